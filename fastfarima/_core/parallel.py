@@ -1,0 +1,36 @@
+"""Spreading work over plain threads, which survive a fork and concurrent callers."""
+
+import threading
+from collections.abc import Callable
+
+from .workspace import Workspace, borrow
+
+
+def for_each_span(
+    count: int, step: int, task: Callable[[int, int, Workspace], None], threads: int
+) -> None:
+    """Call task(start, stop, workspace) on consecutive spans of range(count)."""
+    starts = iter(range(0, count, step))
+    lock = threading.Lock()
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            with borrow() as workspace:
+                while not failures:
+                    with lock:
+                        start = next(starts, None)
+                    if start is None:
+                        return
+                    task(start, min(start + step, count), workspace)
+        except BaseException as error:  # Ctrl-C too: the other threads must stop
+            failures.append(error)
+
+    others = [threading.Thread(target=work) for _ in range(min(threads, -(-count // step)) - 1)]
+    for thread in others:
+        thread.start()
+    work()
+    for thread in others:
+        thread.join()
+    if failures:
+        raise failures[0]

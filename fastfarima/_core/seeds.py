@@ -1,0 +1,28 @@
+"""From `rng` to the key of the counter-based generator."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from . import checks
+
+Rng: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+Stream: TypeAlias = tuple[int, int, int]  # key, first replicate, channel
+
+# Goes up whenever the same seed would give other trajectories.
+STREAM_VERSION = 1
+
+
+def key_from(rng: Rng) -> int:
+    """A signed 64-bit key. A generator advances, and None takes fresh entropy."""
+    if isinstance(rng, np.random.Generator):
+        return int.from_bytes(rng.bytes(8), "little", signed=True)
+    if not isinstance(rng, np.random.SeedSequence):
+        name = "rng (a seed, a SeedSequence, a Generator or None)"
+        rng = np.random.SeedSequence(None if rng is None else checks.integer(name, rng, 0))
+    return int(rng.generate_state(1, np.uint64).view(np.int64)[0])
+
+
+def generator_from(rng: Rng) -> np.random.Generator:
+    """For calls that hand randomness to several steps."""
+    return np.random.default_rng(key_from(rng) % 2**64)

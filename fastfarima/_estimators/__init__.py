@@ -1,0 +1,1 @@
+"""The estimators of memory and self-similarity, for whole batches of series."""

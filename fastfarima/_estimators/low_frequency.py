@@ -1,0 +1,40 @@
+"""What the estimators on the first m Fourier frequencies share."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._core import checks
+from .base import Estimator, LogLog
+from .batch import Batch, fourier_angles
+
+
+def periodogram_plot(batch: Batch, count: int, d: float) -> LogLog:
+    power = batch.periodogram[0, :count] / (math.tau * batch.n)
+    return LogLog(fourier_angles(batch.n, count), power, -2 * d, "frequency", "periodogram")
+
+
+@dataclass(frozen=True)
+class LowFrequency(Estimator):
+    bandwidth_power: ClassVar[float]
+    d_range = (-0.5, 1.0)
+    m: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.settle(self, m=None if self.m is None else checks.integer("m", self.m, 2))
+
+    @property
+    def has_stderr(self) -> bool:
+        return True
+
+    @property
+    def shortest(self) -> int:
+        return 16 if self.m is None else 2 * self.m + 1
+
+    def frequencies(self, n: int) -> int:
+        return self.m or int(n**self.bandwidth_power)
+
+    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
+        return periodogram_plot(batch, self.frequencies(batch.n), values[0])

@@ -1,0 +1,46 @@
+"""Self-similarity from sample p-variation (Burnecki and Weron 2010)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import checks
+from .._processes.base import Traits, to_path
+from ..kernels import pvar as kernels
+from .base import Estimator, Evaluate, LogLog
+from .batch import Batch
+
+
+@dataclass(frozen=True)
+class PVariation(Estimator):
+    """H = 1/p, where the p-variation is the same at lags 1 and `lag`."""
+
+    name = "pvar"
+    why_none = (
+        f"the p-variations at the two lags are not equal for any p up to {kernels.LARGEST_POWER:g}"
+    )
+    lag: int = 8
+
+    def __post_init__(self) -> None:
+        checks.settle(self, lag=checks.integer("lag", self.lag, 2))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ("H",)
+
+    @property
+    def shortest(self) -> int:
+        return 2 * self.lag
+
+    def prepare(self, n: int) -> Evaluate:
+        return lambda batch, out: kernels.pvar_index(batch.x, self.lag, out[0])
+
+    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
+        lags, curve = np.arange(1, self.lag + 1), np.empty((1, self.lag))
+        kernels.p_variation(to_path(batch.x / abs(batch.x).max()), 1 / values[0], lags, curve)
+        return LogLog(lags, curve[0] / curve[0, 0], 0.0, "lag", "1/H-variation, relative to lag 1")
+
+    def outside_domain(self, process: Traits) -> str | None:
+        if process.alpha < 2 and process.d < 0:
+            return "needs d >= 0 when alpha < 2"
+        return "needs alpha > 1" if process.alpha <= 1 else super().outside_domain(process)

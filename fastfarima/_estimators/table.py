@@ -1,0 +1,40 @@
+"""Every estimator, by the name that Python, study files and the command line use."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._core import checks
+from .base import Estimator
+from .dfa import DFA
+from .firt import FIRT
+from .lag1 import LagOne
+from .local_whittle import ExactLocalWhittle, LocalWhittle
+from .log_periodogram import GPH, SpectralSlope, Sperio
+from .msd import MSD
+from .pvar import PVariation
+from .rescaled_range import ModifiedRescaledRange, RescaledRange
+from .wavelet import Wavelet
+from .whittle import Whittle, WhittleFGN
+
+_ALL: tuple[type[Estimator], ...] = (
+    MSD,
+    RescaledRange,
+    ModifiedRescaledRange,
+    PVariation,
+    FIRT,
+    DFA,
+    Whittle,
+    WhittleFGN,
+    GPH,
+    Sperio,
+    SpectralSlope,
+    LocalWhittle,
+    ExactLocalWhittle,
+    LagOne,
+    Wavelet,
+)
+ESTIMATORS = {estimator.name: estimator for estimator in _ALL}
+
+
+def build_estimator(method: str, options: Mapping[str, Any]) -> Estimator:
+    return checks.build(ESTIMATORS[checks.choice("method", method, ESTIMATORS)], method, options)

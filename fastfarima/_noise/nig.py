@@ -1,0 +1,108 @@
+"""The normal-inverse Gaussian law."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._core import checks
+from .._core.seeds import Stream
+from ..kernels import other_draws
+from .base import Law
+from .likelihood import maximise, standardise
+from .tabulated import Table
+
+
+@dataclass(frozen=True)
+class NIG(Law):
+    """The normal-inverse Gaussian law (Barndorff-Nielsen 1997), with |beta| < alpha.
+
+    `scale` and `loc` are delta and mu. SciPy's `norminvgauss` takes a = alpha * scale and
+    b = beta * scale.
+    """
+
+    name = "nig"
+    alpha: float
+    beta: float = 0.0
+    scale: float = 1.0
+    loc: float = 0.0
+
+    def __post_init__(self) -> None:
+        alpha = checks.positive("alpha", self.alpha)
+        checks.settle(
+            self,
+            alpha=alpha,
+            beta=checks.real("beta", self.beta, -alpha, alpha),
+            scale=checks.positive("scale", self.scale),
+            loc=checks.real("loc", self.loc),
+        )
+
+    @property
+    def _gamma(self) -> float:
+        return math.sqrt((self.alpha - self.beta) * (self.alpha + self.beta))
+
+    @property
+    def variance(self) -> float:
+        return self.scale / self._gamma * (self.alpha / self._gamma) ** 2
+
+    @property
+    def _centre(self) -> float:
+        return self.loc + self.scale * self.beta / self._gamma
+
+    def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
+        other_draws.normal_inverse_gaussian(
+            stream, start, self._gamma, self.beta, self.scale, self.loc + shift, out
+        )
+
+    def _pdf(self, x: np.ndarray) -> np.ndarray:
+        from scipy.special import k1e
+
+        radius = np.hypot(self.scale, x - self.loc)
+        exponent = self.scale * self._gamma + self.beta * (x - self.loc) - self.alpha * radius
+        return (
+            self.alpha * self.scale / (np.pi * radius) * k1e(self.alpha * radius) * np.exp(exponent)
+        )
+
+    def _cdf(self, x: np.ndarray) -> np.ndarray:
+        return _table(self).cdf(x)
+
+    @classmethod
+    def _fit(cls, x: np.ndarray) -> Self:
+        from scipy.special import k0e, k1e
+
+        y, origin, unit = standardise(x)
+
+        def likelihood(
+            log_gamma: float, beta: float, log_delta: float, mu: float
+        ) -> tuple[float, list[float]]:
+            gamma, delta = math.exp(log_gamma), math.exp(log_delta)
+            alpha, gap = math.hypot(gamma, beta), y - mu
+            radius = np.hypot(delta, gap)
+            bessel = k1e(alpha * radius)
+            ratio = k0e(alpha * radius) / bessel
+            by_alpha = -(radius * ratio).mean() / alpha
+            by_radius = -(alpha * ratio + 2 / radius) / radius
+            terms = np.log(bessel / radius) - alpha * radius + beta * gap
+            return math.log(alpha * delta) + delta * gamma + terms.mean(), [
+                gamma * (delta + gamma * by_alpha),
+                gap.mean() + beta * by_alpha,
+                1 + delta * (gamma + delta * by_radius.mean()),
+                -beta - (by_radius * gap).mean(),
+            ]
+
+        bounds = [(-10, 4), (-30, 30), (-12, 4), (-30, 30)]
+        log_gamma, beta, log_delta, mu = maximise(likelihood, [0, 0, 0, 0], bounds)
+        alpha = math.hypot(math.exp(log_gamma), beta)
+        return cls(alpha / unit, beta / unit, unit * math.exp(log_delta), origin + unit * mu)
+
+
+@functools.lru_cache(maxsize=8)
+def _table(law: NIG) -> Table:
+    mean, deviation = law._bulk
+    low = mean - 10 * deviation - 40 / (law.alpha + law.beta)
+    high = mean + 10 * deviation + 40 / (law.alpha - law.beta)
+    near_normal = law.scale * law._gamma > 10
+    origin, unit = (mean, deviation) if near_normal else (law.loc, min(law.scale, deviation))
+    return Table(law._pdf, origin, unit, low, high)

@@ -1,0 +1,107 @@
+"""The normal and log-normal laws."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._core import checks
+from .._core.seeds import Stream
+from ..kernels import draws, other_draws
+from .base import Law
+
+
+@dataclass(frozen=True)
+class Normal(Law):
+    """The normal law with mean `loc` and standard deviation `scale`."""
+
+    name = "normal"
+    loc: float = 0.0
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self, loc=checks.real("loc", self.loc), scale=checks.positive("scale", self.scale)
+        )
+
+    @property
+    def variance(self) -> float:
+        return self.scale * self.scale
+
+    @property
+    def _centre(self) -> float:
+        return self.loc
+
+    @property
+    def _bulk(self) -> tuple[float, float]:
+        return self.loc, self.scale
+
+    def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
+        draws.normal(stream, start, np.array([self.scale]), self.loc + shift, out)
+
+    def _pdf(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(-0.5 * ((x - self.loc) / self.scale) ** 2) / (
+            self.scale * math.sqrt(math.tau)
+        )
+
+    def _cdf(self, x: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtr
+
+        return ndtr((x - self.loc) / self.scale)
+
+    def _quantile(self, probability: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        return self.loc + self.scale * ndtri(probability)
+
+    @classmethod
+    def _fit(cls, x: np.ndarray) -> Self:
+        return cls(x.mean(), x.std())
+
+
+@dataclass(frozen=True)
+class LogNormal(Law):
+    """exp(Y), where Y is normal with mean `mu` and standard deviation `sigma`."""
+
+    name = "lognormal"
+    _positive = True
+    mu: float = 0.0
+    sigma: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            mu=checks.real("mu", self.mu, -200, 200),
+            sigma=checks.real("sigma", self.sigma, 0, 12),
+        )
+
+    @property
+    def variance(self) -> float:
+        return math.expm1(self.sigma**2) * self._centre**2
+
+    @property
+    def _centre(self) -> float:
+        return math.exp(self.mu + self.sigma**2 / 2)
+
+    @property
+    def _log_law(self) -> Normal:
+        return Normal(self.mu, self.sigma)
+
+    def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
+        self._log_law._fill(stream, start, 0.0, out)
+        other_draws.exponentiate(shift, out)
+
+    def _pdf(self, x: np.ndarray) -> np.ndarray:
+        inside = np.where(x > 0, x, 1.0)
+        return np.where(x > 0, self._log_law._pdf(np.log(inside)) / inside, 0.0)
+
+    def _cdf(self, x: np.ndarray) -> np.ndarray:
+        return np.where(x > 0, self._log_law._cdf(np.log(np.where(x > 0, x, 1.0))), 0.0)
+
+    def _quantile(self, probability: np.ndarray) -> np.ndarray:
+        return np.exp(self._log_law._quantile(probability))
+
+    @classmethod
+    def _fit(cls, x: np.ndarray) -> Self:
+        return cls(np.log(x).mean(), np.log(x).std())

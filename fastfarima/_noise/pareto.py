@@ -1,0 +1,113 @@
+"""The Pareto law, and its limit the exponential."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._core import checks
+from .._core.seeds import Stream
+from ..kernels import other_draws
+from .base import Law
+
+
+@dataclass(frozen=True)
+class Exponential(Law):
+    """P(Z > x) = exp(-x / scale). The intensity is 1 / scale."""
+
+    name = "exponential"
+    _positive = True
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(self, scale=checks.positive("scale", self.scale))
+
+    @property
+    def variance(self) -> float:
+        return self.scale * self.scale
+
+    @property
+    def _centre(self) -> float:
+        return self.scale
+
+    def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
+        other_draws.pareto(stream, start, 0.0, self.scale, shift, out)
+
+    def _pdf(self, x: np.ndarray) -> np.ndarray:
+        return (x >= 0) * np.exp(-abs(x) / self.scale) / self.scale
+
+    def _cdf(self, x: np.ndarray) -> np.ndarray:
+        return -np.expm1(-np.maximum(x, 0) / self.scale)
+
+    def _quantile(self, probability: np.ndarray) -> np.ndarray:
+        return -self.scale * np.log1p(-probability)
+
+    @classmethod
+    def _fit(cls, x: np.ndarray) -> Self:
+        return cls(x.mean())
+
+
+@dataclass(frozen=True)
+class Pareto(Law):
+    """P(Z > x) = (scale / (scale + x))^alpha for x > 0 (Burnecki 2012), SciPy's `lomax`."""
+
+    name = "pareto"
+    _positive = True
+    alpha: float
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            alpha=checks.positive("alpha", self.alpha),
+            scale=checks.positive("scale", self.scale),
+        )
+
+    @property
+    def tail_index(self) -> float:
+        return min(self.alpha, 2.0)
+
+    @property
+    def variance(self) -> float:
+        return self._centre**2 * self.alpha / (self.alpha - 2) if self.alpha > 2 else math.inf
+
+    @property
+    def _centre(self) -> float:
+        return self.scale / (self.alpha - 1) if self.alpha > 1 else 0.0
+
+    @property
+    def _bulk(self) -> tuple[float, float]:
+        return 0.0, self.scale
+
+    @property
+    def _tail_weight(self) -> tuple[float, float]:
+        return self.scale**self.alpha, 1.0
+
+    def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
+        other_draws.pareto(stream, start, 1 / self.alpha, self.scale / self.alpha, shift, out)
+
+    def _pdf(self, x: np.ndarray) -> np.ndarray:
+        return (x >= 0) * self.alpha / self.scale * (1 + abs(x) / self.scale) ** (-self.alpha - 1)
+
+    def _cdf(self, x: np.ndarray) -> np.ndarray:
+        return -np.expm1(-self.alpha * np.log1p(np.maximum(x, 0) / self.scale))
+
+    def _quantile(self, probability: np.ndarray) -> np.ndarray:
+        return self.scale * np.expm1(-np.log1p(-probability) / self.alpha)
+
+    @classmethod
+    def _fit(cls, x: np.ndarray) -> Self:
+        from scipy.optimize import minimize_scalar
+
+        def inverse_alpha(log_scale: float) -> float:
+            return np.log1p(x / math.exp(log_scale)).mean()
+
+        def profile(log_scale: float) -> float:
+            return math.log(mean := inverse_alpha(log_scale)) + log_scale + mean
+
+        middle = math.log(np.median(x))
+        best = minimize_scalar(
+            profile, bounds=(middle - 20, middle + 10), options={"xatol": 1e-8}
+        ).x
+        return cls(1 / inverse_alpha(best), math.exp(best))

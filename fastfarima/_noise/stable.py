@@ -1,0 +1,129 @@
+"""The stable law."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._core import checks
+from .._core.seeds import Stream
+from ..kernels import draws
+from . import stable_fit
+from .base import Law
+from .normal import Normal
+from .stable_distribution import interpolated_cdf, s0_values, s1_values, skew_shift
+
+_NEAR_ONE = 0.05
+_FITS = {"regression": stable_fit.by_regression, "quantile": stable_fit.by_quantiles}
+
+
+@dataclass(frozen=True)
+class Stable(Law):
+    """log E exp(itZ) = -|scale t|^alpha (1 - i beta sign(t) tan(pi alpha / 2)) + i loc t.
+
+    That is S1, SciPy's default; at alpha = 1, -(2/pi) log|t| stands for the tangent. With
+    `parameterization="S0"` (Nolan 1997) the law is continuous in alpha, and `loc` is near the
+    mode. At alpha = 2 it is normal with variance 2 scale^2.
+    """
+
+    name = "stable"
+    alpha: float
+    beta: float = 0.0
+    scale: float = 1.0
+    loc: float = 0.0
+    parameterization: str = "S1"
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            alpha=checks.real("alpha", self.alpha, 0, 2, "(]"),
+            beta=checks.real("beta", self.beta, -1, 1, "[]"),
+            scale=checks.positive("scale", self.scale),
+            loc=checks.real("loc", self.loc),
+        )
+        checks.choice("parameterization", self.parameterization, ("S1", "S0"))
+
+    def __repr__(self) -> str:
+        form = ", parameterization='S0'" if self.parameterization == "S0" else ""
+        return f"Stable(alpha={self.alpha}, beta={self.beta}, scale={self.scale}, loc={self.loc}{form})"
+
+    @classmethod
+    def fit(cls, data: Any, method: str = "regression") -> Self:
+        """By Koutrouvelis's "regression" or McCulloch's "quantile" method. The result is in S1."""
+        return cls._fit(cls._fittable(data), checks.choice("method", method, _FITS))
+
+    @classmethod
+    def _fit(cls, x: np.ndarray, method: str = "regression") -> Self:
+        law = cls(*_FITS[method](x), "S0")
+        return cls(law.alpha, law.beta, law.scale, law._centre)
+
+    @property
+    def tail_index(self) -> float:
+        return self.alpha
+
+    @property
+    def variance(self) -> float:
+        return 2 * self.scale * self.scale if self.alpha == 2 else math.inf
+
+    @property
+    def _s0_excess(self) -> float:
+        """The location in S0 less the location in S1."""
+        if self.alpha == 1:
+            return 2 / math.pi * self.beta * self.scale * math.log(self.scale)
+        return self.scale * skew_shift(self.alpha, self.beta)
+
+    @property
+    def _centre(self) -> float:
+        return self.loc - (self._s0_excess if self.parameterization == "S0" else 0.0)
+
+    @property
+    def _bulk(self) -> tuple[float, float]:
+        return self.loc + (self._s0_excess if self.parameterization == "S1" else 0.0), self.scale
+
+    @property
+    def _as_normal(self) -> Normal:
+        return Normal(self.loc, math.sqrt(2) * self.scale)
+
+    def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
+        if self.alpha == 2:
+            self._as_normal._fill(stream, start, shift, out)
+        elif abs(self.alpha - 1) < _NEAR_ONE:
+            loc = self._bulk[0] + shift
+            draws.stable_near_one(stream, start, self.alpha, self.beta, self.scale, loc, out)
+        else:
+            zeta = skew_shift(self.alpha, self.beta)
+            draws.stable(stream, start, self.alpha, zeta, self.scale, self._centre + shift, out)
+
+    def _values(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if abs(self.alpha - 1) < _NEAR_ONE:
+            return s0_values((x - self._bulk[0]) / self.scale, self.alpha, self.beta)
+        return s1_values((x - self._centre) / self.scale, self.alpha, self.beta)
+
+    def _pdf(self, x: np.ndarray) -> np.ndarray:
+        return (
+            self._as_normal._pdf(x) if self.alpha == 2 else np.exp(self._values(x)[1]) / self.scale
+        )
+
+    def _cdf(self, x: np.ndarray) -> np.ndarray:
+        return self._as_normal._cdf(x) if self.alpha == 2 else self._values(x)[0]
+
+    def _quick_cdf(self, x: np.ndarray) -> np.ndarray:
+        if 0.8 <= self.alpha < 2 and x.size > 150:
+            return interpolated_cdf((x - self._bulk[0]) / self.scale, self.alpha, self.beta)
+        return self._cdf(x)
+
+
+def attractor(law: Law) -> Stable | Normal:
+    """The law Y for which a sum of k centred draws is, or tends to, k^(1/alpha) Y."""
+    if isinstance(law, Stable):
+        return Stable(law.alpha, law.beta, law.scale)
+    if isinstance(law, Normal):
+        return Normal(0.0, law.scale)
+    if math.isfinite(law.variance):
+        return Normal(0.0, math.sqrt(law.variance))
+    alpha, (weight, skew) = law.tail_index, law._tail_weight
+    if alpha == 2:  # the variance of a sum of k grows as k log k; take k near a thousand
+        return Normal(0.0, math.sqrt(7 * weight))
+    power = weight * math.pi / (2 * math.gamma(alpha) * math.sin(math.pi * alpha / 2))
+    return Stable(alpha, skew, power ** (1 / alpha))

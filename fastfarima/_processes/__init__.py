@@ -1,0 +1,1 @@
+"""The processes, and the samplers that simulate them in blocks."""

@@ -1,0 +1,76 @@
+"""Closed forms for ARFIMA filters, given d and the two lag polynomials."""
+
+import math
+
+import numpy as np
+
+from .._core.machine import require_memory
+from .._core.polynomials import decay_time, fractional_weights, rational_filter
+
+_EXPANSION_TERMS = 10
+
+
+def weights(d: float, ar: np.ndarray, ma: np.ndarray, count: int) -> np.ndarray:
+    """The power series of ma(z) / ar(z) (1 - z)^-d."""
+    require_memory(24 * count, f"a filter of {count:,} weights", "ask for fewer")
+    fractional = fractional_weights(d, count)
+    return fractional if ar.size == ma.size == 1 else rational_filter(ma, ar, fractional)
+
+
+def settling_lags(ar: np.ndarray, ma: np.ndarray) -> int:
+    """The lag from which the ARMA part has died out, and `cumulative_weights` holds."""
+    lags = (20 + 3 * (ar.size - 1)) * decay_time(ar) + 12 * (ma.size - 1)
+    return math.ceil(min(lags, 1e18))
+
+
+def cumulative_weights(d: float, ar: np.ndarray, ma: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """The sum of the weights up to large real lags.
+
+    Expanding ma/ar in powers of (1 - z) makes the filter a sum of purely fractional ones, of
+    orders d, d - 1, ... The series is asymptotic in lag / decay time.
+    """
+    from scipy.special import poch, rgamma
+
+    flip = np.polynomial.Polynomial([1, -1])
+    top, bottom = (np.polynomial.Polynomial(terms)(flip).coef for terms in (ma, ar))
+    impulse = np.eye(1, _EXPANSION_TERMS)[0]
+    series = rational_filter(top / bottom[0], bottom / bottom[0], impulse)
+    total = np.zeros_like(lags)
+    for k in np.flatnonzero(series):
+        if k - d < lags.min() - 2:
+            total += series[k] * rgamma(d + 1 - k) * poch(lags + 1, d - k)
+    return total
+
+
+def fractional_autocorrelation(d: float, count: int) -> np.ndarray:
+    k = np.arange(1, count)
+    return np.cumprod(np.append(1.0, (k - 1 + d) / (k - d)))
+
+
+def autocovariance(d: float, ar: np.ndarray, ma: np.ndarray, count: int) -> np.ndarray:
+    """For unit noise: that of ARFIMA(0, d, 0), through the ARMA filter forwards and backwards."""
+    margin = 2 * settling_lags(ar, ma)
+    require_memory(
+        64 * (count + margin), "this autocovariance", "keep AR roots off the unit circle"
+    )
+    variance = math.exp(math.lgamma(1 - 2 * d) - 2 * math.lgamma(1 - d))
+    fractional = variance * fractional_autocorrelation(d, count + margin)
+    if not margin:
+        return fractional
+    both_sides = np.concatenate([fractional[margin:0:-1], fractional])
+    filtered = rational_filter(ma, ar, rational_filter(ma, ar, both_sides)[::-1])[::-1]
+    return filtered[margin : margin + count]
+
+
+def codifference(d: float, ar: np.ndarray, ma: np.ndarray, alpha: float, lag: int) -> float:
+    """For unit symmetric stable noise: 2 |c|^alpha - |c shifted by lag - c|^alpha."""
+    count = max(1 << 16, 40 * lag, 40 * settling_lags(ar, ma))
+    c = weights(d, ar, ma, count + lag + 1)
+    powers, gaps = abs(c) ** alpha, abs(c[lag:] - c[: c.size - lag]) ** alpha
+
+    def total(terms: np.ndarray, position: float, decay: float) -> float:
+        """Past its end, the series is a power law that has reached `position`."""
+        return terms[:-1].sum() + terms[-1] * (position / (decay - 1) + 0.5)
+
+    norm = total(powers, count + lag + d / 2, alpha * (1 - d))
+    return 2 * norm - powers[:lag].sum() - total(gaps, count + lag / 2, alpha * (2 - d))

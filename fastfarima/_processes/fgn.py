@@ -1,0 +1,63 @@
+"""Fractional Gaussian noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.arrays import numeric
+from .base import Process, Sampler, Traits
+from .circulant import Circulant
+from .lags import at_lags
+
+
+@dataclass(frozen=True)
+class FGN(Process):
+    """The increments of fractional Brownian motion with Var B(t) = scale^2 t^(2H); exact."""
+
+    name = "fgn"
+    H: float
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self, H=checks.real("H", self.H, 0, 1), scale=checks.positive("scale", self.scale)
+        )
+
+    @property
+    def d(self) -> float:
+        return round(self.H - 0.5, 15)
+
+    def autocovariance(self, lags: Any) -> Any:
+        """scale^2 (|k - 1|^2H - 2 |k|^2H + |k + 1|^2H) / 2 at each lag k."""
+        return at_lags(lags, lambda count: self.scale**2 * self._autocorrelation(count))
+
+    def spectral_density(self, frequencies: Any) -> Any:
+        """At angular frequencies; it integrates to the variance over (-pi, pi)."""
+        from scipy.special import zeta
+
+        turns, s = numeric("frequencies", frequencies) / math.tau % 1, 2 * self.H + 1
+        level = self.scale**2 * math.sin(math.pi * self.H) * math.gamma(s) / math.pi
+        at_zero = self.scale**2 / math.tau if self.H == 0.5 else math.inf if self.H > 0.5 else 0.0
+        with np.errstate(invalid="ignore"):
+            aliased = (zeta(s, turns) + zeta(s, 1 - turns)) / math.tau**s
+            density = 2 * level * np.sin(np.pi * turns) ** 2 * aliased
+        return np.where(turns == 0, at_zero, density)[()]
+
+    def _autocorrelation(self, count: int) -> np.ndarray:
+        power, k = 2 * self.H, np.arange(float(count))
+        near, far = k[:16], k[16:]
+        direct = (abs(near - 1) ** power + (near + 1) ** power) / 2 - near**power
+        # Further out the three powers cancel, so sum their binomial series instead.
+        j = np.arange(14)
+        terms = np.cumprod((power - j) / (j + 1))[1::2]
+        return np.concatenate([direct, far ** (power - 2) * np.polyval(terms[::-1], far**-2)])
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(self.name, self.d)
+
+    def _sampler(self, n: int) -> Sampler:
+        return Circulant(self._autocorrelation, self.scale, n)

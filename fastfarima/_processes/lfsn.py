@@ -1,0 +1,144 @@
+"""Linear fractional stable noise."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import InputError
+from .._core.seeds import Rng
+from .._noise.stable import Stable
+from .base import Process, Sampler, Traits
+from .moving_average import MovingAverage, WhiteNoise, near_past
+from .remote_past import FarFilter
+
+_SUMMED_STEPS = 64  # times the span; the kernel's norm further back is a power law's
+
+
+@dataclass(frozen=True)
+class LFSN(Process):
+    """X_t = c * integral of (t - u)_+^d - (t - 1 - u)_+^d dL(u), with d = H - 1/alpha.
+
+    L is stable motion of skewness `beta`, and c gives one value the stable scale `scale`. The
+    integral is a Riemann sum with `mesh` points a step (Stoev and Taqqu 2004); see `mesh_error`.
+    """
+
+    name = "lfsn"
+    _options = ("truncation", "presample")
+    H: float
+    alpha: float
+    beta: float = 0.0
+    scale: float = 1.0
+    mesh: int = 64
+
+    def __post_init__(self) -> None:
+        law = Stable(checks.real("alpha", self.alpha, 0.2, 2, "[]"), self.beta, self.scale)
+        checks.settle(
+            self,
+            H=checks.real("H", self.H, 0, 1),
+            alpha=law.alpha,
+            beta=law.beta,
+            scale=law.scale,
+            mesh=checks.integer("mesh", self.mesh, 1, 1 << 16),
+        )
+        if self.alpha == 1 and self.beta != 0:
+            raise InputError("at alpha = 1 the process is self-similar only for beta = 0")
+
+    @property
+    def d(self) -> float:
+        return round(self.H - 1 / self.alpha, 15) + 0.0
+
+    def simulate(
+        self,
+        n: int,
+        paths: int | None = None,
+        *,
+        rng: Rng = None,
+        threads: int | None = None,
+        truncation: int | None = None,
+        presample: bool = True,
+    ) -> np.ndarray:
+        """The noise, with its whole past: shape (paths, n), or (n,) without `paths`.
+
+        `truncation=M` cuts the kernel after M steps and rescales what is left, as Stoev and Taqqu
+        do. `presample=False` starts from zeros.
+        """
+        return self._simulate(n, paths, rng, threads, truncation=truncation, presample=presample)
+
+    def mesh_error(self, span: int = 1000) -> float:
+        """The relative error that the mesh leaves in the scale of a sum of `span` values.
+
+        The right scale is scale * span^H. The error falls about as mesh^-min(1, alpha H).
+        """
+        span = checks.integer("span", span, 1, 10**6)
+        return self._norm(span) / (self._norm(1) * span**self.H) - 1
+
+    def _kernel(self, u: np.ndarray, span: int = 1) -> np.ndarray:
+        """u^d - (u - span)_+^d, for u > 0."""
+        past = u > span
+        return u**self.d * np.where(
+            past, -np.expm1(self.d * np.log1p(-span / np.where(past, u, 2 * span))), 1.0
+        )
+
+    def _phases(self, steps: int, span: int = 1) -> np.ndarray:
+        return self._kernel(
+            np.add.outer(np.arange(1, self.mesh + 1) / self.mesh, np.arange(steps)), span
+        )
+
+    def _norm(self, span: int) -> float:
+        """The alpha-norm, on the mesh, of the kernel of a sum of `span` values."""
+        from scipy.integrate import quad
+
+        def power(u: np.ndarray) -> np.ndarray:
+            return abs(self._kernel(np.asarray(u), span)) ** self.alpha
+
+        # Point by point near the kernel's two kinks; between and beyond, the sum is an integral.
+        near = np.arange(1, _SUMMED_STEPS * self.mesh + 1) / self.mesh
+        start, shift = near[-1] + 0.5 / self.mesh, 0.5 / self.mesh
+        total = power(near[near <= span]).sum() + power(span + near).sum()
+        if span > _SUMMED_STEPS:
+            rise = self.alpha * self.H
+            total += self.mesh * ((span + shift) ** rise - start**rise) / rise
+        far, excess = 1e6 * (span + start), self.alpha * (1 - self.H)
+        middle = quad(lambda s: power(span + np.exp(s)) * np.exp(s), np.log(start), np.log(far))[0]
+        return (total + self.mesh * (middle + power(span + far) * far / excess)) ** (1 / self.alpha)
+
+    def _far_filter(self, factor: float) -> FarFilter:
+        from scipy.special import exprel
+
+        def total(lag: np.ndarray) -> np.ndarray:
+            u = lag + 1 + 0.5 / self.mesh
+            drop = np.log1p(-1 / u)
+            return -factor * self.mesh * u ** (self.d + 1) * drop * exprel((self.d + 1) * drop)
+
+        return FarFilter(total, self.d, self.mesh)
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(self.name, self.d, self.alpha)
+
+    def _sampler(self, n: int, truncation: int | None = None, presample: bool = True) -> Sampler:
+        noise, presample = (
+            Stable(self.alpha, self.beta, self.scale),
+            checks.flag("presample", presample),
+        )
+        cut = None if truncation is None else checks.integer("truncation", truncation)
+        if self.d == 0:
+            return WhiteNoise(noise, n)
+        past = 0 if not presample else near_past(noise, n) if cut is None else cut - 1
+        terms = cut or n + past
+
+        @functools.cache
+        def factor() -> float:
+            norm = (
+                self._norm(1)
+                if cut is None
+                else (abs(self._phases(cut)) ** self.alpha).sum() ** (1 / self.alpha)
+            )
+            return 1 / norm
+
+        far = (lambda: self._far_filter(factor())) if presample and cut is None else None
+        return MovingAverage(
+            noise, n, past, terms, lambda: factor() * self._phases(terms), far, self.mesh
+        )

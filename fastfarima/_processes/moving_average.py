@@ -1,0 +1,116 @@
+"""Moving averages of independent draws by FFT (Stoev and Taqqu 2004)."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.convolution import Convolution
+from .._core.fft import fast_length, plan_rows
+from .._core.workspace import Workspace
+from .._noise.base import Law
+from .._noise.normal import Normal
+from .._noise.stable import Stable
+from ..kernels import convolution as passes
+from .base import Sampler
+from .remote_past import FarFilter, RemotePast
+
+# An FFT spreads a value's rounding error over the whole series. Below this tail index, draws so
+# large that it would show are convolved directly.
+_VERY_HEAVY, _OUTLIER = 1.3, 2.0**24
+
+
+class WhiteNoise(Sampler):
+    def __init__(self, noise: Law, n: int) -> None:
+        super().__init__(n, 0, 0)
+        self._noise = noise
+
+    def fill(
+        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
+    ) -> None:
+        self._noise._fill_in_parallel((key, replicate, 0), 0, -self._noise._centre, out, threads)
+
+
+def near_past(noise: Law, n: int, least: float = 0) -> int:
+    """How many steps before the sample the FFT takes: all that fit in a fast length.
+
+    Blocks of noise that is not stable are only near their limit, so they start further back.
+    """
+    shortest = 24 if isinstance(noise, Stable | Normal) else 512
+    return fast_length(2 * n - 1 + int(max(shortest, n // 25, least))) - 2 * n + 1
+
+
+class MovingAverage(Sampler):
+    """X_t = sum over phases r and lags j < terms of weights[r, j] Z[r, t - j].
+
+    Innovations start `past` steps before the sample. `far` adds those before that.
+    """
+
+    def __init__(
+        self,
+        noise: Law,
+        n: int,
+        past: int,
+        terms: int,
+        weights: Callable[[], np.ndarray],
+        far: Callable[[], FarFilter] | None = None,
+        phases: int = 1,
+    ) -> None:
+        self.noise, self.past, self._phases = noise, past, phases
+        self._make_weights, self._make_far = weights, far
+        self._least = n + max(past, terms - 1)
+        length = fast_length(self._least)
+        super().__init__(
+            n, 8 * (length * (phases + 2) + 3 * terms * phases + n), 32 * length * plan_rows(length)
+        )
+
+    @functools.cached_property
+    def remote(self) -> RemotePast | None:
+        far = self._make_far
+        return None if far is None else RemotePast(far(), self.noise, self.past, self.n)
+
+    @functools.cached_property
+    def _tables(self) -> tuple[Convolution, np.ndarray, list[np.ndarray]]:
+        convolution, weights = Convolution(self._least), self.weights()
+        return convolution, weights, [convolution.response(phase) for phase in weights]
+
+    def weights(self) -> np.ndarray:
+        return np.ascontiguousarray(np.atleast_2d(self._make_weights()))
+
+    def prepare(self) -> None:
+        self._tables, self.remote  # noqa: B018
+
+    def fill(
+        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
+    ) -> None:
+        rows = self._tables[0].rows
+        for start in range(0, len(out), rows):
+            self._convolve(key, replicate + start, out[start : start + rows], work, threads)
+        if self.remote is not None:
+            self.remote.add(key, replicate, out, work, threads)
+
+    def _convolve(
+        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int
+    ) -> None:
+        convolution, weights, responses = self._tables
+        noise, count = self.noise, self.past + self.n
+        draws = work.buffer("innovations", len(out), count)
+        direct = np.zeros_like(out) if noise.tail_index < _VERY_HEAVY else None
+        for phase, response in enumerate(responses):
+            start = phase * (count + count % 2)
+            noise._fill_in_parallel((key, replicate, 0), start, -noise._centre, draws, threads)
+            if direct is not None:
+                origin, unit = noise._bulk
+                limit = _OUTLIER * (unit + abs(origin - noise._centre))
+                passes.convolve_outliers(draws, limit, weights[phase], self.past, direct)
+            if self._phases == 1:
+                convolution.apply(draws, response, self.past, out, work, threads)
+            else:
+                total = work.buffer("phase total", len(out), convolution.length)
+                passes.multiply(
+                    convolution.spectrum(draws, work, threads), response, phase > 0, total
+                )
+        if self._phases > 1:
+            convolution.series(total, None, self.past, out, work, threads)
+        if direct is not None:
+            out += direct

@@ -1,0 +1,57 @@
+"""A two-regime hidden Markov process."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import InputError
+from .._core.workspace import Workspace, block_rows
+from .._noise.normal import Normal
+from ..kernels import draws, other_draws
+from .base import Process, Sampler, Traits
+
+
+@dataclass(frozen=True)
+class RegimeSwitching(Process):
+    """X_t is normal with means[s] and scales[s], where s is a stationary Markov chain on {0, 1}.
+
+    The chain remains in regime s with probability stay[s]. Correlations fall as
+    (stay[0] + stay[1] - 1)^lag, so d is 0 however long the regimes last.
+    """
+
+    name = "regimes"
+    means: Sequence[float]
+    stay: Sequence[float]
+    scales: Sequence[float] = (1.0, 1.0)
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("means", -np.inf, np.inf), ("stay", 0, 1), ("scales", 0, np.inf)):
+            values = checks.reals(name, getattr(self, name))
+            if len(values) != 2:
+                raise InputError(
+                    f"{name} needs one value for each of two regimes, not {list(values)}"
+                )
+            checks.settle(self, **{name: tuple(checks.real(name, v, low, high) for v in values)})
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(self.name, 0.0)
+
+    def _sampler(self, n: int) -> Sampler:
+        return _Chain(self, n)
+
+
+class _Chain(Sampler):
+    def __init__(self, model: RegimeSwitching, n: int) -> None:
+        super().__init__(n, 0, 8 * n * block_rows(n))
+        self._parameters = [np.array(pair) for pair in (model.stay, model.means, model.scales)]
+
+    def fill(
+        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
+    ) -> None:
+        uniforms = work.buffer("innovations", *out.shape)
+        draws.uniforms((key, replicate, 1), 0, uniforms, out)
+        Normal()._fill_in_parallel((key, replicate, 0), 0, 0.0, out, threads)
+        other_draws.switch_regimes(uniforms, *self._parameters, out)

@@ -1,0 +1,18 @@
+"""Partial sums, shared by the time-domain kernels."""
+
+import numpy as np
+
+from ._access import load, store
+from ._lanes import WIDTH, prefix_sums, spread, spread_last
+from ._options import inline
+
+
+@inline
+def partial_sums(x: np.ndarray, centre: float, out: np.ndarray) -> None:
+    """out[t] = sum(x[:t] - centre). `out` holds x.size + 1 values or more."""
+    out[0] = 0.0
+    carry = spread(0.0)
+    for i in range(0, x.size, WIDTH):
+        local = prefix_sums(load(x, i, centre) - centre)
+        store(out, i + 1, local + carry)
+        carry += spread_last(local)

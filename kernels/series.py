@@ -1,0 +1,101 @@
+"""Row-wise building blocks of the estimators."""
+
+import math
+
+import numpy as np
+
+from ._access import load, store
+from ._lanes import (
+    WIDTH,
+    evens,
+    lane_max,
+    lane_min,
+    lane_sum,
+    maximum,
+    minimum,
+    odds,
+    spread,
+    where,
+)
+from ._options import kernel
+from ._vector_math import log
+
+USABLE, CONSTANT, NOT_FINITE, EXTREME = range(4)
+_SAFE_MAGNITUDE = 2.0**200
+
+
+@kernel
+def screen(x: np.ndarray, means: np.ndarray, status: np.ndarray) -> int:
+    """Each row's mean and status; returns how many rows are not plainly usable.
+
+    A row is EXTREME if its squares could overflow or vanish.
+    """
+    unusable = 0
+    for row in range(x.shape[0]):
+        values = x[row]
+        first = values[0]
+        low, high, total = spread(first), spread(first), spread(0.0)
+        for i in range(0, values.size, WIDTH):
+            v = load(values, i, first)
+            low, high, total = minimum(v, low), maximum(v, high), total + (v - first)
+        means[row] = first + lane_sum(total) / values.size
+        least, most = lane_min(low), lane_max(high)
+        size = max(-least, most)
+        if not math.isfinite(size) or (size < _SAFE_MAGNITUDE and math.isnan(means[row])):
+            status[row] = NOT_FINITE
+        elif not 1 / _SAFE_MAGNITUDE < size < _SAFE_MAGNITUDE and size > 0:
+            status[row] = EXTREME
+        else:
+            status[row] = CONSTANT if least == most else USABLE
+        unusable += status[row] != USABLE
+    return unusable
+
+
+@kernel
+def centre_rows(x: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
+    """x - means, padded with zeros to the length of `out`."""
+    for row in range(x.shape[0]):
+        values, target, mean = x[row], out[row], means[row]
+        for i in range(0, values.size, WIDTH):
+            store(target, i, load(values, i, mean) - mean)
+        for i in range(values.size, target.size, WIDTH):
+            store(target, i, spread(0.0))
+
+
+@kernel
+def squared_modulus(z: np.ndarray, first: int, out: np.ndarray) -> None:
+    """|z[first + j]|^2, for complex rows given as (real, imaginary) pairs."""
+    for row in range(out.shape[0]):
+        pairs, target = z[row], out[row]
+        for j in range(0, target.size, WIDTH):
+            at = 2 * (first + j)
+            a, b = load(pairs, at, 0.0), load(pairs, at + WIDTH, 0.0)
+            store(target, j, evens(a * a, b * b) + odds(a * a, b * b))
+
+
+@kernel
+def log_regression(curve: np.ndarray, weights: np.ndarray, offset: float, out: np.ndarray) -> None:
+    """offset + weights . log(curve[row, : weights.size]); NaN unless every point is positive."""
+    for row in range(curve.shape[0]):
+        points = curve[row, : weights.size]
+        total = spread(0.0)
+        for j in range(0, weights.size, WIDTH):
+            v = load(points, j, 1.0)
+            total += where((v > 0.0) & (v < math.inf), log(v), math.nan) * load(weights, j, 0.0)
+        out[row, 0] = offset + lane_sum(total)
+
+
+@kernel
+def autocorrelations(x: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
+    """Sample autocorrelations at lags 1, 2, ..., summed directly."""
+    for row in range(x.shape[0]):
+        values, mean = x[row], means[row]
+        variance = 0.0
+        for lag in range(out.shape[1] + 1):
+            total = spread(0.0)
+            for i in range(0, values.size - lag, WIDTH):
+                total += (load(values, i, mean) - mean) * (load(values, i + lag, mean) - mean)
+            if lag == 0:
+                variance = lane_sum(total)
+            else:
+                out[row, lag - 1] = lane_sum(total) / variance

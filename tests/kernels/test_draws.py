@@ -1,0 +1,85 @@
+import mpmath
+import numba
+import numpy as np
+import pytest
+
+import fastfarima as ff
+from fastfarima.kernels import draws
+from fastfarima.kernels._access import store
+from fastfarima.kernels._lanes import WIDTH, from_bits, spread_word
+from fastfarima.kernels._philox import philox
+from tests import naive
+
+# The known-answer vectors of Random123: counter, key, output.
+VECTORS = [
+    ([0, 0, 0, 0], [0, 0], [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]),
+    ([0xFFFFFFFF] * 4, [0xFFFFFFFF] * 2, [0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD]),
+    (
+        [0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344],
+        [0xA4093822, 0x299F31D0],
+        [0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1],
+    ),
+]
+
+
+@numba.njit
+def philox_bits(low, high, key, out):
+    first, second = philox(spread_word(low), high, key)
+    store(out[0], 0, from_bits(first))
+    store(out[1], 0, from_bits(second))
+
+
+def uniforms(stream, count, start=0):
+    u, w = np.empty((2, 1, count))
+    draws.uniforms(stream, start, u, w)
+    return u[0], w[0]
+
+
+@pytest.mark.parametrize(("counter", "key", "expected"), VECTORS)
+def test_philox_gives_the_published_vectors(counter, key, expected):
+    out = np.empty((2, WIDTH))
+    philox_bits(*np.array(counter + key, "<u4").view("<i8"), out)
+    assert [
+        half for word in out.view(np.uint64)[:, 3].tolist() for half in divmod(word, 2**32)
+    ] == expected
+    assert naive.philox(counter, key) == expected
+
+
+def test_the_counter_holds_position_channel_and_replicate():
+    u, w = uniforms((-2, 2**32 + 5, 3), 20, start=2**32 + 7)
+    for i in (0, 19):
+        words = naive.philox([7 + i, 1 + (3 << 16), 5, 1], [2**32 - 2, 2**32 - 1])
+        assert u[i] == (((words[0] << 32 | words[1]) >> 12) + 0.5) / 2**52
+        assert w[i] == (((words[2] << 32 | words[3]) >> 12) + 0.5) / 2**52
+
+
+def test_normal_draws_are_box_muller():
+    u, w = uniforms((9, 0, 0), 600)
+    out = np.empty((1, 1199))
+    draws.normal((9, 0, 0), 0, np.array([2.0]), 1.0, out)
+    pairs = np.sqrt(-2 * np.log(w)) * np.exp(1j * np.pi * (2 * u - 1))
+    np.testing.assert_allclose(out[0], 1 + 2 * pairs.view(float)[:1199], atol=1e-14)
+
+
+@pytest.mark.parametrize("beta", [-1, -0.3, 0, 1])
+@pytest.mark.parametrize("alpha", [0.1, 0.5, 0.94, 0.96, 1, 1.06, 1.5, 1.8, 1.9999])
+def test_stable_draws_follow_the_formula(alpha, beta):
+    out = np.empty((1, 777))
+    ff.Stable(alpha, beta)._fill((4, 2, 0), 0, 0.0, out)
+    expected = naive.stable_s1(*uniforms((4, 2, 0), 777), alpha, beta)
+    np.testing.assert_allclose(out[0], expected, rtol=1e-9, atol=1e-12 * (alpha > 0.9))
+
+
+@pytest.mark.parametrize("beta", [-1, 0.4, 1])
+@pytest.mark.parametrize("gap", [1e-6, -1e-6, 1e-12, -2e-16])
+def test_s0_draws_keep_their_digits_next_to_alpha_one(gap, beta):
+    out = np.empty((1, 40))
+    ff.Stable(1 + gap, beta, parameterization="S0")._fill((4, 0, 0), 0, 0.0, out)
+    with mpmath.workdps(60):
+        alpha = mpmath.mpf(1 + gap)
+        shift = beta * mpmath.tan(mpmath.pi * alpha / 2)
+        expected = [
+            float(naive.stable_s1(mpmath.mpf(u), mpmath.mpf(w), alpha, beta, mpmath) - shift)
+            for u, w in zip(*uniforms((4, 0, 0), 40), strict=True)
+        ]
+    np.testing.assert_allclose(out[0], expected, rtol=1e-12, atol=1e-13)

@@ -1,0 +1,138 @@
+"""Slow, plain versions of the kernels, written from the definitions. They share no code with them."""
+
+import numpy as np
+from scipy import optimize, special
+
+
+def philox(counter, key):
+    c, k = list(counter), list(key)
+    for _ in range(10):
+        a, b = 0xD2511F53 * c[0], 0xCD9E8D57 * c[2]
+        c = [(b >> 32) ^ c[1] ^ k[0], b % 2**32, (a >> 32) ^ c[3] ^ k[1], a % 2**32]
+        k = [(k[0] + 0x9E3779B9) % 2**32, (k[1] + 0xBB67AE85) % 2**32]
+    return c
+
+
+def stable_s1(u, w, alpha, beta, lib=np):
+    """Weron's (1996) form of the Chambers-Mallows-Stuck formula; `lib` may be mpmath."""
+    v, e, half_pi = lib.pi * (u - 0.5), -lib.log(w), lib.pi / 2
+    if alpha == 1:
+        arm = half_pi + beta * v
+        return (arm * lib.tan(v) - beta * lib.log(half_pi * e * lib.cos(v) / arm)) / half_pi
+    zeta = beta * lib.tan(half_pi * alpha)
+    t = alpha * v + lib.atan(zeta)
+    tail = (lib.cos(v - t) / e) ** ((1 - alpha) / alpha)
+    return (1 + zeta**2) ** (1 / (2 * alpha)) * lib.sin(t) / lib.cos(v) ** (1 / alpha) * tail
+
+
+def slope(x, y):
+    return np.polyfit(np.log(x), np.log(y), 1)[0]
+
+
+def path_of(x):
+    return np.append(0, np.cumsum(x))
+
+
+def msd(path, lags):
+    return np.array([np.mean((path[lag:] - path[:-lag]) ** 2) for lag in lags])
+
+
+def p_variation(path, p, lag):
+    return np.sum(abs(np.diff(path[::lag])) ** p)
+
+
+def pvar_index(x, lag=8):
+    x = x[: x.size // lag * lag]
+    sums = x.reshape(-1, lag).sum(axis=1)
+
+    def gap(p):
+        return special.logsumexp(p * np.log(abs(sums))) - special.logsumexp(p * np.log(abs(x)))
+
+    grid = np.geomspace(1, 100, 300)
+    above = next((k for k, p in enumerate(grid) if gap(p) > 0), None)
+    return (
+        np.nan
+        if above is None
+        else 1 / optimize.brentq(gap, grid[above - 1], grid[above], xtol=1e-14)
+    )
+
+
+def blocks_of(x, size):
+    return x[: x.size // size * size].reshape(-1, size)
+
+
+def rescaled_range(x, size):
+    return np.mean(
+        [np.ptp(np.cumsum(b - b.mean())) / b.std() for b in blocks_of(x, size) if np.ptp(b) > 0]
+    )
+
+
+def lo_statistic(x, q):
+    y = x - x.mean()
+    variance = y @ y + 2 * sum((1 - i / (q + 1)) * (y[i:] @ y[:-i]) for i in range(1, q + 1))
+    return np.ptp(np.cumsum(y)) / np.sqrt(variance)
+
+
+def firt_size(x, scale, taps=(1, -3, 3, -1)):
+    return np.exp(np.log(abs(np.correlate(path_of(x)[::scale], taps))).mean())
+
+
+def fluctuation(x, size, order=1, pooled=False):
+    t = np.linspace(-1, 1, size)
+    walks = blocks_of(np.cumsum(x - x.mean()), size)
+    squares = [np.mean((b - np.polyval(np.polyfit(t, b, order), t)) ** 2) for b in walks]
+    return np.sqrt(np.mean(squares)) if pooled else np.mean(np.sqrt(squares))
+
+
+def periodogram(x, m=None):
+    j = np.arange(1, ((x.size - 1) // 2 if m is None else m) + 1)
+    return 2 * np.pi * j / x.size, abs(np.fft.fft(x)[j]) ** 2
+
+
+def whittle_criterion(x, d, ar=(), ma=(), debias=False):
+    angles, power = periodogram(x)
+    z = np.exp(-1j * angles)
+    top, bottom = np.polyval([*ma[::-1], 1], z), np.polyval([*(-a for a in ar[::-1]), 1], z)
+    spectrum = abs(top / bottom) ** 2 * abs(1 - z) ** (-2 * d)
+    return np.log(np.mean(power / spectrum)) + debias * np.log(spectrum).mean()
+
+
+def local_whittle_criterion(x, d, m):
+    angles, power = periodogram(x, m)
+    return np.log(np.mean(power * angles ** (2 * d))) - 2 * d * np.log(angles).mean()
+
+
+def binomial_weights(d, count):
+    """(1 - B)^-d"""
+    j = np.arange(count)
+    return special.binom(j + d - 1, j) if d % 1 or d > 0 else (-1.0) ** j * special.comb(-d, j)
+
+
+def exact_local_whittle_criterion(x, d, m):
+    angles, power = periodogram(np.convolve(x, binomial_weights(-d, x.size))[: x.size], m)
+    return np.log(power.mean()) - 2 * d * np.log(angles).mean()
+
+
+def argmin(function, low, high):
+    grid = np.linspace(low, high, 72)
+    k = int(np.argmin([function(d) for d in grid]))
+    bounds = grid[max(k - 1, 0)], grid[min(k + 1, grid.size - 1)]
+    return optimize.minimize_scalar(function, bounds=bounds, options={"xatol": 1e-10}).x
+
+
+def wavelet_index(x, first, last):
+    """With the Daubechies filter of two vanishing moments, in closed form."""
+    root = np.sqrt(3)
+    smooth = np.array([1 + root, 3 + root, 3 - root, 1 - root]) / np.sqrt(32)
+    rough = smooth[::-1] * [1, -1, 1, -1]
+    heights, variances = [], []
+    for _ in range(last):
+        details, x = np.correlate(x, rough)[::2], np.correlate(x, smooth)[::2]
+        half = details.size / 2
+        heights.append(np.log2(np.mean(details**2) * half / np.exp(special.digamma(half))))
+        variances.append(special.zeta(2, half))
+    used = slice(first - 1, None)
+    return (
+        np.polyfit(np.arange(last)[used], heights[used], 1, w=np.power(variances[used], -0.5))[0]
+        / 2
+    )
