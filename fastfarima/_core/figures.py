@@ -52,7 +52,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
 
 
 def title(ax: "Axes", text: str) -> None:
-    ax.set_title(literal(text), fontsize=9)
+    ax.set_title(literal(text), fontsize=9, y=1.0)  # a fixed y spares a slow search for room
 
 
 def render(figure: "Figure", target: Path | io.BytesIO, file_format: str, dpi: int = 200) -> None:

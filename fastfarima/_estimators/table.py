@@ -10,6 +10,7 @@ from .firt import FIRT
 from .lag1 import LagOne
 from .local_whittle import ExactLocalWhittle, LocalWhittle
 from .log_periodogram import GPH, SpectralSlope, Sperio
+from .mean import Mean
 from .msd import MSD
 from .pvar import PVariation
 from .rescaled_range import ModifiedRescaledRange, RescaledRange
@@ -32,6 +33,7 @@ _ALL: tuple[type[Estimator], ...] = (
     ExactLocalWhittle,
     LagOne,
     Wavelet,
+    Mean,
 )
 ESTIMATORS = {estimator.name: estimator for estimator in _ALL}
 

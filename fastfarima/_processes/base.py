@@ -50,11 +50,14 @@ class Traits:
     alpha: float = 2.0
     ar: tuple[float, ...] = ()
     ma: tuple[float, ...] = ()
+    mean: float = 0.0
 
     def truth(self, parameter: str) -> float:
         """The true value of an estimator's parameter, or NaN if the process has none."""
         if parameter in ("d", "H"):
             return self.d + (parameter == "H") / self.alpha
+        if parameter == "mean":
+            return self.mean
         part, lag = parameter[:2], parameter[2:]
         if part in ("ar", "ma") and lag.isdecimal() and int(lag) and self.is_a("arfima"):
             return dict(enumerate(getattr(self, part), 1)).get(int(lag), 0.0)

@@ -37,7 +37,8 @@ class RegimeSwitching(Process):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(self.name, 0.0)
+        mean = np.average(self.means, weights=[1 - stay for stay in reversed(self.stay)])
+        return Traits(self.name, 0.0, mean=float(mean))
 
     def _sampler(self, n: int) -> Sampler:
         return _Chain(self, n)

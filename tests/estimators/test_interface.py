@@ -23,8 +23,9 @@ def values(x, method, **options):
 @every_method
 def test_no_estimate_depends_on_units(method, options):
     for unit in (1e-300, 1e-55, 0.01, -100, 1e55, 1e300):
+        carried = unit if method == "mean" else 1
         np.testing.assert_allclose(
-            values(X[:3] * unit, method, **options), values(X[:3], method, **options), atol=1e-8
+            values(X[:3] * unit, method, **options) / carried, values(X[:3], method, **options), atol=1e-8
         )
 
 
@@ -69,7 +70,7 @@ def test_the_shortest_length_is_stated_and_works(method, options):
     assert np.isfinite(values(X[1, :shortest], method, **options)).all()
 
 
-@pytest.mark.parametrize("method", sorted(set(ESTIMATORS) - {"lag1"}))
+@pytest.mark.parametrize("method", sorted(set(ESTIMATORS) - {"lag1", "mean"}))
 def test_an_estimate_draws_its_plot(method):
     points, line = ff.estimate(X[0], method).plot(Figure().add_subplot()).lines
     misfit = np.log(points.get_ydata() / line.get_ydata())

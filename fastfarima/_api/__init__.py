@@ -1,0 +1,1 @@
+"""The public objects that bring several layers together: running, plotting and reporting."""

@@ -1,0 +1,170 @@
+"""A Monte Carlo study."""
+
+import math
+import tempfile
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._core import checks
+from .._core.errors import InputError
+from .._core.files import output_path
+from .._store.merge import merge
+from .._store.result_file import ResultFile
+from .._store.summary import scenario_table
+from .._study.design import Design, located
+from .._study.pilot import Cost, estimate_cost
+from .._study.runner import compute_missing, local_threads
+from .._study.stopping import Stop
+from .._study.toml_text import read_study
+from .results import Functions, PathLike, Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SHARDS = 100_000
+
+
+class Study:
+    """Every estimator on `replicates` trajectories of every scenario, at every length in `n`.
+
+    The arguments are the keys of a study file. A model is a process, a table or a function of your
+    own, and an estimator is a name, a table or a function. `functions` gives the functions that
+    tables name. The whole grid is checked here.
+    """
+
+    def __init__(
+        self,
+        name: str = "study",
+        *,
+        models: Any,
+        estimators: Any,
+        n: Any,
+        replicates: int = 1000,
+        seed: int = 0,
+        description: str = "",
+        functions: Functions | None = None,
+    ) -> None:
+        table = {"name": name, "description": description, "seed": seed, "replicates": replicates}
+        self._design = Design(table | {"n": n, "estimators": estimators, "models": models}, functions)
+
+    @classmethod
+    def _of(cls, design: Design) -> Self:
+        study = cls.__new__(cls)
+        study._design = design
+        return study
+
+    @classmethod
+    def from_toml(cls, source: PathLike, *, functions: Functions | None = None) -> Self:
+        """Read a study file, or take the built-in study of that name."""
+        table = read_study(source)
+        with located(str(source)):
+            return cls._of(Design(table, functions))
+
+    def to_toml(self) -> str:
+        """The study file. A function of your own appears by name only."""
+        return self._design.layout.study
+
+    def replace(self, **changes: Any) -> Self:
+        """The same study with some keys changed, such as `replicates`."""
+        return self._of(self._design.changed(**changes))
+
+    @property
+    def name(self) -> str:
+        return self._design.layout.name
+
+    @property
+    def seed(self) -> int:
+        return self._design.layout.seed
+
+    @property
+    def replicates(self) -> int:
+        return self._design.layout.replicates
+
+    @property
+    def n(self) -> tuple[int, ...]:
+        return tuple(self._design.lengths)
+
+    @property
+    def scenarios(self) -> "pd.DataFrame":
+        """Each scenario's label and parameters."""
+        return scenario_table(self._design.layout)
+
+    def trajectory(self, scenario: int, replicate: int) -> np.ndarray:
+        """One replicate's series at the longest n; shorter lengths are its prefixes."""
+        return self._design.trajectory(scenario, replicate)
+
+    def dry_run(self, *, threads: int | None = None) -> Cost:
+        """Estimate the time, memory and disk from a pilot of a few seconds. Nothing is written."""
+        return estimate_cost(self._design, local_threads(self._design, threads))
+
+    def run(
+        self,
+        path: PathLike | None = None,
+        *,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        max_time: float | None = None,
+        target_mcse: float | None = None,
+        progress: bool = True,
+    ) -> Results:
+        """Compute whatever `path` lacks, and merge. Without a path, the results stay in memory.
+
+        Work runs on `threads`, or on any `concurrent.futures` executor. After `max_time` seconds,
+        SIGTERM or SIGUSR1, the finished work is stored and StudyInterrupted is raised; Ctrl-C does
+        the same with KeyboardInterrupt. `target_mcse` adds replicates until no bias has a larger
+        Monte Carlo standard error.
+        """
+        options: Any = {"threads": threads, "executor": executor, "progress": progress}
+        if path is None:
+            with tempfile.TemporaryDirectory() as folder:
+                self.run(file := Path(folder, "results.h5"), max_time=max_time, target_mcse=target_mcse, **options)
+                return Results(ResultFile(file.read_bytes()), self._design)
+        target = math.inf if target_mcse is None else checks.positive("target_mcse", target_mcse)
+        design, file = self._design, output_path(path)
+        with Stop(max_time) as stop:
+            while True:
+                _compute(design, file, None, stop, **options)
+                results = Results(merge(file, design.layout, checkpoint=stop.checkpoint), design)
+                if target == math.inf or not (worst := results.summary()["bias_mcse"].max()) > target:
+                    return results
+                growth = min(100.0, 1.05 * (worst / target) ** 2)
+                design = design.changed(replicates=math.ceil(results.replicates * growth))
+
+    def run_shard(
+        self,
+        path: PathLike,
+        index: int,
+        count: int,
+        *,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        max_time: float | None = None,
+        progress: bool = True,
+    ) -> None:
+        """Compute shard `index` (from 0) of `count`, as `run` would, and leave it for `merge`."""
+        count = checks.integer("the number of shards", count, 1, _MOST_SHARDS)
+        shard = checks.integer("the shard's index, which counts from 0,", index, 0, count - 1), count
+        with Stop(max_time) as stop:
+            _compute(self._design, output_path(path), shard, stop, threads, executor, progress)
+
+    def __repr__(self) -> str:
+        labels = [method.label for method in self._design.methods]
+        return (
+            f"Study({self.name!r}, scenarios={len(self._design.scenarios)}, estimators={labels}, "
+            f"n={list(self.n)}, replicates={self.replicates}, seed={self.seed})"
+        )
+
+
+def _compute(
+    design: Design, path: Path, shard: tuple[int, int] | None, stop: Stop, threads: int | None, executor: Executor | None, progress: bool
+) -> None:
+    if executor is not None and threads is not None:
+        raise InputError("an executor decides its own number of workers, so leave out threads")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+    compute_missing(design, path, shard, threads, executor, stop, progress)

@@ -1,0 +1,57 @@
+"""Text that comes from users' files, and text that goes to them."""
+
+import codecs
+import unicodedata
+from typing import Any
+
+from .errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(raw: bytes) -> str:
+    """From a byte-order mark, or the zero bytes of UTF-16; otherwise UTF-8."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if (sample := raw[offset:400:2]) and sample.count(0) > 0.7 * len(sample):
+            return encoding
+    return "utf-8"
+
+
+def decode(raw: bytes, source: str, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
+    """The text, with plain newlines."""
+    encoding = encoding or detect_encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source} is not {encoding} text at line {line}; {remedy}") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def one_line(text: str) -> str:
+    """With no line breaks, and no control codes that a terminal would obey."""
+    return " ".join("".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in text).split())
+
+
+def label(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not 0 < len(value.strip()) <= 200 or not value.isprintable():
+        raise InputError(f"{name} must be one line of text, of 1 to 200 characters, not {value!r}")
+    return value.strip()
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)):
+        if seconds >= size * (1.5 if size > 1 else 1):
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"

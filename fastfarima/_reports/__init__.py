@@ -1,0 +1,1 @@
+"""Tables and HTML pages. Users' text is escaped here, and nowhere else."""

@@ -1,0 +1,1 @@
+"""Results on disk: pieces, the merged file, and its summary. Nothing here imports Numba."""

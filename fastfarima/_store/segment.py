@@ -1,0 +1,78 @@
+"""The results of consecutive replicates of one scenario."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .layout import Table
+
+_MOST_MESSAGES = 10_000
+_OTHER_MESSAGE = f"(more than {_MOST_MESSAGES:,} different messages; this one was not kept)"
+
+
+class Messages:
+    """Numbers for the reasons of failures, from 1; 0 stands for no failure."""
+
+    def __init__(self) -> None:
+        self._codes = {"": 0}
+
+    def code(self, message: str) -> int:
+        if message not in self._codes and len(self._codes) > _MOST_MESSAGES:
+            message = _OTHER_MESSAGE
+        return self._codes.setdefault(message, len(self._codes))
+
+    def recode(self, codes: np.ndarray, messages: list[str]) -> np.ndarray:
+        return np.array([self.code(message) for message in messages], np.int16)[codes]
+
+    @property
+    def texts(self) -> list[str]:
+        return list(self._codes)
+
+
+@dataclass
+class Segment:
+    """Each plane has axes (n, its columns, replicate). A "failure" plane indexes `messages`."""
+
+    scenario: int
+    start: int
+    stop: int
+    planes: dict[str, np.ndarray]
+    messages: list[str] = field(default_factory=lambda: [""])
+
+    @property
+    def nbytes(self) -> int:
+        return sum(plane.nbytes for plane in self.planes.values())
+
+
+@dataclass
+class Work:
+    """A computed segment, with the seconds by (n, column) and in all, and what computed it."""
+
+    segment: Segment
+    estimator_seconds: np.ndarray
+    seconds: float
+    build: Table
+
+
+def join(segments: list[Segment]) -> list[Segment]:
+    """The same results, with neighbours made one."""
+    runs: list[list[Segment]] = []
+    for segment in sorted(segments, key=lambda s: (s.scenario, s.start)):
+        if runs and (runs[-1][-1].scenario, runs[-1][-1].stop) == (segment.scenario, segment.start):
+            runs[-1].append(segment)
+        else:
+            runs.append([segment])
+    return [_concatenate(run) for run in runs]
+
+
+def _concatenate(run: list[Segment]) -> Segment:
+    first, messages = run[0], Messages()
+    names = [name for name in first.planes if name != "failure"]
+    planes = {name: np.concatenate([s.planes[name] for s in run], axis=-1) for name in names}
+    for segment in run:
+        if "failure" in segment.planes:
+            if "failure" not in planes:
+                planes["failure"] = np.zeros(planes["estimate"].shape, np.int16)
+            place = slice(segment.start - first.start, segment.stop - first.start)
+            planes["failure"][..., place] = messages.recode(segment.planes["failure"], segment.messages)
+    return Segment(first.scenario, first.start, run[-1].stop, planes, messages.texts)

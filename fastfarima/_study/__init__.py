@@ -1,0 +1,1 @@
+"""Specifying a Monte Carlo study, and running it."""

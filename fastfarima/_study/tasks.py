@@ -1,0 +1,36 @@
+"""Cutting the missing replicates into tasks of a steady duration."""
+
+import collections
+
+from .._store.ranges import Ranges
+from .._store.segment import Work
+
+_GROWTH = 16
+
+
+class Tasks:
+    """Sizes follow the measured cost. They change no result, only how soon a stop takes effect."""
+
+    def __init__(self, missing: list[Ranges], seconds: float, first: int, most: int, block: int) -> None:
+        self._waiting = collections.deque((k, *span) for k, spans in enumerate(missing) for span in spans)
+        self._left = sum(stop - start for _, start, stop in self._waiting)
+        self._seconds, self._most, self._block = seconds, most, block
+        self._sizes: dict[int, int] = collections.defaultdict(lambda: first)
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def take(self, workers: int) -> tuple[int, int, int]:
+        scenario, start, stop = self._waiting.popleft()
+        # Tasks shrink towards the end, so that the workers finish together.
+        size = min(self._sizes[scenario], max(self._left // (2 * workers), min(self._block, self._left // workers), 1))
+        end = min(stop, start + (size - size % self._block or size))
+        if end < stop:
+            self._waiting.appendleft((scenario, end, stop))
+        self._left -= end - start
+        return scenario, start, end
+
+    def learn(self, work: Work) -> None:
+        count = work.segment.stop - work.segment.start
+        fitting = int(count * self._seconds / max(work.seconds, 1e-9))
+        self._sizes[work.segment.scenario] = max(1, min(fitting, _GROWTH * count, self._most))
