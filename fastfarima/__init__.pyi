@@ -1,3 +1,8 @@
+from ._api.results import Results as Results
+from ._api.results import load as load
+from ._api.results import merge as merge
+from ._api.results import status as status
+from ._api.study import Study as Study
 from ._core.errors import BoundaryWarning as BoundaryWarning
 from ._core.errors import DataWarning as DataWarning
 from ._core.errors import FailedEstimateWarning as FailedEstimateWarning
@@ -32,8 +37,3 @@ from ._processes.base import to_path as to_path
 from ._processes.fgn import FGN as FGN
 from ._processes.lfsn import LFSN as LFSN
 from ._processes.regimes import RegimeSwitching as RegimeSwitching
-from ._api.results import Results as Results
-from ._api.results import load as load
-from ._api.results import merge as merge
-from ._api.results import status as status
-from ._api.study import Study as Study

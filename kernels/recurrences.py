@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ._options import kernel
+from ._access import load, store
+from ._lanes import WIDTH, lane_sum, spread
+from ._options import inline, kernel
 
 
 @kernel
@@ -28,3 +30,39 @@ def fractional_weights(d: np.ndarray, out: np.ndarray) -> None:
         for j in range(out.shape[1]):
             out[row, j] = weight
             weight *= (j + d[row]) / (j + 1)
+
+
+@inline
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = spread(0.0)
+    for i in range(0, a.size, WIDTH):
+        total += load(a, i, 0.0) * load(b, i, 0.0)
+    return lane_sum(total)
+
+
+@kernel
+def durbin_levinson(
+    covariances: np.ndarray,
+    x: np.ndarray,
+    partials: np.ndarray,
+    variances: np.ndarray,
+    innovations: np.ndarray,
+) -> None:
+    """The partial autocorrelations, and each row's one-step prediction errors with their
+    variances."""
+    n = covariances.size
+    weights, reversed_weights = np.empty(n), np.empty(n)
+    partials[0], variances[0] = 1.0, covariances[0]
+    for t in range(n):
+        forward, backward = weights[:t], reversed_weights[n - t :]
+        for row in range(x.shape[0]):
+            innovations[row, t] = x[row, t] - _dot(backward, x[row, :t])
+        if t == n - 1:
+            break
+        partial = (covariances[t + 1] - _dot(backward, covariances[1 : t + 1])) / variances[t]
+        for i in range(0, t, WIDTH):
+            a, b = load(forward, i, 0.0), load(backward, i, 0.0)
+            store(forward, i, a - partial * b)
+            store(backward, i, b - partial * a)
+        weights[t] = reversed_weights[n - t - 1] = partials[t + 1] = partial
+        variances[t + 1] = variances[t] * (1 - partial * partial)

@@ -52,7 +52,8 @@ def _from_partials(point: np.ndarray, p: int, values: np.ndarray, jacobian: np.n
 def _inverse_polynomial(
     terms: np.ndarray, sign: float, waves: np.ndarray, j: int
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """1/P as (real, imaginary), and |P|^2, for P = 1 + sign * sum(terms[k] exp(i (k + 1) angle))."""
+    """1/P as (real, imaginary), and |P|^2, for P = 1 + sign * sum(terms[k] exp(i (k + 1)
+    angle))."""
     real, imaginary = spread(1.0), spread(0.0)
     for k in range(terms.size):
         real += sign * terms[k] * load_unchecked(waves, j + (2 * k + 1) * WIDTH)

@@ -1,4 +1,5 @@
-"""Slow, plain versions of the kernels, written from the definitions. They share no code with them."""
+"""Slow, plain versions of the kernels, written from the definitions. They share no code with
+them."""
 
 import numpy as np
 from scipy import optimize, special

@@ -33,8 +33,14 @@ class Results:
         self._file, self._design = file, design
         self._summaries: dict[str | None, pd.DataFrame] = {}
         self.path, self.partial = file.path, file.partial
-        self.name, self.n, self.replicates = file.layout.name, tuple(file.layout.n), file.layout.replicates
-        self.columns = [(column["estimator"], column["parameter"]) for column in file.layout.columns]
+        self.name, self.n, self.replicates = (
+            file.layout.name,
+            tuple(file.layout.n),
+            file.layout.replicates,
+        )
+        self.columns = [
+            (column["estimator"], column["parameter"]) for column in file.layout.columns
+        ]
         self.provenance = dict(file.attributes)
 
     @property
@@ -66,7 +72,12 @@ class Results:
             self._summaries[reference] = summarise(self._file, reference)
         return self._summaries[reference].copy()
 
-    def table(self, format: str = "table", measures: Sequence[str] | None = None, reference: str | None = None) -> str:
+    def table(
+        self,
+        format: str = "table",
+        measures: Sequence[str] | None = None,
+        reference: str | None = None,
+    ) -> str:
         """The summary as text: "table", "csv", "json", "markdown" or "latex"."""
         return format_summary(self.summary(reference), format, measures, self.partial)
 
@@ -74,13 +85,19 @@ class Results:
         """Each failed estimate: its scenario, n, estimator, replicate and message."""
         return failure_table(self._file)
 
-    def trajectory(self, scenario: int, replicate: int, *, functions: Functions | None = None) -> np.ndarray:
-        """One replicate's series, made again. A loaded study needs its own process in `functions`."""
+    def trajectory(
+        self, scenario: int, replicate: int, *, functions: Functions | None = None
+    ) -> np.ndarray:
+        """One replicate's series, made again. A loaded study needs its own process in
+        `functions`."""
         from .._study.design import Design  # imports Numba, which reading results does not need
         from .._study.toml_text import parse
 
         if (version := self._file.layout.stream_version) != STREAM_VERSION:
-            raise InputError(f"this study used random stream {version}; regenerate it with the release that ran it")
+            raise InputError(
+                f"this study used random stream {version}; "
+                "regenerate it with the release that ran it"
+            )
         if self._design is not None:
             return self._design.trajectory(scenario, replicate)
         table = parse(self._file.layout.study, "the stored study")
@@ -104,8 +121,10 @@ class Results:
 
     def __repr__(self) -> str:
         return (
-            f"Results({self.name!r}, scenarios={len(self._file.layout.scenarios)}, n={list(self.n)}, "
-            f"columns={len(self.columns)}, replicates={self.replicates}{', partial=True' * self.partial})"
+            f"Results({self.name!r}, scenarios={len(self._file.layout.scenarios)}, "
+            f"n={list(self.n)}, "
+            f"columns={len(self.columns)}, "
+            f"replicates={self.replicates}{', partial=True' * self.partial})"
         )
 
 
@@ -120,5 +139,6 @@ def status(path: PathLike) -> Status:
 
 
 def merge(path: PathLike, *, partial: bool = False) -> Results:
-    """Merge the pieces in `path`.parts. An incomplete study needs `partial`, and keeps its pieces."""
+    """Merge the pieces in `path`.parts. An incomplete study needs `partial`, and keeps its
+    pieces."""
     return Results(merging.merge(Path(path), partial=partial))

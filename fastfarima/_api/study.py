@@ -48,7 +48,9 @@ class Study:
         functions: Functions | None = None,
     ) -> None:
         table = {"name": name, "description": description, "seed": seed, "replicates": replicates}
-        self._design = Design(table | {"n": n, "estimators": estimators, "models": models}, functions)
+        self._design = Design(
+            table | {"n": n, "estimators": estimators, "models": models}, functions
+        )
 
     @classmethod
     def _of(cls, design: Design) -> Self:
@@ -96,9 +98,10 @@ class Study:
         """One replicate's series at the longest n; shorter lengths are its prefixes."""
         return self._design.trajectory(scenario, replicate)
 
-    def dry_run(self, *, threads: int | None = None) -> Cost:
+    def dry_run(self, *, threads: int | None = None, shards: int = 1) -> Cost:
         """Estimate the time, memory and disk from a pilot of a few seconds. Nothing is written."""
-        return estimate_cost(self._design, local_threads(self._design, threads))
+        shards = checks.integer("the number of shards", shards, 1, _MOST_SHARDS)
+        return estimate_cost(self._design, local_threads(self._design, threads), shards)
 
     def run(
         self,
@@ -120,7 +123,12 @@ class Study:
         options: Any = {"threads": threads, "executor": executor, "progress": progress}
         if path is None:
             with tempfile.TemporaryDirectory() as folder:
-                self.run(file := Path(folder, "results.h5"), max_time=max_time, target_mcse=target_mcse, **options)
+                self.run(
+                    file := Path(folder, "results.h5"),
+                    max_time=max_time,
+                    target_mcse=target_mcse,
+                    **options,
+                )
                 return Results(ResultFile(file.read_bytes()), self._design)
         target = math.inf if target_mcse is None else checks.positive("target_mcse", target_mcse)
         design, file = self._design, output_path(path)
@@ -128,7 +136,10 @@ class Study:
             while True:
                 _compute(design, file, None, stop, **options)
                 results = Results(merge(file, design.layout, checkpoint=stop.checkpoint), design)
-                if target == math.inf or not (worst := results.summary()["bias_mcse"].max()) > target:
+                if (
+                    target == math.inf
+                    or not (worst := results.summary()["bias_mcse"].max()) > target
+                ):
                     return results
                 growth = min(100.0, 1.05 * (worst / target) ** 2)
                 design = design.changed(replicates=math.ceil(results.replicates * growth))
@@ -146,7 +157,10 @@ class Study:
     ) -> None:
         """Compute shard `index` (from 0) of `count`, as `run` would, and leave it for `merge`."""
         count = checks.integer("the number of shards", count, 1, _MOST_SHARDS)
-        shard = checks.integer("the shard's index, which counts from 0,", index, 0, count - 1), count
+        shard = (
+            checks.integer("the shard's index, which counts from 0,", index, 0, count - 1),
+            count,
+        )
         with Stop(max_time) as stop:
             _compute(self._design, output_path(path), shard, stop, threads, executor, progress)
 
@@ -159,9 +173,15 @@ class Study:
 
 
 def _compute(
-    design: Design, path: Path, shard: tuple[int, int] | None, stop: Stop, threads: int | None, executor: Executor | None, progress: bool
+    design: Design,
+    path: Path,
+    shard: tuple[int, int] | None,
+    stop: Stop,
+    threads: int | None,
+    executor: Executor | None,
+    progress: bool,
 ) -> None:
-    if executor is not None and threads is not None:
+    if executor is not None and threads not in (None, 1):
         raise InputError("an executor decides its own number of workers, so leave out threads")
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")

@@ -45,7 +45,10 @@ def flaw(name: str, values: np.ndarray) -> str | None:
             "fill the gaps, or use a stretch without them"
         )
     if values.min() == values.max():
-        return f"{name} is constant (every value is {float(values[0]):g}), so it has nothing to measure"
+        return (
+            f"{name} is constant (every value is {float(values[0]):g}), so "
+            "it has nothing to measure"
+        )
     return None
 
 

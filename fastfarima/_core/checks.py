@@ -94,9 +94,9 @@ def unknown(what: str, name: Any, known: Iterable[str]) -> InputError:
     """The error for a mistyped name, with the nearest right one."""
     names = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    hint = f"did you mean {names[nearest[0]]!r}? " if nearest else ""
+    hint = f"; did you mean {names[nearest[0]]!r}?" if nearest else ""
     return InputError(
-        f"unknown {what} {name!r}; {hint}(choices: {', '.join(names.values()) or 'none'})"
+        f"unknown {what} {name!r}{hint} (choices: {', '.join(names.values()) or 'none'})"
     )
 
 

@@ -38,7 +38,9 @@ def output_path(path: str | os.PathLike[str], *inputs: str | os.PathLike[str]) -
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder; give the name of a file")
-    if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
+    if target.exists() and any(
+        os.path.exists(source) and target.samefile(source) for source in inputs
+    ):
         raise InputError(f"{target} is the input, and would be overwritten; choose another name")
     target.parent.mkdir(parents=True, exist_ok=True)
     return target

@@ -26,7 +26,9 @@ def detect_encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def decode(raw: bytes, source: str, encoding: str | None = None, remedy: str = "save it as UTF-8") -> str:
+def decode(
+    raw: bytes, source: str, encoding: str | None = None, remedy: str = "save it as UTF-8"
+) -> str:
     """The text, with plain newlines."""
     encoding = encoding or detect_encoding(raw)
     try:
@@ -41,7 +43,9 @@ def decode(raw: bytes, source: str, encoding: str | None = None, remedy: str = "
 
 def one_line(text: str) -> str:
     """With no line breaks, and no control codes that a terminal would obey."""
-    return " ".join("".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in text).split())
+    return " ".join(
+        "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in text).split()
+    )
 
 
 def label(name: str, value: Any) -> str:

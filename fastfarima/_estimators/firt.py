@@ -14,7 +14,8 @@ from .batch import Batch
 
 @dataclass(frozen=True)
 class FIRT(SlopeEstimator):
-    """H from the mean log size of the filtered path at each scale (Stoev, Pipiras and Taqqu 2002)."""
+    """H from the mean log size of the filtered path at each scale (Stoev, Pipiras and Taqqu
+    2002)."""
 
     name = "firt"
     intercept = 0.0

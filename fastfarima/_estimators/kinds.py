@@ -28,11 +28,11 @@ def warn_if_other_kind(rows: np.ndarray, kind: str, remedy: str = "") -> None:
     sample = rows[:_ROWS, :_POINTS]
     if checks.choice("kind", kind, KINDS) == "increments":
         if looks_like_path(sample):
-            remedy = remedy or 'pass kind="path" if it is one'
+            remedy = remedy or 'pass `kind="path"` if it is one'
             warn(
                 f"the input wanders like a path (positions), not a stationary series; {remedy}",
                 KindWarning,
             )
     elif sample.shape[1] >= 50 and roughness(sample) > min(1.3, 8 / sample.shape[1] ** 0.35):
-        remedy = remedy or 'leave out kind="path" if it is one'
+        remedy = remedy or 'leave out `kind="path"` if it is one'
         warn(f"the input is as rough as a series of increments, not a path; {remedy}", KindWarning)

@@ -54,9 +54,7 @@ class LagOne(Estimator):
         return lower, upper
 
     def outside_domain(self, process: Traits) -> str | None:
-        if not process.is_a("arfima") or process.ar or process.ma:
-            return "assumes ARFIMA(0, d, 0)"
-        return super().outside_domain(process)
+        return process.unlike_arfima(0, 0) or super().outside_domain(process)
 
 
 @functools.cache

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core import checks
 from .._processes.arfima_theory import fractional_autocorrelation
+from .._processes.base import Traits
 from ..kernels.msd import msd_of_increments
 from .base import Evaluate, SlopeEstimator, slope_weights
 from .batch import Batch
@@ -50,6 +51,11 @@ class MSD(SlopeEstimator):
             out[0] -= np.interp(out[0], expected, bias)
 
         return evaluate
+
+    def outside_domain(self, process: Traits) -> str | None:
+        return (process.unlike_arfima(0, 0) if self.debias else None) or super().outside_domain(
+            process
+        )
 
 
 @functools.lru_cache(maxsize=8)

@@ -101,8 +101,8 @@ class Whittle(Estimator):
         return periodogram_plot(batch, (batch.n - 1) // 2, values[0])
 
     def outside_domain(self, process: Traits) -> str | None:
-        if not process.is_a("arfima") or len(process.ar) > self.p or len(process.ma) > self.q:
-            return f"assumes ARFIMA({self.p}, d, {self.q})"
+        if reason := process.unlike_arfima(self.p, self.q):
+            return reason
         low, high = max(-0.5, self.d_bounds[0]), min(1.0, self.d_bounds[1])
         return None if low < process.d < high else f"needs {low:g} < d < {high:g}"
 

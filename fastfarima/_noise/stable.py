@@ -46,7 +46,10 @@ class Stable(Law):
 
     def __repr__(self) -> str:
         form = ", parameterization='S0'" if self.parameterization == "S0" else ""
-        return f"Stable(alpha={self.alpha}, beta={self.beta}, scale={self.scale}, loc={self.loc}{form})"
+        return (
+            f"Stable(alpha={self.alpha}, beta={self.beta}, "
+            f"scale={self.scale}, loc={self.loc}{form})"
+        )
 
     @classmethod
     def fit(cls, data: Any, method: str = "regression") -> Self:

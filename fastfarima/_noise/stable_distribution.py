@@ -43,7 +43,8 @@ def s0_values(x: np.ndarray, alpha: float, beta: float) -> tuple[np.ndarray, np.
 
 
 def interpolated_cdf(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
-    """The distribution function at many sorted points, from a few. Good to 1e-5 for alpha >= 0.8."""
+    """The distribution function at many sorted points, from a few. Good to 1e-5 for alpha >=
+    0.8."""
     from scipy.interpolate import CubicHermiteSpline
 
     positions = np.arcsinh(x)

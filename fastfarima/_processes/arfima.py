@@ -168,7 +168,10 @@ class ARFIMA(Process):
         if self.d >= (bound := 1 - 1 / alpha) - 1e-12 and not self._is_arma:
             return f"d = {self.d:g} is not below 1 - 1/alpha = {bound:.4g} (alpha = {alpha:g})"
         if not self._has_stable_ar:
-            return f"ar = {list(self.ar)} has a root on or inside the unit circle (one term needs |ar| < 1)"
+            return (
+                f"ar = {list(self.ar)} has a root on or inside the unit circle "
+                "(one term needs |ar| < 1)"
+            )
         return None
 
     def _require_stationary(self, consequence: str) -> None:
@@ -193,7 +196,7 @@ class ARFIMA(Process):
     ) -> Sampler:
         terms = None if truncation is None else checks.integer("truncation", truncation)
         if checks.flag("presample", presample):
-            self._require_stationary("can only be simulated from zeros, with presample=False")
+            self._require_stationary("can only be simulated from zeros, with `presample=False`")
         if checks.flag("exact", exact):
             return self._exact_sampler(n, whole_past=presample and terms is None)
         if terms == 1 or self._traits.is_a("fgn"):

@@ -68,6 +68,11 @@ class Traits:
         white = self.d == 0 and not self.ar and not self.ma
         return self.family == family or (white and self.family in ("arfima", "fgn", "lfsn"))
 
+    def unlike_arfima(self, p: int, q: int) -> str | None:
+        """The complaint of a method made for ARFIMA(p, d, q), if this process is not one."""
+        fits = self.is_a("arfima") and len(self.ar) <= p and len(self.ma) <= q
+        return None if fits else f"assumes ARFIMA({p}, d, {q})"
+
 
 class Process(abc.ABC):
     """The base of the processes, which are frozen dataclasses."""

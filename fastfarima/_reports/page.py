@@ -18,7 +18,8 @@ h1 { font-size: 1.7rem; margin-bottom: .3rem; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd; }
 .scroll { overflow: auto; max-height: 85vh; margin: .8rem 0; }
 table { border-collapse: collapse; font-size: .86rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .6rem; text-align: left; border-bottom: 1px solid #eee; overflow-wrap: normal; }
+th, td { padding: .2rem .6rem; text-align: left; border-bottom: 1px solid #eee;
+         overflow-wrap: normal; }
 th { position: sticky; top: 0; background: #f4f4f4; }
 .n { text-align: right; white-space: nowrap; }
 .note { color: #666; font-size: .85rem; margin: .2rem 0; }

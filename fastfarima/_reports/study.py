@@ -56,12 +56,21 @@ def study_report(result: ResultFile, summary: "pd.DataFrame") -> str:
             page.table(text_table(rows, measures, MEASURES, result.partial))
     if len(failures := failure_table(result, most=3)):
         page.heading("Failures")
-        page.paragraph("The first three of each scenario, n and estimator. Failed replicates are left out of the measures.")
+        page.paragraph(
+            "The first three of each scenario, n and estimator. "
+            "Failed replicates are left out of the measures."
+        )
         page.table(TextTable(list(failures), failures.astype(str).to_numpy().tolist(), 5))
     page.heading("Plots")
     for name, figure in study_figures(result, summary):
         page.paragraph(caption := _CAPTIONS[name.partition("-")[0]])
         page.figure(figure, caption)
     page.heading("Provenance")
-    page.table(TextTable(["", ""], [[name, str(value)] for name, value in result.attributes.items() if name != "study"], 2))
+    page.table(
+        TextTable(
+            ["", ""],
+            [[name, str(value)] for name, value in result.attributes.items() if name != "study"],
+            2,
+        )
+    )
     return str(page)

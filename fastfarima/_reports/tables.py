@@ -10,14 +10,27 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "µ": r"$\mu$"}
-_LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}"} | {c: "\\" + c for c in "&%$#_{}"}
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "µ": r"$\mu$",
+}
+_LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}"} | {
+    c: "\\" + c for c in "&%$#_{}"
+}
 
 
 def number(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return ""
-    return f"{value:.{digits}f}" if value == 0 or 10.0**-digits / 2 < abs(value) < 1e5 else f"{value:.0e}" if abs(value) < 1 else f"{value:.3e}"
+    return (
+        f"{value:.{digits}f}"
+        if value == 0 or 10.0**-digits / 2 < abs(value) < 1e5
+        else f"{value:.0e}"
+        if abs(value) < 1
+        else f"{value:.3e}"
+    )
 
 
 def _markdown(text: str) -> str:
@@ -40,25 +53,41 @@ class TextTable:
     def plain(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
         lines = [
-            "  ".join(cell.ljust(w) if k < self.left else cell.rjust(w) for k, (cell, w) in enumerate(zip(row, widths, strict=True))).rstrip()
+            "  ".join(
+                cell.ljust(w) if k < self.left else cell.rjust(w)
+                for k, (cell, w) in enumerate(zip(row, widths, strict=True))
+            ).rstrip()
             for row in (self.header, *self.rows)
         ]
         return "\n".join([*lines, *self.notes])
 
     def markdown(self) -> str:
         rule = ["---" if k < self.left else "---:" for k in range(len(self.header))]
-        lines = [f"| {' | '.join(map(_markdown, row))} |" for row in (self.header, rule, *self.rows)]
+        lines = [
+            f"| {' | '.join(map(_markdown, row))} |" for row in (self.header, rule, *self.rows)
+        ]
         return "\n\n".join(["\n".join(lines), *map(_markdown, self.notes)])
 
     def latex(self) -> str:
         head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
         columns = "l" * self.left + "r" * (len(self.header) - self.left)
-        lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
+        lines = [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            head,
+            r"\hline",
+            *body,
+            r"\hline",
+            r"\end{tabular}",
+        ]
         return "\n".join([*lines, *(rf"\par {_latex(note)}" for note in self.notes)])
 
     def html(self) -> str:
         def line(row: list[str], tag: str) -> str:
-            cells = (f"<{tag}{' class=n' * (k >= self.left)}>{html.escape(cell)}</{tag}>" for k, cell in enumerate(row))
+            cells = (
+                f"<{tag}{' class=n' * (k >= self.left)}>{html.escape(cell)}</{tag}>"
+                for k, cell in enumerate(row)
+            )
             return f"<tr>{''.join(cells)}</tr>"
 
         head = f"<thead>{line(self.header, 'th')}</thead>" if any(self.header) else ""
@@ -71,7 +100,9 @@ def to_csv(table: "pd.DataFrame") -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+        return (
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+        )
 
     return table.map(inert).to_csv(index=False, lineterminator="\n").removesuffix("\n")
 

@@ -39,7 +39,10 @@ class Layout:
             "number of scenarios": len(self.scenarios),
             **{f"scenario {k}": scenario["identity"] for k, scenario in enumerate(self.scenarios)},
             "list of estimators": [estimator["label"] for estimator in self.estimators],
-            **{f"estimator {estimator['label']}": estimator["identity"] for estimator in self.estimators},
+            **{
+                f"estimator {estimator['label']}": estimator["identity"]
+                for estimator in self.estimators
+            },
         }
 
     @functools.cached_property
@@ -64,7 +67,12 @@ class Layout:
             return [k for k, column in enumerate(self.columns) if column[flag]]
 
         own = having("has_own_interval")
-        planes = {"estimate": list(range(len(self.columns))), "stderr": having("has_stderr"), "lower": own, "upper": own}
+        planes = {
+            "estimate": list(range(len(self.columns))),
+            "stderr": having("has_stderr"),
+            "lower": own,
+            "upper": own,
+        }
         return {name: columns for name, columns in planes.items() if columns}
 
     @property

@@ -49,7 +49,9 @@ def quantiles(values: np.ndarray) -> Measures:
     reach = 2 * np.sqrt(levels * (1 - levels) / values.size)
     around = np.clip([levels - reach, levels, levels + reach], 0, 1)
     low, middle, high = np.quantile(np.sort(values), around, overwrite_input=True)
-    errors = (high - low) / (around[2] - around[0]) * reach / 2 if values.size > 1 else middle * math.nan
+    errors = (
+        (high - low) / (around[2] - around[0]) * reach / 2 if values.size > 1 else middle * math.nan
+    )
     found = dict(zip(QUANTILES, zip(middle, errors, strict=True), strict=True))
     (q25, first), (q75, third) = found["q25"], found["q75"]
     # Sample quartiles have correlation 1/3.
@@ -65,7 +67,11 @@ def ratio_of_means(top: np.ndarray, bottom: np.ndarray) -> tuple[float, float]:
 
 
 def intervals(lower: np.ndarray, upper: np.ndarray, truth: float) -> Measures:
-    covered = ((lower <= truth) & (truth <= upper)).mean() if lower.size and not math.isnan(truth) else math.nan
+    covered = (
+        ((lower <= truth) & (truth <= upper)).mean()
+        if lower.size and not math.isnan(truth)
+        else math.nan
+    )
     return {
         "coverage": (covered, math.sqrt(covered * (1 - covered) / max(1, lower.size))),
         "interval_width": mean_of(upper - lower),
@@ -87,7 +93,9 @@ def efficiency(errors: np.ndarray, reference_errors: np.ndarray) -> Measures:
         errors, reference_errors = errors[both], reference_errors[both]
     return {
         "relative_efficiency": ratio_of_means(reference_errors**2, errors**2),
-        "relative_precision": ratio_of_means(squared_deviations(reference_errors), squared_deviations(errors)),
+        "relative_precision": ratio_of_means(
+            squared_deviations(reference_errors), squared_deviations(errors)
+        ),
     }
 
 
@@ -106,7 +114,14 @@ class Rate:
         if not math.isnan(self._rate):
             squares -= mean
             squares[~usable] = 0
-            self._influence = self._influence + squares * (self._weights[index] / (mean * usable.mean()))
+            self._influence = self._influence + squares * (
+                self._weights[index] / (mean * usable.mean())
+            )
 
     def measures(self) -> Measures:
-        return {"rate": (self._rate, math.nan if math.isnan(self._rate) else mean_of(self._influence)[1])}
+        return {
+            "rate": (
+                self._rate,
+                math.nan if math.isnan(self._rate) else mean_of(self._influence)[1],
+            )
+        }

@@ -24,7 +24,12 @@ def storage_error(path: Path, error: OSError) -> StorageError:
     )
 
 
-def merge(path: Path, layout: Layout | None = None, partial: bool = False, checkpoint: Callable[[], None] = lambda: None) -> ResultFile:
+def merge(
+    path: Path,
+    layout: Layout | None = None,
+    partial: bool = False,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> ResultFile:
     """`checkpoint` is called between segments, and may raise to stop."""
     for retries_left in (3, 2, 1, 0):
         inventory = Inventory(path, layout)
@@ -34,7 +39,9 @@ def merge(path: Path, layout: Layout | None = None, partial: bool = False, check
             break
         except (FileNotFoundError, DamagedPiece) as error:  # another job may have merged meanwhile
             if not retries_left:
-                raise StorageError(f"the pieces of {path} keep changing; merge when all jobs have ended") from error
+                raise StorageError(
+                    f"the pieces of {path} keep changing; merge when all jobs have ended"
+                ) from error
         except OSError as error:
             raise storage_error(path, error) from error
     result = ResultFile(path)
@@ -48,7 +55,8 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
     if any(missing) and not partial:
         status = inventory.status()
         raise InputError(
-            f"the study is incomplete, with {status.done:,} of {status.total:,} paths: {'; '.join(status._gaps())}; "
+            f"the study is incomplete, with {status.done:,} of {status.total:,} paths: "
+            f"{'; '.join(status._gaps())}; "
             "run what is missing, or merge with --partial"
         )
     if old and old.layout.replicates > layout.replicates:  # a partial result loses nothing either

@@ -39,14 +39,18 @@ def name_stem(layout: Layout, shard: Shard) -> str:
     return f"{layout.digest}-r{layout.replicates}-of{shard[1]}"
 
 
-def write_piece(folder: Path, layout: Layout, shard: Shard, started: float, done: list[Work]) -> None:
+def write_piece(
+    folder: Path, layout: Layout, shard: Shard, started: float, done: list[Work]
+) -> None:
     """With nothing done, the piece only announces the study, under one name for all its shards."""
     segments = join([work.segment for work in done])
     arrays = [plane for segment in segments for plane in segment.planes.values()]
     timings: dict[int, np.ndarray] = {}
     for work in done:
         count = np.full_like(work.estimator_seconds, work.segment.stop - work.segment.start)
-        timings[work.segment.scenario] = timings.get(work.segment.scenario, 0) + np.array([work.estimator_seconds, count])
+        timings[work.segment.scenario] = timings.get(work.segment.scenario, 0) + np.array(
+            [work.estimator_seconds, count]
+        )
     checksum = 0
     for array in arrays:
         checksum = zlib.crc32(array.data, checksum)
@@ -59,7 +63,13 @@ def write_piece(folder: Path, layout: Layout, shard: Shard, started: float, done
         "builds": list({json.dumps(work.build): work.build for work in done}.values()),
         "timings": [[scenario, totals.tolist()] for scenario, totals in timings.items()],
         "segments": [
-            [s.scenario, s.start, s.stop, s.messages, [[name, a.dtype.str, a.shape] for name, a in s.planes.items()]]
+            [
+                s.scenario,
+                s.start,
+                s.stop,
+                s.messages,
+                [[name, a.dtype.str, a.shape] for name, a in s.planes.items()],
+            ]
             for s in segments
         ],
     }
@@ -84,7 +94,11 @@ def _read_header(file: BinaryIO) -> Table:
     if len(preamble) < _PREAMBLE.size:
         raise DamagedPiece
     signature, length, checksum = _PREAMBLE.unpack(preamble)
-    if signature != _SIGNATURE or length > 1 << 30 or zlib.crc32(packed := file.read(length)) != checksum:
+    if (
+        signature != _SIGNATURE
+        or length > 1 << 30
+        or zlib.crc32(packed := file.read(length)) != checksum
+    ):
         raise DamagedPiece
     header = json.loads(zlib.decompress(packed))
     if header["format_version"] > FORMAT_VERSION:

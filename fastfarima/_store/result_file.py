@@ -33,9 +33,13 @@ class ResultFile:
             if str(self.attributes.get("format")) != FORMAT_NAME:
                 raise InputError(f"{source!s} is an HDF5 file, but not a fastfarima result")
             if (version := self.attributes["format_version"]) > FORMAT_VERSION:
-                raise InputError(f"{source!s} has format version {version}; upgrade fastfarima to read it")
+                raise InputError(
+                    f"{source!s} has format version {version}; upgrade fastfarima to read it"
+                )
             self.layout = Layout(**json.loads(self.attributes.pop("layout")))
-            self.done: list[Ranges] = [[(a, b) for a, b in ranges] for ranges in json.loads(self.attributes.pop("done"))]
+            self.done: list[Ranges] = [
+                [(a, b) for a, b in ranges] for ranges in json.loads(self.attributes.pop("done"))
+            ]
             self.messages: list[str] = file["message"].asstr()[:].tolist()
             self.seconds: np.ndarray = file["seconds"][:]
         self.builds = json.loads(self.attributes.pop("builds"))
@@ -49,16 +53,25 @@ class ResultFile:
     def _open(self) -> Iterator[h5py.File]:
         if self.path is not None and not self.stream().is_file():
             if parts_folder(self.stream()).is_dir():
-                raise InputError(f"{self.path} is not merged yet; see `fastfarima status`, then `fastfarima merge`")
+                raise InputError(
+                    f"{self.path} is not merged yet; "
+                    "see `fastfarima status`, then `fastfarima merge`"
+                )
             raise InputError(f"there is no result file {self.path}")
         try:
-            # The file is never changed in place, so locks, which fail on NFS and Lustre, add nothing.
-            with open(self.stream(), "rb") if self.path else self.stream() as raw, h5py.File(raw, "r") as file:
+            # The file is never changed in place, so locks, which fail on NFS and Lustre, add
+            # nothing.
+            with (
+                open(self.stream(), "rb") if self.path else self.stream() as raw,
+                h5py.File(raw, "r") as file,
+            ):
                 yield file
         except (PermissionError, FileNotFoundError):
             raise
         except (OSError, KeyError, RuntimeError) as error:
-            raise InputError(f"{self.path} is not a fastfarima result, or is damaged ({error})") from error
+            raise InputError(
+                f"{self.path} is not a fastfarima result, or is damaged ({error})"
+            ) from error
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[h5py.File]:
@@ -69,22 +82,35 @@ class ResultFile:
 
     def plane(self, name: str) -> np.ndarray:
         with self.reading() as file:
-            require_memory(file[name].nbytes, f"the whole of /{name}", "read slices with h5py or xarray")
+            require_memory(
+                file[name].nbytes, f"the whole of /{name}", "read slices with h5py or xarray"
+            )
             return file[name][..., : self.layout.replicates]
 
     def cell(self, file: h5py.File, name: str, scenario: int, n: int, column: int) -> np.ndarray:
         """The computed replicates of one scenario, length and column, which are given by index."""
         done = self.done[scenario]
-        require_memory(64 * size(done), f"a summary of {size(done):,} replicates", "use a larger machine")
+        require_memory(
+            64 * size(done), f"a summary of {size(done):,} replicates", "use a larger machine"
+        )
         parts = [file[name][scenario, n, column, start:stop] for start, stop in done]
-        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, file[name].dtype), *parts])
+        return (
+            parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, file[name].dtype), *parts])
+        )
 
     def segments(self) -> Iterator[Segment]:
         step = max(1, _COPIED_BYTES // self.layout.replicate_bytes)
         with self.reading() as file:
             for scenario, ranges in enumerate(self.done):
-                for start, stop in ((a, min(a + step, end)) for first, end in ranges for a in range(first, end, step)):
-                    planes = {name: file[name][scenario, :, columns, start:stop] for name, columns in self.layout.planes.items()}
+                for start, stop in (
+                    (a, min(a + step, end))
+                    for first, end in ranges
+                    for a in range(first, end, step)
+                ):
+                    planes = {
+                        name: file[name][scenario, :, columns, start:stop]
+                        for name, columns in self.layout.planes.items()
+                    }
                     if (failures := file["failure"][scenario, :, :, start:stop]).any():
                         planes["failure"] = failures
                     yield Segment(scenario, start, stop, planes, self.messages)

@@ -37,7 +37,12 @@ class _Forgiving:
 
 
 def write_result(
-    raw: BinaryIO, layout: Layout, done: list[Ranges], segments: Iterable[Segment], seconds: np.ndarray, builds: list[Table]
+    raw: BinaryIO,
+    layout: Layout,
+    done: list[Ranges],
+    segments: Iterable[Segment],
+    seconds: np.ndarray,
+    builds: list[Table],
 ) -> None:
     guarded = _Forgiving(raw)
     try:
@@ -81,19 +86,26 @@ def _write_axes(file: h5py.File, layout: Layout) -> None:
     _axis(file, "column", [f"{column['estimator']}:{column['parameter']}" for column in columns])
     replicate = file.create_dataset("replicate", (layout.replicates,), np.int64)
     for start in range(0, layout.replicates, 1 << 20):
-        replicate[start : start + (1 << 20)] = np.arange(start, min(start + (1 << 20), layout.replicates))
+        replicate[start : start + (1 << 20)] = np.arange(
+            start, min(start + (1 << 20), layout.replicates)
+        )
     replicate.make_scale("replicate")
     names = dict.fromkeys(name for scenario in scenarios for name in scenario["parameters"])
     coordinates = {
         "estimator": ("column", [column["estimator"] for column in columns]),
         "parameter": ("column", [column["parameter"] for column in columns]),
         "label": ("scenario", [scenario["label"] for scenario in scenarios]),
-        **{name: ("scenario", [scenario["parameters"].get(name) for scenario in scenarios]) for name in names},
+        **{
+            name: ("scenario", [scenario["parameters"].get(name) for scenario in scenarios])
+            for name in names
+        },
     }
     for name, (axis, items) in coordinates.items():
         _variable(file, name, (axis,), data=_values(items))
     truth = np.array([scenario["truth"] for scenario in scenarios], float)
-    _variable(file, "truth", ("scenario", "column"), data=truth).attrs["coordinates"] = " ".join(coordinates)
+    _variable(file, "truth", ("scenario", "column"), data=truth).attrs["coordinates"] = " ".join(
+        coordinates
+    )
 
 
 def _create_planes(file: h5py.File, layout: Layout) -> dict[str, h5py.Dataset]:
@@ -107,7 +119,9 @@ def _create_planes(file: h5py.File, layout: Layout) -> dict[str, h5py.Dataset]:
     return planes | {"failure": _variable(file, "failure", _AXES, dtype=np.int16, **common)}
 
 
-def _write_segment(planes: dict[str, h5py.Dataset], layout: Layout, segment: Segment, messages: Messages) -> None:
+def _write_segment(
+    planes: dict[str, h5py.Dataset], layout: Layout, segment: Segment, messages: Messages
+) -> None:
     """Only the columns that have values are written; the rest take no space."""
     if (stop := min(segment.stop, layout.replicates)) <= segment.start:
         return

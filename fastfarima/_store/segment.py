@@ -74,5 +74,7 @@ def _concatenate(run: list[Segment]) -> Segment:
             if "failure" not in planes:
                 planes["failure"] = np.zeros(planes["estimate"].shape, np.int16)
             place = slice(segment.start - first.start, segment.stop - first.start)
-            planes["failure"][..., place] = messages.recode(segment.planes["failure"], segment.messages)
+            planes["failure"][..., place] = messages.recode(
+                segment.planes["failure"], segment.messages
+            )
     return Segment(first.scenario, first.start, run[-1].stop, planes, messages.texts)

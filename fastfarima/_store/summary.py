@@ -26,14 +26,30 @@ _TRAILING = ("reference", "seconds", "outside_domain")
 # A scenario's parameter cannot take the name of a column or of a dataset.
 RESERVED = frozenset(
     [*_LEADING, *MEASURES, *(f"{name}_mcse" for name in MEASURES), *_TRAILING]
-    + ["scenario", "label", "column", "replicate", "estimate", "stderr", "lower", "upper", "failure", "message"]
+    + [
+        "scenario",
+        "label",
+        "column",
+        "replicate",
+        "estimate",
+        "stderr",
+        "lower",
+        "upper",
+        "failure",
+        "message",
+    ]
 )
 
 
 def scenario_table(layout: Layout) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame([{"scenario": k, "label": s["label"], **s["parameters"]} for k, s in enumerate(layout.scenarios)])
+    return pd.DataFrame(
+        [
+            {"scenario": k, "label": s["label"], **s["parameters"]}
+            for k, s in enumerate(layout.scenarios)
+        ]
+    )
 
 
 def summarise(result: ResultFile, reference: str | None = None) -> "pd.DataFrame":
@@ -45,12 +61,20 @@ def summarise(result: ResultFile, reference: str | None = None) -> "pd.DataFrame
     rows: dict[tuple[int, int, int], Table] = {}
     with result.reading() as file, np.errstate(over="ignore", invalid="ignore"):
         for scenario, column in np.ndindex(len(layout.scenarios), len(layout.columns)):
-            rate, against = measures.Rate(layout.n), _reference_column(layout.columns, column, reference)
+            rate, against = (
+                measures.Rate(layout.n),
+                _reference_column(layout.columns, column, reference),
+            )
             for n in range(len(layout.n)):
                 rows[scenario, n, column] = _row(result, file, scenario, n, column, against, rate)
             for n in range(len(layout.n)):
                 rows[scenario, n, column] |= _flatten(rate.measures())
-    names = ["scenario", *_LEADING, *(f"{name}{end}" for name in MEASURES for end in ("", "_mcse")), *_TRAILING]
+    names = [
+        "scenario",
+        *_LEADING,
+        *(f"{name}{end}" for name in MEASURES for end in ("", "_mcse")),
+        *_TRAILING,
+    ]
     table = pd.DataFrame([rows[key] for key in sorted(rows)], columns=names)
     return scenario_table(layout).merge(table, on="scenario")
 
@@ -66,10 +90,22 @@ def _reference_column(columns: list[Table], column: int, reference: str | None) 
 
 
 def _flatten(found: measures.Measures) -> Table:
-    return {f"{name}{end}": float(pair[k]) for name, pair in found.items() for k, end in enumerate(("", "_mcse"))}
+    return {
+        f"{name}{end}": float(pair[k])
+        for name, pair in found.items()
+        for k, end in enumerate(("", "_mcse"))
+    }
 
 
-def _row(result: ResultFile, file: h5py.File, scenario: int, n: int, column: int, against: int | None, rate: measures.Rate) -> Table:
+def _row(
+    result: ResultFile,
+    file: h5py.File,
+    scenario: int,
+    n: int,
+    column: int,
+    against: int | None,
+    rate: measures.Rate,
+) -> Table:
     layout = result.layout
     entry, truth = layout.columns[column], layout.truth(scenario, column)
 
@@ -85,7 +121,9 @@ def _row(result: ResultFile, file: h5py.File, scenario: int, n: int, column: int
     values -= truth
     rate.add(n, values)
     if against is not None:
-        found |= measures.efficiency(values, read("estimate", against) - layout.truth(scenario, against))
+        found |= measures.efficiency(
+            values, read("estimate", against) - layout.truth(scenario, against)
+        )
     return {
         "scenario": scenario,
         "n": layout.n[n],
@@ -101,7 +139,9 @@ def _row(result: ResultFile, file: h5py.File, scenario: int, n: int, column: int
     }
 
 
-def _interval_measures(values: np.ndarray, read: Any, has_own: bool, truth: float) -> measures.Measures:
+def _interval_measures(
+    values: np.ndarray, read: Any, has_own: bool, truth: float
+) -> measures.Measures:
     stderr = read("stderr")
     kept: Any = np.isfinite(values + stderr)
     kept = slice(None) if kept.all() else kept
@@ -114,14 +154,17 @@ def _interval_measures(values: np.ndarray, read: Any, has_own: bool, truth: floa
 
 
 def failure_table(result: ResultFile, most: float = math.inf) -> "pd.DataFrame":
-    """One row for each failed estimate, or for the first `most` of each scenario, n and estimator."""
+    """One row for each failed estimate, or for the first `most` of each scenario, n and
+    estimator."""
     import pandas as pd
 
     layout, parts = result.layout, []
     firsts = {entry["estimator"]: k for k, entry in reversed(list(enumerate(layout.columns)))}
     names = ["scenario", "n", "estimator", "replicate", "message"]
     with result.reading() as file:
-        for scenario, n in np.ndindex(len(layout.scenarios), len(layout.n)) if result.messages[1:] else ():
+        for scenario, n in (
+            np.ndindex(len(layout.scenarios), len(layout.n)) if result.messages[1:] else ()
+        ):
             for column in sorted(firsts.values()):
                 codes = file["failure"][scenario, n, column, : layout.replicates]
                 failed = np.flatnonzero(codes)[: int(min(most, codes.size))]

@@ -34,7 +34,9 @@ class Computer:
         sampler = chosen.sampler(n)
         sampler.prepare()
         if not self._evaluators:
-            self._evaluators = [[prepared(m.estimator, n) for m in self.design.methods] for n in self.design.lengths]
+            self._evaluators = [
+                [prepared(m.estimator, n) for m in self.design.methods] for n in self.design.lengths
+            ]
         return sampler, chosen.key(self.design.table["seed"], n)
 
     def compute(self, scenario: int, start: int, stop: int, threads: int = 1) -> Work:
@@ -57,7 +59,9 @@ class Computer:
                         seconds[index, columns] += spent
                         if not np.isfinite(out[0]).all():
                             estimator = self.design.methods[which].estimator
-                            codes[index, columns, span] = _failures(estimator, batch, unmade, out, messages)
+                            codes[index, columns, span] = _failures(
+                                estimator, batch, unmade, out, messages
+                            )
                         results[:, index, columns, span] = out.transpose(0, 2, 1)
                 done += len(x)
         planes = self._planes(results[..., :done], codes[..., :done])
@@ -84,7 +88,9 @@ class Computer:
             for method, columns in zip(self.design.methods, self._columns, strict=True):
                 for index, n in enumerate(layout.n if method.estimator.has_own_interval else ()):
                     cell = index, columns
-                    bounds[:, *cell] = method.estimator.interval(values[cell], stderr[cell], n, LEVEL)
+                    bounds[:, *cell] = method.estimator.interval(
+                        values[cell], stderr[cell], n, LEVEL
+                    )
         kept = {name: planes[name].take(columns, axis=1) for name, columns in layout.planes.items()}
         return kept | ({"failure": codes} if codes.any() else {})
 
@@ -97,7 +103,9 @@ def _prefix(x: np.ndarray, n: int, work: Workspace) -> np.ndarray:
     return prefix
 
 
-def _failures(estimator: Estimator, batch: Batch, unmade: dict[int, str], out: np.ndarray, messages: Messages) -> np.ndarray:
+def _failures(
+    estimator: Estimator, batch: Batch, unmade: dict[int, str], out: np.ndarray, messages: Messages
+) -> np.ndarray:
     """Blank the rows with any value that is not finite, and give each its reason's code."""
     codes = np.zeros(batch.rows, np.int16)
     for row in np.flatnonzero(~np.isfinite(out[0]).all(axis=1)).tolist():

@@ -38,8 +38,13 @@ class Design:
         checks.keys("study key", table, [*_DEFAULTS, *_REQUIRED])
         for key in _REQUIRED:
             if not checks.listed(table.get(key, [])):
-                astray = any(isinstance(m, Mapping) and key in m for m in checks.listed(table.get("models", [])))
-                raise InputError(f"a study needs {key!r}" + "; write it above the first [[models]]" * astray)
+                astray = any(
+                    isinstance(m, Mapping) and key in m
+                    for m in checks.listed(table.get("models", []))
+                )
+                raise InputError(
+                    f"a study needs {key!r}" + "; write it above the first [[models]]" * astray
+                )
         given, self.functions = _DEFAULTS | dict(table), dict(functions or {})
         if not isinstance(given["description"], str):
             raise InputError(f"description must be text, not {given['description']!r}")
@@ -62,9 +67,13 @@ class Design:
             with located(f"estimator {index}"):
                 method = build_method(entry, self.functions)
                 if self.lengths[0] < (shortest := method.estimator.shortest):
-                    raise InputError(f"{method.label} needs n of at least {shortest}, not {self.lengths[0]}")
+                    raise InputError(
+                        f"{method.label} needs n of at least {shortest}, not {self.lengths[0]}"
+                    )
                 if any(method.label == other.label for other in self.methods):
-                    raise InputError(f"the label {method.label!r} is used twice; give one a `label`")
+                    raise InputError(
+                        f"the label {method.label!r} is used twice; give one a `label`"
+                    )
             self.methods.append(method)
 
     def _build_scenarios(self) -> None:
@@ -96,21 +105,31 @@ class Design:
 
     @property
     def user_functions(self) -> list[Any]:
-        parts = [*(method.estimator for method in self.methods), *(s.process for s in self.scenarios)]
+        parts = [
+            *(method.estimator for method in self.methods),
+            *(s.process for s in self.scenarios),
+        ]
         return [part.function for part in parts if isinstance(part, UserEstimator | UserProcess)]
 
     @functools.cached_property
     def layout(self) -> Layout:
-        columns = [(method, name) for method in self.methods for name in method.estimator.parameters]
+        columns = [
+            (method, name) for method in self.methods for name in method.estimator.parameters
+        ]
 
         def entry(scenario: Scenario) -> Table:
             traits, truths = scenario.process._traits, [scenario.truth(name) for _, name in columns]
             return {
                 "label": scenario.label,
-                "identity": scenario.identity | ({"code": scenario.code} if scenario.code else {}) | ({"truth": dict(scenario.known)} if scenario.known else {}),
+                "identity": scenario.identity
+                | ({"code": scenario.code} if scenario.code else {})
+                | ({"truth": dict(scenario.known)} if scenario.known else {}),
                 "parameters": scenario.parameters,
                 "truth": [None if math.isnan(truth) else truth for truth in truths],
-                "outside_domain": [None if scenario.code else m.estimator.outside_domain(traits) for m, _ in columns],
+                "outside_domain": [
+                    None if scenario.code else m.estimator.outside_domain(traits)
+                    for m, _ in columns
+                ],
             }
 
         return Layout(
@@ -118,7 +137,9 @@ class Design:
             study=toml_text.dump(plain(self.table)),
             stream_version=STREAM_VERSION,
             scenarios=[entry(scenario) for scenario in self.scenarios],
-            estimators=[{"label": method.label, "identity": method.identity} for method in self.methods],
+            estimators=[
+                {"label": method.label, "identity": method.identity} for method in self.methods
+            ],
             columns=[
                 {
                     "estimator": method.label,
@@ -137,5 +158,10 @@ class Design:
         sampler, out = chosen.sampler(n), np.empty((1, n))
         sampler.prepare()
         with borrow() as work:
-            sampler.fill(chosen.key(self.table["seed"], n), checks.integer("replicate", replicate, 0, 2**53), out, work)
+            sampler.fill(
+                chosen.key(self.table["seed"], n),
+                checks.integer("replicate", replicate, 0, 2**53),
+                out,
+                work,
+            )
         return out[0]

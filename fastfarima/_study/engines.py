@@ -16,7 +16,9 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address!r} ({error}); check the address") from None
+        raise InputError(
+            f"no Dask scheduler answers at {address!r} ({error}); check the address"
+        ) from None
     try:
         yield client.get_executor(pure=False)
     finally:
@@ -26,7 +28,8 @@ def dask_executor(address: str) -> Iterator[Executor]:
 
 @contextlib.contextmanager
 def mpi_executor() -> Iterator[Executor | None]:
-    """Rank 0 gets the executor and does all reading and writing. The others serve it, then get None."""
+    """Rank 0 gets the executor and does all reading and writing. The others serve it, then get
+    None."""
     mpi, pool = require("mpi4py.MPI", "mpi"), require("mpi4py.futures", "mpi")
     if mpi.COMM_WORLD.rank:
         for number in SIGNALS:  # a scheduler signals every rank, but rank 0 decides when to stop

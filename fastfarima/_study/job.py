@@ -28,14 +28,18 @@ class Job:
     @functools.cached_property
     def packed(self) -> "_Packed":
         design = self.computer.design
-        modules = {module for function in design.user_functions if (module := _own_module(function))}
+        modules = {
+            module for function in design.user_functions if (module := _own_module(function))
+        }
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
             used = {name: f for name, f in design.functions.items() if f in design.user_functions}
             return _Packed(__version__, cloudpickle.dumps((design.table, used)))
         except Exception as error:
-            raise InputError(f"the study's functions cannot be sent to workers ({error}); run it on threads") from error
+            raise InputError(
+                f"the study's functions cannot be sent to workers ({error}); run it on threads"
+            ) from error
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -58,7 +62,10 @@ class _Packed:
 
     def __call__(self, scenario: int, start: int, stop: int) -> Work:
         if self._version != __version__:
-            raise InputError(f"a worker has fastfarima {__version__}, not {self._version}; install the same on all")
+            raise InputError(
+                f"a worker has fastfarima {__version__}, not {self._version}; "
+                "install the same on all"
+            )
         return _unpack(self._payload).compute(scenario, start, stop)
 
 

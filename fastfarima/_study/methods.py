@@ -39,13 +39,17 @@ def build_method(entry: Any, functions: Functions) -> Method:
         identity = plain(own_fields(estimator)) | {"code": fingerprint(method)}
     if label is None:
         settings = ", ".join(f"{key}={value}" for key, value in shown.items())
-        return Method(estimator, text.one_line(f"{name}({settings})" if settings else name), identity)
+        return Method(
+            estimator, text.one_line(f"{name}({settings})" if settings else name), identity
+        )
     return Method(estimator, text.label("label", label), identity)
 
 
 def _user_estimator(function: Function, options: Table) -> UserEstimator:
     """Takes its own keys out of `options`; the rest go to the function."""
-    names = tuple(text.label("each parameter", name) for name in checks.listed(options.pop("parameters", "d")))
+    names = tuple(
+        text.label("each parameter", name) for name in checks.listed(options.pop("parameters", "d"))
+    )
     if not names or len(set(names)) < len(names):
         raise InputError(f"parameters must be one or more different names, not {list(names)}")
     batch, stderr = (checks.flag(key, options.pop(key, False)) for key in ("batch", "stderr"))

@@ -24,23 +24,27 @@ class Cost:
     paths: int
     core_seconds: float
     threads: int
+    shards: int
     memory: float
     disk: float
 
     @property
     def seconds(self) -> float:
-        return self.core_seconds / self.threads
+        """The time of one shard."""
+        return self.core_seconds / (self.threads * self.shards)
 
     def __repr__(self) -> str:
         return (
             f"paths   {self.paths:,}\n"
-            f"time    {duration(self.core_seconds)} of one core; {duration(self.seconds)} on {self.threads} thread(s)\n"
+            f"time    {duration(self.core_seconds)} of one core; "
+            f"{duration(self.seconds)} on {self.threads} thread(s)"
+            f"{f', for each of {self.shards} shards' * (self.shards > 1)}\n"
             f"memory  up to {format_bytes(self.memory)}\n"
             f"disk    {format_bytes(self.disk)}, and twice that during the merge"
         )
 
 
-def estimate_cost(design: Design, threads: int) -> Cost:
+def estimate_cost(design: Design, threads: int, shards: int) -> Cost:
     layout, computer = design.layout, Computer(design)
     count = len(layout.scenarios)
     # A fixed shuffle, since even steps through a grid could miss one of its axes.
@@ -49,10 +53,12 @@ def estimate_cost(design: Design, threads: int) -> Cost:
     for scenario in piloted:
         size = 1
         computer.compute(scenario, 0, size)  # compiles
-        while (seconds := computer.compute(scenario, 0, size).seconds) < _PILOT_SECONDS / (4 * len(piloted)):
+        while (seconds := computer.compute(scenario, 0, size).seconds) < _PILOT_SECONDS / (
+            4 * len(piloted)
+        ):
             size *= 4
         costs.append(seconds / size)
     paths = count * layout.replicates
     disk = paths * layout.replicate_bytes + 8 * layout.replicates + 50_000
     memory = _LIBRARY_BYTES + design.memory(threads) + 2 * min(disk, PIECE_BYTES)
-    return Cost(paths, paths * float(np.mean(costs)), threads, memory, disk)
+    return Cost(paths, paths * float(np.mean(costs)), threads, shards, memory, disk)

@@ -36,7 +36,9 @@ class Progress(logging.Handler):
         if self._bar is not None:
             self._bar.close()
         else:
-            self.say(f"{self._study}: {self.done:,} paths in {duration(time.monotonic() - self._began)}")
+            self.say(
+                f"{self._study}: {self.done:,} paths in {duration(time.monotonic() - self._began)}"
+            )
 
     def emit(self, record: logging.LogRecord) -> None:
         if not self._told_of_compiling:

@@ -22,7 +22,9 @@ def cpu_name() -> str:
     name = platform.processor() or platform.machine()
     with contextlib.suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
-        name = next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+        name = next(
+            line.partition(":")[2].strip() for line in lines if line.startswith("model name")
+        )
     return f"{name} ({numba.config.CPU_NAME or binding.get_host_cpu_name()})"
 
 
@@ -31,4 +33,8 @@ def this_build() -> Table:
     libraries = (numpy, scipy, numba, llvmlite, pyfftw, h5py)
     versions = [f"fastfarima {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{library.__name__} {library.__version__}" for library in libraries]
-    return {"versions": ", ".join(versions), "cpu": cpu_name(), "platform": f"{platform.system()} {platform.machine()}"}
+    return {
+        "versions": ", ".join(versions),
+        "cpu": cpu_name(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }

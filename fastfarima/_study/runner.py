@@ -44,7 +44,9 @@ class _Keeper:
         self._bytes += work.segment.nbytes
 
     def flush(self, only_if_due: bool = False) -> None:
-        if self._held and (not only_if_due or self._bytes > PIECE_BYTES or time.monotonic() > self._due):
+        if self._held and (
+            not only_if_due or self._bytes > PIECE_BYTES or time.monotonic() > self._due
+        ):
             self._write()
             self._interval = min(2 * self._interval, PIECE_SECONDS)
             self._held, self._bytes, self._due = [], 0, time.monotonic() + self._interval
@@ -69,19 +71,30 @@ def _worker_count(executor: Any) -> int:
     """Executors have no common way to tell; a Dask cluster's count changes as it runs."""
     if client := getattr(executor, "_client", None):
         return max(1, sum(client.nthreads().values()))
-    return getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0) or available_cores()
+    return (
+        getattr(executor, "num_workers", 0)
+        or getattr(executor, "_max_workers", 0)
+        or available_cores()
+    )
 
 
 def _require_disk(path: Path, needed: int) -> None:
     if needed > (free := shutil.disk_usage(path.absolute().parent).free):
         raise InputError(
-            f"the results need {format_bytes(needed)} of disk, and {format_bytes(free)} is free at {path.parent}; "
+            f"the results need {format_bytes(needed)} of disk, and {format_bytes(free)} is free "
+            f"at {path.parent}; "
             "make room, choose another place, or use fewer replicates"
         )
 
 
 def compute_missing(
-    design: Design, path: Path, shard: Shard | None, threads: int | None, executor: futures.Executor | None, stop: Stop, shown: bool
+    design: Design,
+    path: Path,
+    shard: Shard | None,
+    threads: int | None,
+    executor: futures.Executor | None,
+    stop: Stop,
+    shown: bool,
 ) -> None:
     """Returns when nothing is missing; otherwise raises, with all finished work stored."""
     layout, local = design.layout, local_threads(design, threads) if executor is None else 0
@@ -117,9 +130,16 @@ def compute_missing(
 
 
 def _drive(
-    pool: futures.Executor, call: Callable[..., Work], tasks: Tasks, keeper: _Keeper, progress: Progress, stop: Stop, hurry: Callable[[], None]
+    pool: futures.Executor,
+    call: Callable[..., Work],
+    tasks: Tasks,
+    keeper: _Keeper,
+    progress: Progress,
+    stop: Stop,
+    hurry: Callable[[], None],
 ) -> str | None:
-    """Keep the workers fed until the tasks run out, or there is a reason to stop, which is returned."""
+    """Keep the workers fed until the tasks run out, or there is a reason to stop, which is
+    returned."""
     finished: queue.SimpleQueue[futures.Future[Work]] = queue.SimpleQueue()
     running: set[futures.Future[Work]] = set()
     reason, give_up, workers, recount = None, float("inf"), 1, 0.0
@@ -141,7 +161,9 @@ def _drive(
             _cancel(running)
             raise
         except (Exception, futures.CancelledError) as error:
-            reason = reason or f"a failed worker ({one_line(f'{type(error).__name__}: {error}')[:300]})"
+            reason = (
+                reason or f"a failed worker ({one_line(f'{type(error).__name__}: {error}')[:300]})"
+            )
         keeper.flush(only_if_due=True)
         if (reason := reason or stop.reason) and give_up == float("inf"):
             give_up = time.monotonic() + _GRACE_SECONDS

@@ -22,7 +22,14 @@ from .tables import own_fields, plain, resolve
 from .user_code import Functions, UserProcess, check_call, fingerprint, name_of
 
 MOST_SCENARIOS = 10_000
-_SEQUENCE_KEYS = ("ar", "ma", "means", "stay", "scales", "values")  # an axis of these is a list of lists
+_SEQUENCE_KEYS = (
+    "ar",
+    "ma",
+    "means",
+    "stay",
+    "scales",
+    "values",
+)  # an axis of these is a list of lists
 _DEFAULT_OPTIONS = {"truncation": None, "presample": True, "exact": False}
 
 
@@ -53,14 +60,21 @@ def as_table(model: Any) -> Mapping[str, Any]:
     if callable(model):
         return {"process": model}
     if not isinstance(model, Mapping):
-        raise InputError(f'a model must be a table such as {{ process = "fgn", H = 0.7 }}, not {model!r}')
+        raise InputError(
+            f'a model must be a table such as {{ process = "fgn", H = 0.7 }}, not {model!r}'
+        )
     if isinstance(inner := model.get("process"), Process):
-        return {**as_table(inner), **{key: value for key, value in model.items() if key != "process"}}
+        return {
+            **as_table(inner),
+            **{key: value for key, value in model.items() if key != "process"},
+        }
     return model
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
 
 
 def _axis(key: str, value: Any) -> list[Any]:
@@ -71,7 +85,11 @@ def _axis(key: str, value: Any) -> list[Any]:
         raise InputError(f"{key} is an empty list; give at least one value")
     points = list(value) if _is_list(value) else [value]
     if key == "noise":
-        return [law for point in points for law in (_grid(point) if isinstance(point, Mapping) else [point])]
+        return [
+            law
+            for point in points
+            for law in (_grid(point) if isinstance(point, Mapping) else [point])
+        ]
     return points
 
 
@@ -79,7 +97,9 @@ def _grid(table: Mapping[str, Any]) -> list[Table]:
     """Every combination of the table's lists; the key written last varies fastest."""
     axes = [_axis(key, value) for key, value in table.items()]
     if (count := math.prod(map(len, axes))) > MOST_SCENARIOS:
-        raise InputError(f"the grid has {count:,} points, and the limit is {MOST_SCENARIOS:,}; split the study")
+        raise InputError(
+            f"the grid has {count:,} points, and the limit is {MOST_SCENARIOS:,}; split the study"
+        )
     return [dict(zip(table, point, strict=True)) for point in itertools.product(*axes)]
 
 
@@ -106,12 +126,18 @@ def _scenario(point: Table, functions: Functions) -> Scenario:
         identity = plain(process) | options
         parameters = {"process": family, **_columns(process, point), **options}
     else:
-        batch, options, code = checks.flag("batch", point.pop("batch", False)), {}, fingerprint(family)
+        batch, options, code = (
+            checks.flag("batch", point.pop("batch", False)),
+            {},
+            fingerprint(family),
+        )
         check_call(family, ("n", "paths", "rng") if batch else ("n", "rng"), point)
         process = UserProcess(family, point, batch)
         identity = {"process": name_of(family), "batch": batch, "options": plain(point)}
         parameters = {"process": name_of(family), **_flat(plain(point))}
-        known = {k: float(v) for k, v in point.items() if k in ("d", "H") and isinstance(v, int | float)} | known
+        known = {
+            k: float(v) for k, v in point.items() if k in ("d", "H") and isinstance(v, int | float)
+        } | known
     label = _describe(parameters) if title is None else text.label("label", title)
     columns = {_column_name(name): value for name, value in parameters.items()}
     return Scenario(process, options, identity, columns, label, known, code)
@@ -133,7 +159,9 @@ def _columns(item: Any, written: Any) -> Table:
         name, value = field.name, getattr(item, field.name)
         if isinstance(value, Law):
             noise = written.get(name)
-            columns |= {"law": value.name} | _columns(value, noise if isinstance(noise, Mapping) else {})
+            columns |= {"law": value.name} | _columns(
+                value, noise if isinstance(noise, Mapping) else {}
+            )
         elif name != "values" and (name == "d" or name in written or value != field.default):
             columns |= _flat({name: plain(value)})
     return columns
@@ -143,8 +171,15 @@ def _flat(table: Table) -> Table:
     """A list becomes numbered columns, as ar becomes ar1, ar2, ..."""
     flat: Table = {}
     for name, value in table.items():
-        items = {f"{name}{k}": item for k, item in enumerate(value, 1)} if isinstance(value, list) else {name: value}
-        flat |= {key: canonical(item) if isinstance(item, list | dict) else item for key, item in items.items()}
+        items = (
+            {f"{name}{k}": item for k, item in enumerate(value, 1)}
+            if isinstance(value, list)
+            else {name: value}
+        )
+        flat |= {
+            key: canonical(item) if isinstance(item, list | dict) else item
+            for key, item in items.items()
+        }
     return flat
 
 
@@ -159,5 +194,9 @@ def _describe(parameters: Table) -> str:
             return value
         return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
 
-    parts = [shown(*item) for item in parameters.items() if item != ("law", "normal") and item[1] is not None]
+    parts = [
+        shown(*item)
+        for item in parameters.items()
+        if item != ("law", "normal") and item[1] is not None
+    ]
     return text.one_line(" ".join(parts))

@@ -9,21 +9,28 @@ from typing import Any, Self
 from .._core import checks
 from .._core.errors import StudyInterrupted
 
-SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)]
+SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
+]
 
 
 class Stop:
-    """While entered on the main thread, the signals ask for a stop instead of ending the process."""
+    """While entered on the main thread, the signals ask for a stop instead of ending the
+    process."""
 
     def __init__(self, max_time: float | None = None) -> None:
         self.signal_name: str | None = None
-        self._deadline = time.monotonic() + (math.inf if max_time is None else checks.positive("max_time", max_time))
+        self._deadline = time.monotonic() + (
+            math.inf if max_time is None else checks.positive("max_time", max_time)
+        )
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             for number in SIGNALS:
-                if signal.getsignal(number) is not None:  # None is a handler that Python cannot put back
+                if (
+                    signal.getsignal(number) is not None
+                ):  # None is a handler that Python cannot put back
                     self._previous[number] = signal.signal(number, self._handle)
         return self
 
@@ -36,7 +43,9 @@ class Stop:
     def checkpoint(self) -> None:
         """For the merge, which a signal stops, but which may outlast the time limit."""
         if self.signal_name:
-            raise StudyInterrupted(f"stopped by {self.signal_name} while merging; run the same command again to finish")
+            raise StudyInterrupted(
+                f"stopped by {self.signal_name} while merging; run the same command again to finish"
+            )
 
     def _handle(self, number: int, _: object) -> None:
         self.signal_name = self.signal_name or signal.Signals(number).name

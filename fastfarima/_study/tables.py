@@ -16,7 +16,8 @@ from .user_code import Function, Functions, name_of
 
 
 def own_fields(item: Any) -> Table:
-    """Those that differ from their defaults, so that a new option leaves old studies as they were."""
+    """Those that differ from their defaults, so that a new option leaves old studies as they
+    were."""
     values = ((field, getattr(item, field.name)) for field in dataclasses.fields(item))
     return {field.name: value for field, value in values if value != field.default}
 
@@ -24,7 +25,9 @@ def own_fields(item: Any) -> Table:
 def plain(value: Any) -> Any:
     """Only what TOML holds. A function becomes its name."""
     if isinstance(value, Law | Process):
-        return plain({"law" if isinstance(value, Law) else "process": value.name} | own_fields(value))
+        return plain(
+            {"law" if isinstance(value, Law) else "process": value.name} | own_fields(value)
+        )
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.generic | np.ndarray):
@@ -46,4 +49,6 @@ def resolve(what: str, name: Any, built_in: Iterable[str], functions: Functions)
     if isinstance(name, str) and name in [*known, *functions]:
         return name if name in known else functions[name]
     error = checks.unknown(what, name, [*known, *functions])
-    raise InputError(f"{error}; supply a function of your own with --plugin, or with functions= in Python")
+    raise InputError(
+        f"{error}; supply a function of your own with --plugin, or with functions= in Python"
+    )

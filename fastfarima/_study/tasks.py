@@ -11,8 +11,12 @@ _GROWTH = 16
 class Tasks:
     """Sizes follow the measured cost. They change no result, only how soon a stop takes effect."""
 
-    def __init__(self, missing: list[Ranges], seconds: float, first: int, most: int, block: int) -> None:
-        self._waiting = collections.deque((k, *span) for k, spans in enumerate(missing) for span in spans)
+    def __init__(
+        self, missing: list[Ranges], seconds: float, first: int, most: int, block: int
+    ) -> None:
+        self._waiting = collections.deque(
+            (k, *span) for k, spans in enumerate(missing) for span in spans
+        )
         self._left = sum(stop - start for _, start, stop in self._waiting)
         self._seconds, self._most, self._block = seconds, most, block
         self._sizes: dict[int, int] = collections.defaultdict(lambda: first)
@@ -23,7 +27,10 @@ class Tasks:
     def take(self, workers: int) -> tuple[int, int, int]:
         scenario, start, stop = self._waiting.popleft()
         # Tasks shrink towards the end, so that the workers finish together.
-        size = min(self._sizes[scenario], max(self._left // (2 * workers), min(self._block, self._left // workers), 1))
+        size = min(
+            self._sizes[scenario],
+            max(self._left // (2 * workers), min(self._block, self._left // workers), 1),
+        )
         end = min(stop, start + (size - size % self._block or size))
         if end < stop:
             self._waiting.appendleft((scenario, end, stop))

@@ -19,11 +19,16 @@ _LARGEST_FILE = 16 << 20
 def built_in_studies() -> dict[str, str]:
     """The text of each, by name."""
     files = sorted(resources.files("fastfarima.studies").iterdir(), key=lambda file: file.name)
-    return {file.name.removesuffix(".toml"): file.read_text("utf-8") for file in files if file.name.endswith(".toml")}
+    return {
+        file.name.removesuffix(".toml"): file.read_text("utf-8")
+        for file in files
+        if file.name.endswith(".toml")
+    }
 
 
 def read_study(source: str | os.PathLike[str]) -> dict[str, Any]:
-    """The table in a study file or, if there is no such file, in the built-in study of that name."""
+    """The table in a study file or, if there is no such file, in the built-in study of that
+    name."""
     path = Path(source)
     if not path.exists() or path.is_dir():
         if path.suffix == ".toml" or len(path.parts) > 1:
@@ -69,7 +74,9 @@ def _value(value: Any) -> str:
 
 
 def dump(table: Mapping[str, Any]) -> str:
-    lines = _pairs({name: value for name, value in table.items() if name not in ("models", "estimators")})
+    lines = _pairs(
+        {name: value for name, value in table.items() if name not in ("models", "estimators")}
+    )
     lines += ["estimators = [", *(f"    {_value(entry)}," for entry in table["estimators"]), "]"]
     for model in table["models"]:
         lines += ["", "[[models]]", *_pairs(model)]

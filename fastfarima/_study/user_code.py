@@ -34,7 +34,10 @@ def fingerprint(function: Function) -> str:
     """A hash of a function's own source and of the scalars bound in it; not of what it calls."""
     bound: list[Any] = []
     while isinstance(function, functools.partial):
-        bound += [*function.args, *(item for pair in sorted(function.keywords.items()) for item in pair)]
+        bound += [
+            *function.args,
+            *(item for pair in sorted(function.keywords.items()) for item in pair),
+        ]
         function = function.func
     plain = getattr(function, "py_func", function)
     bound += getattr(plain, "__defaults__", None) or ()
@@ -61,8 +64,12 @@ def check_call(function: Function, leading: tuple[str, ...], options: Mapping[st
         signature.bind(*leading, **options)
     except TypeError as error:
         if not any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values()):
-            checks.keys(f"{name_of(function)} key", options, list(signature.parameters)[len(leading) :])
-        raise InputError(f"{name_of(function)} must take ({', '.join(leading)}) and then its options: {error}") from None
+            checks.keys(
+                f"{name_of(function)} key", options, list(signature.parameters)[len(leading) :]
+            )
+        raise InputError(
+            f"{name_of(function)} must take ({', '.join(leading)}) and then its options: {error}"
+        ) from None
 
 
 def describe(error: Exception) -> str:
@@ -123,8 +130,14 @@ class UserEstimator(Estimator):
         if isinstance(returned, Mapping):
             returned = np.transpose([returned[name] for name in self.names])
         values, shape = np.asarray(returned, float), (rows, len(self.names))
-        if returned is None or values.size != math.prod(shape) or (min(shape) > 1 and values.shape != shape):
-            raise ValueError(f"expected {', '.join(self.names)} for each series, but got {returned!r:.60}")
+        if (
+            returned is None
+            or values.size != math.prod(shape)
+            or (min(shape) > 1 and values.shape != shape)
+        ):
+            raise ValueError(
+                f"expected {', '.join(self.names)} for each series, but got {returned!r:.60}"
+            )
         return values.reshape(shape)
 
 
@@ -168,11 +181,15 @@ class _UserSampler(Sampler):
             parts.append((index, rows, slice(rows.start - offset, rows.stop - offset)))
         return parts
 
-    def fill(self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1) -> None:
+    def fill(
+        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
+    ) -> None:
         for index, rows, own in self._parts(replicate, len(out)):
             out[rows] = self._block(key, index)[own]
 
-    def try_fill(self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1) -> dict[int, str]:
+    def try_fill(
+        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
+    ) -> dict[int, str]:
         failures: dict[int, str] = {}
         for index, rows, own in self._parts(replicate, len(out)):
             try:

@@ -25,7 +25,9 @@ def test_no_estimate_depends_on_units(method, options):
     for unit in (1e-300, 1e-55, 0.01, -100, 1e55, 1e300):
         carried = unit if method == "mean" else 1
         np.testing.assert_allclose(
-            values(X[:3] * unit, method, **options) / carried, values(X[:3], method, **options), atol=1e-8
+            values(X[:3] * unit, method, **options) / carried,
+            values(X[:3], method, **options),
+            atol=1e-8,
         )
 
 

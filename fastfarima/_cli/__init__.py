@@ -1,0 +1,1 @@
+"""The `fastfarima` command. Each command imports what it needs when it is run."""
