@@ -43,7 +43,7 @@ def seconds(text: str) -> float:
     return sum(part * 60**power for power, part in enumerate(reversed(parts)))
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     try:
@@ -62,7 +62,7 @@ def _free_options(words: list[str], parser: _Parser) -> dict[str, Any]:
             values = found[key.replace("-", "_")] = []
         if values is None:
             parser.error(f"unexpected argument {word!r}")
-        values += [_value(part) for part in word.split(",") if part]
+        values += [value_of(part) for part in word.split(",") if part]
     return {key: v if len(v) > 1 else v[0] if v else True for key, v in found.items()}
 
 
@@ -115,8 +115,9 @@ def _add_study_commands(command: Any) -> None:
 
 def _add_reading(add: Any) -> None:
     add("file", metavar="FILE", help="CSV, TSV, text, xlsx, npy or HDF5; - is standard input")
-    add("--column", metavar="C", help="a name, a number from 1, or FIRST:LAST to read row by row")
+    add("--column", metavar="C", help="a name, a number from 0, or FIRST:LAST to read row by row")
     add("--track", metavar="ID", help="read particle tracks, and take this one or the 'longest'")
+    add("--duplicates", default="error", help="error (default) or drop, for a track that splits")
     add("--gaps", default="error", help="error (default), interpolate, longest or drop")
     add(
         "--missing",
@@ -129,7 +130,7 @@ def _add_reading(add: Any) -> None:
     add("--decimal", help=". or , (default: detected)")
     add("--encoding", help="default: UTF-8, or what a byte-order mark says")
     add("--header", type=count, metavar="LINE", help="the line with the column names; 0 for none")
-    add("--sheet", help="the sheet of a workbook, or the dataset of an HDF5 file")
+    add("--sheet", help="of a workbook: its name, or its number from 0")
     add("--kind", default="increments", help="increments (default: the stationary series) or path")
     add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
 
@@ -171,16 +172,20 @@ def _add_data_commands(command: Any) -> None:
         default=["auto"],
         help="the lengths of the cycles, auto (default) or none",
     )
-    add("--window", default="auto", help="of the moving variance: a length, auto (default) or none")
+    add(
+        "--scaling",
+        default="auto",
+        help="a moving variance's window, change_point, auto (default) or none",
+    )
     add("--differences", default="auto", help="how many to take: 0, 1, 2 or auto (default)")
     add("--horizon", type=count, default=20, metavar="H", help="steps to forecast (default: 20)")
     add("--level", type=float, default=0.9, help="of the forecast intervals (default: 0.9)")
     add(
         "--replicates",
         type=count,
-        default=199,
+        default=499,
         metavar="R",
-        help="of each Monte Carlo test (default: 199)",
+        help="of each Monte Carlo test (default: 499)",
     )
     add("--garch", action="store_true", help="set an ARMA-GARCH model against the ARFIMA one")
     add("--seed", type=count, default=0, help="default: 0")

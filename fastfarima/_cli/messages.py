@@ -13,12 +13,13 @@ MISTAKE, CANCELLED, CANNOT_STORE, STOPPED = 2, 130, 74, 75
 
 
 def _as_flag(argument: re.Match[str]) -> str:
-    return f"--{argument[1].replace('_', '-')} {argument[2]}".strip().replace(" False", " false")
+    value = argument[2].strip('"').replace("False", "false") or argument[2]
+    return f"--{argument[1].replace('_', '-')} {value}".strip()
 
 
 def say(message: str) -> None:
     """The library writes an argument as `name="value"`; here it is --name value."""
-    message = re.sub(r'`(\w+)="?([^`"]*)"?`', _as_flag, message)
+    message = re.sub(r"`(\w+)=([^`]*)`", _as_flag, message)
     print(f"fastfarima: {one_line(message)}", file=sys.stderr, flush=True)
 
 

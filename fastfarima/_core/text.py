@@ -1,6 +1,7 @@
 """Text that comes from users' files, and text that goes to them."""
 
 import codecs
+import re
 import unicodedata
 from typing import Any
 
@@ -52,6 +53,11 @@ def label(name: str, value: Any) -> str:
     if not isinstance(value, str) or not 0 < len(value.strip()) <= 200 or not value.isprintable():
         raise InputError(f"{name} must be one line of text, of 1 to 200 characters, not {value!r}")
     return value.strip()
+
+
+def rounded(text: str) -> str:
+    """With its long decimals cut to four significant digits."""
+    return re.sub(r"\d+\.\d{5,}(e[-+]\d+)?", lambda number: f"{float(number[0]):.4g}", text)
 
 
 def duration(seconds: float) -> str:

@@ -39,18 +39,22 @@ def estimate(
             raise InputError(problem)
     if len(rows) and (is_path or estimator.d_range[1] < np.inf):
         warn_if_other_kind(rows, kind)
-    if failed.any():
-        first = int(failed.argmax())
-        reason = flaw("it", _increments(rows[first : first + 1], is_path)[0]) or estimator.why_none
-        warn_failed(method, failed, reason)
+    first = _increments(rows[failed.argmax() :][:1], is_path)[0] if failed.any() else None
+    warn_about(estimator, results, None if first is None else flaw("it", first))
+    return Estimate(estimator, data.shape[-1] - is_path, results, data.shape[:-1], series)
+
+
+def warn_about(estimator: Estimator, results: np.ndarray, first_flaw: str | None = None) -> None:
+    """Of failures, and of searches that ended on a boundary."""
+    if (failed := np.isnan(results[0]).any(axis=1)).any():
+        warn_failed(estimator.name, failed, first_flaw or estimator.why_none)
     if stuck := int(estimator.on_boundary(results[0]).sum()):
-        where = f" for {stuck} of {len(rows)} series" if data.ndim > 1 else ""
+        where = f" for {stuck} of {failed.size} series" if failed.size > 1 else ""
         warn(
-            f"{method} stopped on the edge of its search range{where}; "
+            f"{estimator.name} stopped on the edge of its search range{where}; "
             "check the order and the kind of series, or widen `bounds`",
             BoundaryWarning,
         )
-    return Estimate(estimator, data.shape[-1] - is_path, results, data.shape[:-1], series)
 
 
 def warn_failed(what: str, failed: np.ndarray, reason: str) -> None:

@@ -17,6 +17,13 @@ from .batch import Batch, fourier_angles
 from .low_frequency import LowFrequency
 
 _GRID_STEP = 0.25
+CENTERS = ("mean", "first", "none")
+
+
+def centred(x: np.ndarray, center: str) -> np.ndarray:
+    return x - (
+        x.mean(axis=-1, keepdims=True) if center == "mean" else x[..., :1] * (center == "first")
+    )
 
 
 @dataclass(frozen=True)
@@ -59,18 +66,15 @@ class ExactLocalWhittle(LocalWhittle):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("center", self.center, ("mean", "first", "none"))
+        checks.choice("center", self.center, CENTERS)
 
     def prepare(self, n: int) -> Evaluate:
         criterion = _Criterion(n, self.frequencies(n), self.bounds)
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            level = {"mean": batch.means[:, None], "first": batch.x[:, :1], "none": 0.0}[
-                self.center
-            ]
             rows = criterion.convolution.rows
             with np.errstate(all="ignore"):
-                x = batch.x - level
+                x = centred(batch.x, self.center)
                 for start in range(0, batch.rows, rows):
                     out[0, start : start + rows, 0] = criterion.minimise(
                         x[start : start + rows], batch.work

@@ -59,7 +59,7 @@ def autocovariance(d: float, ar: np.ndarray, ma: np.ndarray, count: int) -> np.n
         return fractional
     both_sides = np.concatenate([fractional[margin:0:-1], fractional])
     filtered = rational_filter(ma, ar, rational_filter(ma, ar, both_sides)[::-1])[::-1]
-    return filtered[margin : margin + count]
+    return filtered[margin : margin + count].copy()
 
 
 def codifference(d: float, ar: np.ndarray, ma: np.ndarray, alpha: float, lag: int) -> float:

@@ -27,6 +27,7 @@ th { position: sticky; top: 0; background: #f4f4f4; }
 .good { border-color: #009e73; background: #eaf7f2; }
 .mixed { border-color: #e69f00; background: #fdf5e3; }
 .bad { border-color: #d55e00; background: #fceee5; }
+summary { cursor: pointer; color: #0072b2; }
 pre { background: #f6f6f6; padding: .8rem; white-space: pre-wrap; }
 img { max-width: 100%; height: auto; display: block; margin: .8rem 0; }
 """
@@ -50,6 +51,11 @@ class Page:
 
     def table(self, table: TextTable) -> None:
         self._parts.append(table.html())
+
+    def folded(self, summary: str, table: TextTable) -> None:
+        self._parts.append(
+            f"<details><summary>{html.escape(summary)}</summary>{table.html()}</details>"
+        )
 
     def figure(self, figure: "Figure", description: str) -> None:
         render(figure, image := io.BytesIO(), "png", dpi=140)

@@ -1,0 +1,1 @@
+"""Reading series, tracks and videos from files as people save them."""
