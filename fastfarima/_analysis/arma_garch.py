@@ -36,11 +36,9 @@ def fit_arma_garch(
     if terms.size:
         standard = (data.values - data.values.mean()) / data.values.std()
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # it starts next to the optimum, and may say it cannot move
+            warnings.simplefilter("ignore")  # it starts at the optimum, and may say it cannot move
             model = arima.ARIMA(standard, order=(p, 0, q), trend="n", concentrate_scale=True)
             terms = model.fit(start_params=terms, return_params=True)
     arma = Candidate(data.values, start.order, _NO_MEMORY, np.append(0.0, terms))
     refit = functools.partial(fit_arma_garch, order=order, shocks=shocks)
-    return with_noise(arma, GARCH._fit(arma.residuals, student), "arma_garch", data, refit)
+    return with_noise(arma, GARCH._fit(arma.residuals, student), "mle", data, refit)

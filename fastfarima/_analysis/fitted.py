@@ -8,6 +8,7 @@ import numpy as np
 from .._core import checks
 from .._core.seeds import Rng
 from .._core.text import rounded
+from .._noise.garch import GARCH
 from .._processes.arfima import ARFIMA
 from .candidate import corrected_aic
 from .order import OrderChoice
@@ -71,7 +72,8 @@ class Fit:
     @property
     def name(self) -> str:
         p, q = self.order
-        return f"ARFIMA({p}, {self.model.d:.3f}, {q})" if self.model.d else f"ARMA({p}, {q})"
+        linear = f"ARFIMA({p}, {self.model.d:.3f}, {q})" if self.model.d else f"ARMA({p}, {q})"
+        return linear + "-GARCH(1, 1)" * isinstance(self.model.noise, GARCH)
 
     @property
     def equation(self) -> str:
@@ -116,8 +118,8 @@ class Fit:
             name: f" ± {error:.3g}" for name, error in self.stderr.items() if np.isfinite(error)
         }
         lines = [
-            f"{self.name}, by {self.method} on {self.n:,} "
-            f"values{''.join(f'; {step}' for step in self.data.steps)}",
+            f"{self.name}, by {self.method} on {self.n:,} values",
+            *(f"  X is {step}" for step in self.data.steps),
             f"  {self.equation}",
             f"  Z ~ {rounded(repr(self.model.noise))}",
             *(

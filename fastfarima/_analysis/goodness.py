@@ -62,8 +62,8 @@ def goodness_of_fit(
     tested as it is. `sample_size` shortens the simulated samples, which saves time for a long x:
     the statistics' distributions hardly depend on n.
     """
-    family = None if isinstance(law, Law) else law_family(law)
-    kind = family or type(law)
+    kind = type(law) if isinstance(law, Law) else law_family(law)
+    family = None if isinstance(law, Law) else kind
     if kind is Empirical or not kind._independent:
         raise InputError(
             f"these tests need a continuous law of independent values, not {kind.name}"

@@ -91,7 +91,7 @@ def choose_noise(
         if tried[-1].p_values[TESTS[-1]] > _LEVEL and (
             not isinstance(law, Normal) or fourth_moment_settles(values)
         ):
-            return NoiseChoice(law, tried)
+            return NoiseChoice(tried[-1].law, tried)
     return NoiseChoice(Empirical(values), tried)
 
 

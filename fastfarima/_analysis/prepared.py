@@ -46,16 +46,14 @@ class Prepared:
     @property
     def steps(self) -> list[str]:
         """What was done, in words."""
-        periods = self.sines.periods
-        shown = ", ".join(
-            f"{period:.5g}" for period in periods[:6]
-        ) + f" and {len(periods) - 6} more" * (len(periods) > 6)
-        return [
-            *[f"differenced {'once' if self.differences == 1 else 'twice'}"]
-            * bool(self.differences),
-            *[f"cleared of its mean and cycles, of period {shown}"] * bool(periods),
-            *[str(self.scaling)] * bool(self.scaling),
-        ]
+        steps = []
+        if self.differences:
+            steps.append(f"differenced {'once' if self.differences == 1 else 'twice'}")
+        if periods := self.sines.periods:
+            shown = ", ".join(f"{period:.5g}" for period in periods[:6])
+            more = f" and {len(periods) - 6} more" if len(periods) > 6 else ""
+            steps.append(f"cleared of cycles of period {shown}{more}")
+        return steps + ([str(self.scaling)] if self.scaling else [])
 
     def extend(self, later: Any) -> "Prepared":
         """The same steps, not fitted again, on the series followed by `later` values."""

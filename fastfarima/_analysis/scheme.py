@@ -63,12 +63,10 @@ def longest_stretch(track: Track) -> Track:
 
 def _residual_tests(fitted: Fit, simulation: dict[str, Any]) -> dict[str, Outcome]:
     residuals, terms = fitted.residuals, len(fitted.stderr) - 1
-    lags, shuffles = terms + min(20, fitted.n // 8), simulation["replicates"]
-    light = {} if isinstance(fitted.model.noise, Normal) else {"replicates": shuffles}
+    chi_squared: dict[str, Any] = simulation | {"replicates": 0}
+    p_value = chi_squared if isinstance(fitted.model.noise, Normal) else simulation
     return {
-        "ljung_box": ljung_box(
-            residuals, lags, fitted=terms, **(simulation | {"replicates": 0} | light)
-        ),
+        "ljung_box": ljung_box(residuals, terms + min(20, fitted.n // 8), fitted=terms, **p_value),
         "turning_points": turning_point_test(residuals),
         "difference_signs": difference_sign_test(residuals),
         "ranks": rank_test(residuals),
@@ -97,13 +95,12 @@ def gather(
         "rng": generator_from(rng),
         "threads": threads,
     }
+    brief: dict[str, Any] = simulation | {"replicates": min(replicates, 199)}  # not in the verdict
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FastfarimaWarning)  # the verdict says what these would
         rival = fit_arma_garch(data) if garch else None
         fitted = fit(data, order, method)
-        noise = choose_noise(
-            fitted.residuals, **(simulation | {"replicates": min(replicates, 199)})
-        )
+        noise = choose_noise(fitted.residuals, **brief)
         if not (isinstance(noise.law, Normal) and isinstance(fitted.model.noise, Normal)):
             fitted = dataclasses.replace(
                 fitted, model=dataclasses.replace(fitted.model, noise=noise.law)
@@ -112,7 +109,6 @@ def gather(
         envelope = msd_envelope(fitted, **simulation)
         coverage = Outcome("backtest coverage", tested.coverage, tested.p_value, "binomial")
         long_enough = fitted.n >= _SHORTEST_FOR_DYNAMICS
-        descriptive = simulation | {"replicates": min(replicates, 199)}
         axes = (
             []
             if track is None
@@ -126,8 +122,8 @@ def gather(
             tests=_residual_tests(fitted, simulation)
             | {"msd_envelope": envelope, "coverage": coverage},
             envelope=envelope,
-            p_variation=p_variation_test(data.values, **descriptive) if long_enough else None,
-            shuffle=bmw2_test(data.values, **descriptive) if long_enough else None,
+            p_variation=p_variation_test(data.values, **brief) if long_enough else None,
+            shuffle=bmw2_test(data.values, **brief) if long_enough else None,
             backtest=tested,
             forecast=forecast,
             garch_fit=rival,

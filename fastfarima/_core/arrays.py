@@ -11,7 +11,7 @@ def numeric(name: str, data: Any) -> np.ndarray:
     """`data` as an array of real numbers, not copied if it is one. Masked values become NaN."""
     try:
         if isinstance(data, np.ma.MaskedArray):
-            data = data.astype(float).filled(np.nan)
+            data = np.ma.filled(data.astype(float), np.nan)
         array = np.asarray(data)
         if array.dtype.kind == "O":
             array = array.astype(float)

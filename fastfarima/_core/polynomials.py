@@ -29,7 +29,7 @@ def largest_partial(polynomial: np.ndarray) -> np.ndarray:
     return largest
 
 
-def from_partials(partials: Sequence[float]) -> np.ndarray:
+def from_partials(partials: np.ndarray) -> np.ndarray:
     """The AR coefficients that have these partial autocorrelations."""
     ar = np.empty(0)
     for partial in partials:
@@ -37,7 +37,7 @@ def from_partials(partials: Sequence[float]) -> np.ndarray:
     return ar
 
 
-def to_partials(ar: Sequence[float]) -> np.ndarray:
+def to_partials(ar: Sequence[float] | np.ndarray) -> np.ndarray:
     terms, partials = np.array(ar, float), []
     while terms.size:
         partials.append(last := terms[-1])

@@ -61,8 +61,9 @@ class LagOne(Estimator):
 def _leakage(d: float, n: int) -> tuple[float, float]:
     """What the correlation between the lowest ordinates adds to sum f^2 and sum f^3, in units
     of the first. It hardly depends on n, so a short series' covariance matrix gives it."""
-    lags = abs(np.subtract.outer(np.arange(n), np.arange(n)))
-    c = fractional_autocorrelation(d, n)[lags]
+    from scipy.linalg import toeplitz
+
+    c = toeplitz(fractional_autocorrelation(d, n))
     c += c.mean() - c.mean(axis=0) - c.mean(axis=1, keepdims=True)
     f = np.fft.fft(np.fft.ifft(c), axis=0).diagonal().real
     c, f = c / f[1], f / f[1]

@@ -45,7 +45,7 @@ def _mcculloch_tables() -> np.ndarray:
     nodes = np.sinh(np.linspace(-2.6, 2.6, 110)) * 1.05
     quantiles = np.empty((5, _BETAS.size, _ALPHAS.size))
     for i, j in np.ndindex(quantiles.shape[1:]):
-        below = s0_values(np.sinh(nodes), _ALPHAS[j], _BETAS[i])[0]
+        below = s0_values(np.sinh(nodes), _ALPHAS.item(j), _BETAS.item(i))[0]
         inside = (below > 1e-9) & (below < 1 - 1e-9)
         logit = np.log(below[inside] / (1 - below[inside]))
         at = PchipInterpolator(logit, nodes[inside])(np.log(_LEVELS / (1 - _LEVELS)))

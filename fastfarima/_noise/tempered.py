@@ -81,7 +81,7 @@ class TemperedStable(Law):
         t, observed = characteristic(y, 0.125, 20)
 
         def misfit(point: np.ndarray) -> np.ndarray:
-            alpha, rate, variance, mean = point[0], *np.exp(point[1:3]), point[3]
+            alpha, (rate, variance), mean = point[0], np.exp(point[1:3]), point[3]
             z, e = 1 - 1j * t / rate, alpha - 1
             bend = z * (expm1(e * np.log(z)) / e if e else np.log(z)) + 1 - z
             gap = np.exp(variance * rate**2 / alpha * bend + 1j * mean * t) - observed

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _RED = COLOURS[:2]
+_TRACE = "#555555"
 _WIDE = 10.2
 
 
@@ -27,7 +28,7 @@ def _legend(ax: "Axes", columns: int = 1) -> None:
 
 
 def _trace(ax: "Axes", values: np.ndarray, heading: str) -> None:
-    ax.plot(values, color=GREY, linewidth=0.5)
+    ax.plot(values, color=_TRACE, linewidth=0.6)
     ax.margins(x=0)
     title(ax, heading)
 
@@ -66,7 +67,7 @@ def preparation_figure(evidence: Evidence) -> "Figure":
         )
         _legend(axes[0])
     angles, power = periodogram(np.diff(data.original, data.differences))
-    axes[1].loglog(2 * np.pi / angles, power, color=GREY, linewidth=0.5)
+    axes[1].loglog(2 * np.pi / angles, power, color=_TRACE, linewidth=0.6)
     for period in data.sines.periods:
         axes[1].axvline(period, color=_RED, linewidth=0.7, alpha=0.6, zorder=0)
     axes[1].set(xlabel="period", ylim=(np.quantile(power, 0.02) or None, None))

@@ -97,7 +97,7 @@ class _Plots:
         columns, places = self._groups[parameter], np.arange(self._shape[1])
         step = 0.8 / len(columns)
         for k, column in enumerate(columns):
-            cells = [(scenario, n, column) for n in places]
+            cells = [(scenario, n, column) for n in places.tolist()]
             box = self._boxes(
                 ax, cells, places + step * (k - (len(columns) - 1) / 2), min(0.5, 0.8 * step)
             )

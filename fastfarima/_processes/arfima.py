@@ -149,7 +149,9 @@ class ARFIMA(Process):
 
     @property
     def _traits(self) -> Traits:
-        ar, ma = (tuple(np.trim_zeros(list(terms), "b")) for terms in (self.ar, self.ma))
+        ar, ma = (
+            tuple(np.trim_zeros(np.array(terms), "b").tolist()) for terms in (self.ar, self.ma)
+        )
         return Traits(self.name, self.d, self.noise.tail_index, ar, ma)
 
     @property
@@ -158,7 +160,7 @@ class ARFIMA(Process):
 
     @property
     def _has_stable_ar(self) -> bool:
-        return not self.ar or polynomials.largest_partial(self._polynomials[0]) < 1
+        return not self.ar or bool(polynomials.largest_partial(self._polynomials[0]) < 1)
 
     def _unit_autocovariance(self, count: int) -> np.ndarray:
         return theory.autocovariance(self.d, *self._polynomials, count)

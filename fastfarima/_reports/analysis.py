@@ -137,8 +137,8 @@ def _residuals(page: Page, evidence: Evidence) -> None:
         "p, Anderson-Darling",
     ]
     note = (
-        "Laws are tried in turn, until Anderson-Darling accepts one at 5%. "
-        "Above A² = 6 none is simulated."
+        "Laws are tried in turn, until Anderson-Darling accepts one at 5%; the normal law must also "
+        "have a fourth moment that settles. Above A² = 6 none is simulated."
     )
     page.table(TextTable(header, rows, 2, (note,)))
 
@@ -161,7 +161,7 @@ def _dynamics(page: Page, evidence: Evidence) -> None:
 def _backtest(page: Page, evidence: Evidence) -> None:
     tests = {evidence.backtest.fit.name: evidence.backtest}
     if evidence.garch_backtest:
-        tests[f"{evidence.garch_backtest.fit.name}-GARCH(1, 1)"] = evidence.garch_backtest
+        tests[evidence.garch_backtest.fit.name] = evidence.garch_backtest
     page.heading("Backtest")
     page.paragraph(
         f"Every choice was made again without the last {evidence.backtest.actual.size} values, "

@@ -15,7 +15,7 @@ from .._core.seeds import STREAM_VERSION
 from .._core.workspace import block_rows, borrow
 from .._store.layout import Layout, Table
 from . import toml_text
-from .methods import build_method
+from .methods import Method, build_method
 from .scenarios import MOST_SCENARIOS, Scenario, as_table, expand
 from .tables import plain
 from .user_code import Functions, UserEstimator, UserProcess
@@ -62,7 +62,7 @@ class Design:
         self._build_scenarios()
 
     def _build_methods(self) -> None:
-        self.methods = []
+        self.methods: list[Method] = []
         for index, entry in enumerate(self.table["estimators"], 1):
             with located(f"estimator {index}"):
                 method = build_method(entry, self.functions)

@@ -1,0 +1,48 @@
+# Each target installs what it needs into .venv on first use.
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO_STUDIES := msd-consistency pvar-consistency pvar-vs-firt memory-estimators
+
+.PHONY: demo test verify lint bench figures clean
+
+demo: .venv/core
+	@set -e; for study in $(DEMO_STUDIES); do \
+	    echo; echo "fastfarima run $$study -o demo/$$study.h5"; \
+	    $(BIN)/fastfarima run $$study -o demo/$$study.h5; \
+	done
+
+test: .venv/dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+verify: .venv/dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m verify
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/core .venv-bench/peers
+	$(BIN)/python -m bench --peers .venv-bench/bin/python --write docs/performance.md
+
+figures: .venv/core
+	$(BIN)/python -m fastfarima.studies.single_paths figures
+
+clean:
+	rm -rf .venv .venv-bench build dist demo figures *.egg-info
+
+.venv/core: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --disable-pip-version-check -e .
+	touch $@
+
+.venv/dev: .venv/core
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[dev]"
+	touch $@
+
+# whittlehurst needs stochastic 0.7.0, whose own pins on NumPy and Python cannot be met.
+.venv-bench/peers: bench/requirements.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install -q --disable-pip-version-check -r $<
+	.venv-bench/bin/pip install -q --disable-pip-version-check --no-deps --ignore-requires-python stochastic==0.7.0
+	touch $@
