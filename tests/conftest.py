@@ -1,10 +1,13 @@
 import json
 import os
+import warnings
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import settings
+
+from fastfarima._cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -40,3 +43,20 @@ def real_series(data_folder, reference):
         assert values[0] == pytest.approx(entry["first"])
         series[name] = values, entry
     return series
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in a scratch folder: (status, output, messages)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        with warnings.catch_warnings():
+            warnings.simplefilter("default")
+            try:
+                status = main([str(word) for word in words])
+            except SystemExit as leaving:
+                status = leaving.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -137,8 +137,8 @@ def _residuals(page: Page, evidence: Evidence) -> None:
         "p, Anderson-Darling",
     ]
     note = (
-        "Laws are tried in turn, until Anderson-Darling accepts one at 5%; the normal law must also "
-        "have a fourth moment that settles. Above A² = 6 none is simulated."
+        "Laws are tried in turn, until Anderson-Darling accepts one at 5%; the normal law must "
+        "also have a fourth moment that settles. Above A² = 6 none is simulated."
     )
     page.table(TextTable(header, rows, 2, (note,)))
 

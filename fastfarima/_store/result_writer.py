@@ -116,7 +116,8 @@ def _create_planes(file: h5py.File, layout: Layout) -> dict[str, h5py.Dataset]:
         name: _variable(file, name, _AXES, dtype=np.float64, fillvalue=np.nan, **common)
         for name in dict.fromkeys([*layout.planes, "stderr"])
     }
-    return planes | {"failure": _variable(file, "failure", _AXES, dtype=np.int16, **common)}
+    mostly_zeros = {"dtype": np.int16, "compression": "gzip", "compression_opts": 1}
+    return planes | {"failure": _variable(file, "failure", _AXES, **mostly_zeros, **common)}
 
 
 def _write_segment(

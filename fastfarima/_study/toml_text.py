@@ -37,6 +37,8 @@ def read_study(source: str | os.PathLike[str]) -> dict[str, Any]:
         return parse(built_in[checks.choice("study", str(source), built_in)], str(source))
     with path.open("rb") as file:
         raw = file.read(_LARGEST_FILE + 1)
+    if raw.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is an HDF5 file, not a study file; a result file goes after -o")
     if len(raw) > _LARGEST_FILE:
         raise InputError(f"{path} is larger than the 16 MiB that a study file may be")
     return {"name": path.stem} | parse(decode(raw, str(path)), str(path))

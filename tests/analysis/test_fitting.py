@@ -1,0 +1,126 @@
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg, stats
+
+import fastfarima as ff
+from tests.statistics import Z, rate_score
+
+
+def dense_loglik(fit, x):
+    factor = linalg.cholesky(linalg.toeplitz(fit.model.autocovariance(range(x.size))), lower=True)
+    z = linalg.solve_triangular(factor, x - fit.mean, lower=True)
+    return stats.norm.logpdf(z).sum() - np.log(factor.diagonal()).sum()
+
+
+@pytest.mark.parametrize(("n", "tolerance"), [(400, 1e-8), (3000, 1e-4)])
+def test_the_likelihood_is_the_gaussian_density_and_mle_raises_it(n, tolerance):
+    x = 10 + ff.ARFIMA(0.3, ar=[-0.4]).simulate(n, rng=1)
+    whittle, mle = (ff.fit(x, (1, 0), method, noise="normal") for method in ("whittle", "mle"))
+    for fit in (whittle, mle):
+        assert fit.loglik == pytest.approx(dense_loglik(fit, x), abs=tolerance)
+    assert mle.loglik > whittle.loglik
+
+
+@pytest.mark.parametrize("method", ["whittle", "mle"])
+def test_a_fit_recovers_the_model_and_prints_its_equation(method):
+    x = 10 + ff.ARFIMA(0.2, ar=[-0.6], ma=[-0.3]).simulate(2000, rng=4)
+    fit = ff.fit(x, (1, 1), method)
+    for name, truth in {"d": 0.2, "ar1": -0.6, "ma1": -0.3, "mean": 10}.items():
+        assert abs(fit.parameters[name] - truth) < Z * fit.stderr[name]
+    assert abs(fit.parameters["ma1"] - 0.3) > Z * fit.stderr["ma1"]  # the other sign convention
+    number = r"\d+\.\d+"
+    form = rf"\(1 \+ {number} B\) \(1 - B\)\^{number} \(X_t - {number}\) = \(1 - {number} B\) Z_t"
+    assert re.search(form, repr(fit))
+    assert ff.fit(1e-150 * x, (1, 1), method).model.d == pytest.approx(fit.model.d, abs=1e-5)
+
+
+def test_the_order_is_chosen_and_may_be_plain_arma():
+    assert ff.fit(ff.ARFIMA(0.3, ar=[-0.5]).simulate(3000, rng=1)).order == (1, 0)
+    rows = [ff.ARFIMA(d, ar=[-0.5]).simulate(1000, 9, rng=1) for d in (0, 0.35)]
+    kept = [sum(ff.select_order(x, "reisen").fractional for x in paths) for paths in rows]
+    assert kept[0] <= 3 < kept[1] == 9
+
+
+def test_a_fit_on_the_boundary_warns():
+    with pytest.warns(ff.BoundaryWarning, match="edge of its range"):
+        fit = ff.fit(ff.ARFIMA(0.4).simulate(1000, rng=1), (0, 0), bounds=(0, 0.2))
+    assert "warning: d = 0.2" in repr(fit)
+
+
+@pytest.mark.parametrize(
+    ("law", "name"), [(ff.Normal(), "normal"), (ff.Stable(1.5), "stable"), (None, "empirical")]
+)
+def test_the_noise_law_is_chosen(law, name):
+    law = law or ff.Empirical(np.linspace(-1, 1, 1000) ** 5 + np.repeat([-3, 3], 500))
+    fit = ff.fit(ff.ARFIMA(0.1, noise=law).simulate(2000, rng=2), (0, 0))
+    choice = ff.choose_noise(fit.residuals, replicates=39)
+    assert fit.model.noise.name == choice.law.name == name
+    assert (choice.law is choice.tried[-1].law) == (name != "empirical")
+
+
+def test_the_bootstrap_removes_the_bias_of_rs_with_heavy_tails():
+    fit = ff.fit(ff.ARFIMA(-0.2, noise=ff.Stable(1.8)).simulate(1000, rng=1), (0, 0))
+    found = ff.bootstrap(fit, "rs")
+    assert found.bias == pytest.approx(0.14, abs=0.03)  # the median of R/S here is -0.06
+    assert found.lower < -0.2 < found.upper < found.estimate
+    own = ff.bootstrap(fit, lambda x: ff.estimate(x, "rs").d, replicates=50)
+    assert_allclose(own.errors, found.errors[:50])
+
+
+def test_arma_forecasts_match_statsmodels():
+    arima = pytest.importorskip("statsmodels.tsa.arima.model")
+    x = 3 + ff.ARFIMA(ar=[0.5], ma=[0.4]).simulate(500, rng=1)
+    fit = ff.fit(x, (1, 1), d=0, noise="normal")
+    terms = [fit.mean, *fit.model.ar, *fit.model.ma, fit.model.noise.variance]
+    theirs, ours = arima.ARIMA(x, order=(1, 0, 1)).filter(terms).get_forecast(8), fit.forecast(8)
+    assert_allclose(ours.mean, theirs.predicted_mean, rtol=1e-7)
+    assert_allclose([ours.lower, ours.upper], theirs.conf_int(0.1).T, rtol=1e-7)
+
+
+@pytest.mark.parametrize("law", [ff.Stable(1.5, 0.8), ff.StudentT(4), ff.Exponential()])
+def test_forecast_limits_hold_the_simulated_future(law):
+    x = ff.ARFIMA(0.2, ar=[-0.5], noise=law).simulate(500, rng=1)
+    fit = ff.fit(x, (1, 0), noise=law)
+    forecast, weights = fit.forecast(6, 0.8), fit.model.ma_weights(6)
+    future = forecast.mean[-1] + law.sample((20_000, 6), rng=2) @ weights
+    assert rate_score(future < forecast.lower[-1], 0.1) < Z
+    assert rate_score(future > forecast.upper[-1], 0.1) < Z
+    assert rate_score(future > forecast.upper[0], 0.1) > Z
+
+
+def test_a_backtest_uses_no_future_and_is_on_the_original_scale():
+    t = np.arange(1500)
+    x = 100 + 5 * np.sin(2 * np.pi * t / 24) + ff.ARFIMA(0.3).simulate(t.size, rng=1)
+    options = {"periods": [24], "scaling": 61}
+    tests = [
+        ff.backtest(ff.fit(ff.prepare(y, **options)), 300, horizon=3)
+        for y in (x, np.where(t < 1400, x, 3 * x - 200))
+    ]
+    unaware = slice(0, 1400 + 3 - tests[0].start)
+    assert_allclose(tests[0].upper[unaware], tests[1].upper[unaware], rtol=1e-12)
+    assert abs(tests[0].upper[unaware.stop] - tests[1].upper[unaware.stop]) > 1e-3
+    assert np.array_equal(tests[0].actual, x[1202:])
+    assert tests[0].mean[0] == pytest.approx(tests[0].fit.forecast(3).mean[-1])
+    assert tests[0].p_value > 0.01 > tests[1].p_value
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: ff.fit(x[:10]), "at least 30"),
+        (lambda x: ff.fit(x, (1, 0, 1)), "must be (p, q)"),
+        (lambda x: ff.fit(x, method="ml"), "did you mean 'mle'"),
+        (lambda x: ff.fit(np.append(x, np.nan)), "NaN at position 200"),
+        (lambda x: ff.fit(x, noise="pareto"), "needs positive data"),
+        (lambda x: ff.fit(x).forecast(0), "at least 1"),
+        (lambda x: ff.backtest(x), "call backtest(fit(x))"),
+        (lambda x: ff.analyze(np.ones(100)), "constant"),
+        (lambda x: ff.analyze([x, x]), "takes one series"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(ff.InputError, match=re.escape(message)):
+        call(ff.ARFIMA(0.2).simulate(200, rng=1))

@@ -1,0 +1,78 @@
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastfarima as ff
+from tests import commands
+
+
+@pytest.fixture
+def series(cli):
+    x = 5 + ff.ARFIMA(0.3).simulate(600, rng=2)
+    pd.DataFrame({"t": range(600), "<b>$x^$": x, "other": x[::-1]}).to_csv("in.csv", index=False)
+    return x
+
+
+def test_estimate_gives_pythons_numbers_with_each_methods_options(cli, series):
+    words = "estimate in.csv --column 1 --method whittle gph --p 1 --m 30 --format json"
+    found = [record["estimate"] for record in json.loads(cli(*words.split())[1])]
+    whittle = ff.estimate(series, "whittle", p=1)
+    assert found == pytest.approx([whittle.d, whittle.ar1, ff.estimate(series, "gph", m=30).d])
+
+
+def test_estimate_reads_standard_input(series):
+    words = [*commands.COMMAND, "estimate", "-", "--method", "gph", "--format", "csv"]
+    done = commands.run(words, input="\n".join(map(str, series)))
+    found = pd.read_csv(io.StringIO(done.stdout))["estimate"].item()
+    assert found == pytest.approx(ff.estimate(series, "gph").d)
+
+
+def test_analyze_writes_a_page_that_starts_with_the_verdict_and_the_same_as_json(cli, series):
+    status, output, _ = cli("analyze", "in.csv", "--column", "<b>$x^$", "-o", "report.html")
+    expected = ff.analyze(series, name="in.csv, <b>$x^$")
+    assert (status, expected.status) == (0, "fits")
+    assert output.startswith(repr(expected))
+    assert json.loads(Path("report.json").read_text()) == json.loads(expected.to_json())
+    page = Path("report.html").read_text()
+    assert page.index(expected.verdict) < page.index(expected.fit.equation) < page.index("<img")
+    assert "<b>" not in page
+    assert page.count("src=") == page.count('src="data:image/png')
+    assert "<td>chosen</td>" in page
+
+
+def test_analyze_takes_a_track(cli):
+    x, y = ff.to_path(ff.FGN(0.3).simulate(400, 2, rng=1))
+    table = pd.DataFrame({"frame": range(401), "x": x, "y": y, "particle": 7})
+    pd.concat([table, table[:9].assign(particle=8)]).to_csv("tracks.csv")
+    assert cli("analyze", "tracks.csv", "--track", "longest", "-o", "a.html")[0] == 0
+    record = json.loads(Path("a.json").read_text())
+    assert (record["name"], record["preparation"]["differences"]) == ("tracks.csv, track 7", 1)
+    assert record["model"]["d"] < 0
+    assert record["track_envelope"]["p_value"] > 0.01
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("estimate in.csv", "choose one with --column"),
+        ("estimate in.csv --column othr", "did you mean 'other'"),
+        ("estimate in.csv --column other --method gph --lag 3", "unknown gph option"),
+        ("estimate gaps.csv", "line 4; pass --gaps interpolate"),
+        ("estimate flat.csv", "constant"),
+        ("estimate absent.csv", "there is no file"),
+        ("analyze in.csv --column t", "exactly a trend"),
+        ("analyze in.csv --column other --order 1 0 1", "must be (p, q)"),
+        ("analyze in.csv --column other -o in.csv", "would be overwritten"),
+        ("analyze gaps.csv --gaps drop", "at least 64, not 3"),
+    ],
+)
+def test_a_mistake_is_one_line_and_status_2(cli, series, words, message):
+    Path("gaps.csv").write_text("value\n1\n3\nNA\n2\n")
+    np.savetxt("flat.csv", np.ones(100))
+    status, output, messages = cli(*words.split())
+    assert (status, output, messages.count("\n")) == (2, "", 1)
+    assert message in messages

@@ -1,0 +1,56 @@
+import io
+
+import numpy as np
+import pytest
+
+import fastfarima as ff
+
+ROWS = "2,1,12,22\n0,1,10,20\n0,2,50,60\n1,1,11,21\n5,1,15,25\n6,1,16,26\n"
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "frame,particle,x,y\n",
+        "Frame,Trajectory,x,y\n",
+        "FRAME,TRACK_ID,POSITION_X,POSITION_Y\nFrame,Track ID,X,Y\n,,(micron),(micron)\n",
+    ],
+)
+def test_tracks_are_sorted_by_frame_and_split_at_gaps(header):
+    tracks = ff.read_tracks(io.StringIO(header + ROWS))
+    assert [(t.id, t.part, t.frames.tolist(), t.y.tolist()) for t in tracks] == [
+        (1, 0, [0, 1, 2], [20, 21, 22]),
+        (1, 1, [5, 6], [25, 26]),
+        (2, 0, [0], [60]),
+    ]
+    assert len(ff.read_tracks(io.StringIO(header + ROWS), min_length=3)) == 1
+
+
+def test_two_spots_in_one_frame_need_a_decision():
+    text = f"frame,particle,x,y\n{ROWS}1,1,9,9\n"
+    with pytest.raises(ff.InputError, match="line 8: track 1 has a second spot in frame 1"):
+        ff.read_tracks(io.StringIO(text))
+    assert [track.id for track in ff.read_tracks(io.StringIO(text), duplicates="drop")] == [2]
+
+
+def test_other_column_names_can_be_given():
+    text = f"when,who,x,y\n{ROWS}"
+    with pytest.raises(ff.InputError, match="no frame column"):
+        ff.read_tracks(io.StringIO(text))
+    assert len(ff.read_tracks(io.StringIO(text), columns={"frame": "when", "track": "who"})) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "track", "expected"),
+    [
+        ("trackmate_spots.csv", 1, (5012, 200, 17.767401, 17.154737, 19.344097)),
+        ("Mosaic_Results.csv", 3, (4002, 455, 130.503, 131.113, 200.300571)),
+        ("saspt_region_0_7ms_trajs.csv", 1040, (3907, 2387, 44.729007, 43.950995, 88.136071)),
+    ],
+)
+def test_files_from_the_wild(data_folder, name, track, expected):
+    tracks = ff.read_tracks(data_folder / "wild" / name)
+    every, one = (np.concatenate([t.x for t in tracks if k in (None, t.id)]) for k in (None, track))
+    found = every.size, len({t.id for t in tracks}), one[0], one[-1], every.mean()
+    assert found == pytest.approx(expected, abs=1e-6)
+    assert {t.positions.shape[1] for t in tracks} == {2}

@@ -1,0 +1,101 @@
+"""Real worker processes, on loopback."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import fastfarima as ff
+from tests import commands
+from tests.commands import COMMAND, environment, started, stored_bits, wait_for, work_pieces
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Two workers of one thread, in a folder of their own, which has no plugin in it."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("dask")
+    quiet = {"stderr": subprocess.DEVNULL, "cwd": folder, "env": environment(DAWDLE=0.02)}
+    schedule = [sys.executable, "-m", "distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0]
+    with started([*schedule, "--scheduler-file", "address.json"], **quiet):
+        wait_for((folder / "address.json").exists)
+        with distributed.Client(scheduler_file=folder / "address.json") as client:
+            work = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+            work += [*LOOPBACK, "--nthreads", 1, "--no-nanny"]
+            with started(work, **quiet) as first, started(work, **quiet):
+                client.wait_for_workers(2, timeout=120)
+                yield client, first
+
+
+def test_dask_gives_the_same_bits_and_outlives_a_killed_worker(
+    cluster, mixed, mixed_bits, slow, tmp_path
+):
+    client, worker = cluster
+    results = mixed.run(tmp_path / "mixed.h5", executor=client, progress=False)
+    assert stored_bits(results.path) == mixed_bits
+    words, bits = slow
+    with started([*COMMAND, *words, "--dask", client.scheduler.address]) as job:
+        wait_for(lambda: work_pieces(words[-1]))
+        assert not ff.status(words[-1]).complete
+        worker.kill()
+        assert job.wait(120) == 0
+    assert stored_bits(words[-1]) == bits
+
+
+def mpi_run(words):
+    pytest.importorskip("mpi4py")
+    mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    if mpiexec is None:
+        pytest.skip("there is no mpiexec")
+    # MPICH's ranks on one host then talk through shared memory and loopback alone.
+    local = {"HYDRA_IFACE": "lo", "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_TCP_IFACE": "lo"}
+    return commands.run([mpiexec, "-n", 3, *COMMAND, *words, "--mpi"], env=environment(**local))
+
+
+def test_mpi_gives_the_same_bits(mixed_file, mixed_bits, tmp_path):
+    done = mpi_run(["run", mixed_file, "-o", tmp_path / "out.h5", "--no-plots"])
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("results: ") == 1
+    assert stored_bits(tmp_path / "out.h5") == mixed_bits
+
+
+def test_mpi_ranks_run_a_plugin(slow):
+    words, bits = slow
+    assert mpi_run(words).returncode == 0
+    assert stored_bits(words[-1]) == bits
+
+
+def test_a_mistake_under_mpi_ends_every_rank():
+    done = mpi_run(["run", "no-such-study"])
+    assert (done.returncode, done.stderr.count("unknown study")) == (2, 1)
+
+
+def test_a_process_pool_gives_the_same_bits(mixed, mixed_bits):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert mixed.run(executor=pool, progress=False).estimate.tobytes() == mixed_bits
+
+
+def test_a_broken_pool_is_a_clear_error_that_a_rerun_recovers_from(tmp_path):
+    parent = [os.getpid()]
+
+    def lethal(x):
+        if x[0] > 2.5 and os.getpid() not in parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return x[0]
+
+    study = ff.Study(models=ff.ARFIMA(), estimators=lethal, n=10, replicates=2000)
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.raises(ff.StudyInterrupted, match="a failed worker.*run the same command again"),
+    ):
+        study.run(tmp_path / "out.h5", executor=pool, progress=False)
+    resumed = study.run(tmp_path / "out.h5", progress=False)
+    assert resumed.estimate.tobytes() == study.run(progress=False).estimate.tobytes()
