@@ -1,3 +1,4 @@
+import dataclasses
 import re
 
 import numpy as np
@@ -77,7 +78,7 @@ def test_arma_forecasts_match_statsmodels():
     terms = [fit.mean, *fit.model.ar, *fit.model.ma, fit.model.noise.variance]
     theirs, ours = arima.ARIMA(x, order=(1, 0, 1)).filter(terms).get_forecast(8), fit.forecast(8)
     assert_allclose(ours.mean, theirs.predicted_mean, rtol=1e-7)
-    assert_allclose([ours.lower, ours.upper], theirs.conf_int(0.1).T, rtol=1e-7)
+    assert_allclose([ours.lower, ours.upper], theirs.conf_int(alpha=0.1).T, rtol=1e-7)
 
 
 @pytest.mark.parametrize("law", [ff.Stable(1.5, 0.8), ff.StudentT(4), ff.Exponential()])
@@ -88,7 +89,8 @@ def test_forecast_limits_hold_the_simulated_future(law):
     future = forecast.mean[-1] + law.sample((20_000, 6), rng=2) @ weights
     assert rate_score(future < forecast.lower[-1], 0.1) < Z
     assert rate_score(future > forecast.upper[-1], 0.1) < Z
-    assert rate_score(future > forecast.upper[0], 0.1) > Z
+    ignoring_weights = forecast.mean[-1] + law.quantile(0.9)
+    assert rate_score(future > ignoring_weights, 0.1) > Z
 
 
 def test_a_backtest_uses_no_future_and_is_on_the_original_scale():
@@ -104,7 +106,8 @@ def test_a_backtest_uses_no_future_and_is_on_the_original_scale():
     assert abs(tests[0].upper[unaware.stop] - tests[1].upper[unaware.stop]) > 1e-3
     assert np.array_equal(tests[0].actual, x[1202:])
     assert tests[0].mean[0] == pytest.approx(tests[0].fit.forecast(3).mean[-1])
-    assert tests[0].p_value > 0.01 > tests[1].p_value
+    too_narrow = dataclasses.replace(tests[0], upper=tests[0].mean)
+    assert tests[0].p_value > 0.01 > too_narrow.p_value
 
 
 @pytest.mark.parametrize(

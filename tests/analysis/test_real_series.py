@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastfarima as ff
+from fastfarima._analysis.likelihood import likelihood
 
 KEYS = ("ar", "ma", "mean")
 
@@ -33,16 +34,18 @@ def test_correlations_ljung_box_and_differences(real_series):
 
 
 def test_arma_by_maximum_likelihood(real_series):
-    """R stops within about 0.02 standard errors of the maximum, so ours may be a little higher."""
+    """R stops short of the maximum at times. A gain g puts it sqrt(2g) standard errors away."""
     for name, (x, r) in real_series.items():
         arma = r["arma11"]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ff.KindWarning)
             fit = ff.fit(x, (1, 1), "mle", d=0, noise="normal")
-        assert -1e-6 < fit.loglik - arma["loglik"] < 1e-3, name
-        assert fit.aic == pytest.approx(arma["aic"], abs=2e-3)
+        at_theirs = likelihood(ff.ARFIMA(0, arma["ar"], arma["ma"]), x - arma["mean"], False)
+        assert at_theirs.loglik == pytest.approx(arma["loglik"], abs=1e-5), name
+        assert -1e-6 < (gain := fit.loglik - arma["loglik"]) < 0.05, name
+        assert fit.aic == pytest.approx(arma["aic"] - 2 * gain)
         gaps = np.subtract([*fit.model.ar, *fit.model.ma, fit.mean], [arma[k] for k in KEYS])
-        assert (abs(gaps) < 0.05 * np.array(arma["stderr_ar_ma_mean"])).all(), name
+        assert (abs(gaps) / arma["stderr_ar_ma_mean"]).max() < 1.1 * np.sqrt(2 * gain + 1e-5), name
         assert_allclose(list(fit.stderr.values()), arma["stderr_ar_ma_mean"], rtol=0.05)
 
 

@@ -76,7 +76,7 @@ def test_p_variation_and_shuffles_tell_the_dynamics():
     fbm, lfsm = ff.FGN(0.7).simulate(4096, rng=1), ff.LFSN(0.4, 1.6).simulate(4096, rng=1)
     gaussian, heavy = (ff.p_variation_test(x, replicates=99) for x in (fbm, lfsm))
     assert gaussian.conclusion == "Gaussian dynamics with positive memory"
-    assert gaussian.H == pytest.approx(0.7, abs=0.05)
+    assert abs(gaussian.H - 0.7) < 0.05
     assert heavy.conclusion == "heavy tails with negative memory"
     levy = ff.Stable(1.6).sample(4096, rng=1)
     found = [ff.bmw2_test(x, replicates=99) for x in (Z, fbm, levy, lfsm)]
