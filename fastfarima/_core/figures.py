@@ -22,7 +22,7 @@ def literal(text: str) -> str:
 def _style(ax: "Axes") -> None:
     ax.set_prop_cycle(color=COLOURS)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.tick_params(labelsize=8)
+    ax.tick_params(which="both", labelsize=8)
     ax.title.set_fontsize(9)
     for axis in (ax.xaxis, ax.yaxis):
         axis.label.set_fontsize(9)
@@ -63,3 +63,13 @@ def render(figure: "Figure", target: Path | io.BytesIO, file_format: str, dpi: i
     metadata = {"CreationDate": None} if file_format == "pdf" else None
     with matplotlib.rc_context(settings):
         figure.savefig(target, format=file_format, dpi=dpi, metadata=metadata)
+
+
+def save(figure: "Figure", folder: Path, name: str) -> list[Path]:
+    """As PNG and PDF."""
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"{name}.{file_format}" for file_format in ("png", "pdf")]
+    for path in paths:
+        render(figure, path, path.suffix[1:])
+        figure.set_layout_engine("none")  # laid out once is enough
+    return paths

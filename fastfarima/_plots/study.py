@@ -222,11 +222,5 @@ def study_figures(result: ResultFile, summary: "pd.DataFrame") -> Iterator[tuple
 
 
 def save_study_figures(result: ResultFile, summary: "pd.DataFrame", folder: Path) -> list[Path]:
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = []
-    for name, figure in study_figures(result, summary):
-        for file_format in ("png", "pdf"):
-            paths.append(folder / f"{name}.{file_format}")
-            figures.render(figure, paths[-1], file_format)
-            figure.set_layout_engine("none")  # laid out once is enough
-    return paths
+    drawn = study_figures(result, summary)
+    return [path for name, figure in drawn for path in figures.save(figure, folder, name)]

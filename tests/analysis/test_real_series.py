@@ -38,11 +38,16 @@ def test_arma_by_maximum_likelihood(real_series):
     for name, (x, r) in real_series.items():
         arma = r["arma11"]
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ff.KindWarning)
+            warnings.simplefilter("ignore", ff.FastfarimaWarning)
             fit = ff.fit(x, (1, 1), "mle", d=0, noise="normal")
         at_theirs = likelihood(ff.ARFIMA(0, arma["ar"], arma["ma"]), x - arma["mean"], False)
         assert at_theirs.loglik == pytest.approx(arma["loglik"], abs=1e-5), name
-        assert -1e-6 < (gain := fit.loglik - arma["loglik"]) < 0.05, name
+        gain = fit.loglik - arma["loglik"]
+        if name == "gem_axon_track16_dx":  # R's is a local maximum; a higher one has a unit MA root
+            assert fit.boundary
+            assert gain > 1
+            continue
+        assert -1e-6 < gain < 0.05, name
         assert fit.aic == pytest.approx(arma["aic"] - 2 * gain)
         gaps = np.subtract([*fit.model.ar, *fit.model.ma, fit.mean], [arma[k] for k in KEYS])
         assert (abs(gaps) / arma["stderr_ar_ma_mean"]).max() < 1.1 * np.sqrt(2 * gain + 1e-5), name

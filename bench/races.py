@@ -1,0 +1,150 @@
+"""Each kernel beside its peers: first the check that they agree, then timings taken in turn."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+import fastfarima as ff
+
+from .settings import ALPHA, D
+from .worker import Worker
+
+Check = Callable[[np.ndarray, np.ndarray], bool]
+NUMPY, TUNED = "NumPy", "NumPy, our algorithms"
+_FAR_BEHIND = 4
+
+
+def same_law(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    return stats.ks_2samp(ours.ravel()[:200_000], theirs.ravel()[:200_000]).pvalue > 1e-5
+
+
+def same_process(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """The typical change over 1 and 10 steps, which fixes the scale and the memory."""
+    sizes = [[np.median(abs(x[:, k:] - x[:, :-k])) for k in (1, 10)] for x in (ours, theirs)]
+    return np.allclose(*sizes, rtol=0.02 + 4 / np.sqrt(min(ours.size, theirs.size)))
+
+
+def same_estimates(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """On other paths: the medians, within their errors and the half step of a grid in H."""
+    count = min(ours.shape[1], theirs.shape[1])
+    error = 0.005 + 6 * np.nanstd(ours, axis=1) / np.sqrt(count)
+    return bool((abs(np.nanmedian(ours, axis=1) - np.nanmedian(theirs, axis=1)) < error).all())
+
+
+def within(tolerance: float) -> Check:
+    """On the same series. A search may end in another local minimum for a few."""
+    return lambda ours, theirs: np.mean(abs(ours - theirs) < tolerance) >= 0.9
+
+
+@dataclass(frozen=True)
+class Race:
+    work: str
+    title: str
+    check: Check
+    peers: Sequence[str]
+    values: int = 1 << 20  # in one call, or one series if that is longer
+    n: int = 1000
+    source: ff.Process | None = ff.ARFIMA(D)  # of the input; None for a race that makes series
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Seconds for one series, by round."""
+
+    peer: str
+    ours: list[float]
+    theirs: list[float]
+
+    @property
+    def ratios(self) -> list[float]:
+        return [theirs / ours for ours, theirs in zip(self.ours, self.theirs, strict=True)]
+
+    @property
+    def ratio(self) -> float:
+        return statistics.median(self.ratios)
+
+
+def _making(work: str, title: str, check: Check, *peers: str, values: int = 1 << 20) -> Race:
+    return Race(work, title, check, peers, values, source=None)
+
+
+RACES = [
+    _making("study", "whole study", same_estimates, NUMPY, TUNED, values=20 << 20),
+    _making("stable", "stable draws", same_law, "diffusionx", "stochastic-rs", NUMPY, "SciPy"),
+    _making("arfima", "stable ARFIMA", same_process, "stabpy", NUMPY, TUNED),
+    _making("fgn", "fGn", same_process, "stochastic-rs", "stochastic", NUMPY),
+    _making("lfsn", "fractional stable noise", same_process, "stabpy", values=1 << 15),
+    Race("msd", "MSD", within(1e-9), [NUMPY]),
+    Race("rs", "R/S", within(1e-9), ["stochastic-rs", NUMPY]),
+    Race("mrs", "modified R/S", within(1e-9), [NUMPY]),
+    Race("pvar", "p-variation", within(0.0051), [NUMPY, TUNED]),
+    Race("firt", "FIRT", within(1e-6), [NUMPY]),
+    Race("dfa", "DFA", within(0.03), ["antropy", "MFDFA"], 1 << 18),
+    Race("whittle", "Whittle (0, d, 0)", within(0.01), ["whittlehurst"], 1 << 18),
+    Race("whittle_fgn", "Whittle for fGn", within(0.02), ["whittlehurst"], 1 << 17),
+    Race(
+        "whittle_arma",
+        "Whittle (1, d, 1)",
+        within(0.002),
+        ["stabpy"],
+        1 << 17,
+        10_000,
+        ff.ARFIMA(D, [-0.5], [-0.3]),
+    ),
+    Race("gph", "GPH", within(1e-9), ["tsecon", "stochastic-rs", NUMPY]),
+    Race("local_whittle", "local Whittle", within(1e-5), ["tsecon", "pyelw"], 1 << 18),
+    Race("exact_local_whittle", "exact local Whittle", within(1e-5), ["pyelw"], 1 << 16),
+    Race("lag1", "lag-one", within(1e-9), [NUMPY]),
+    Race("fracdiff", "fractional differencing", within(1e-9), [NUMPY]),
+    _making("normal", "normal draws", same_law, "stochastic-rs", "diffusionx", NUMPY),
+    _making("exponential", "exponential draws", same_law, "stochastic-rs", NUMPY),
+    _making("lognormal", "log-normal draws", same_law, "stochastic-rs", NUMPY),
+    _making("student", "Student t draws", same_law, "stochastic-rs", NUMPY),
+    _making("nig", "NIG draws", same_law, "stochastic-rs", "SciPy"),
+    _making("pareto", "Pareto draws", same_law, "stochastic-rs", NUMPY),
+    Race(
+        "goodness",
+        "stable goodness of fit, 1000 refits",
+        within(0.1),
+        ["stabpy"],
+        1,
+        source=ff.ARFIMA(noise=ff.Stable(ALPHA)),
+    ),
+]
+
+
+def _function(work: str, peer: str) -> str:
+    if peer in (NUMPY, TUNED):
+        return f"bench.batched.{work}" + "_tuned" * (peer == TUNED)
+    return f"bench.peers.{work}_{peer.lower().replace('-', '_')}"
+
+
+def run(
+    race: Race, n: int, us: Worker, them: Worker, rounds: int, fastest_only: bool = False
+) -> list[Timing]:
+    rows = max(1, race.values // n)
+    if race.source is None:
+        # A study has a fixed cost of some milliseconds, so ours needs many more paths than NumPy.
+        their_rows = max(1, rows // 20) if race.work == "study" else rows
+        ours, theirs = (rows, n), (their_rows, n)
+    else:
+        their_rows, ours = rows, (race.source.simulate(n, rows, rng=1),)
+        theirs = ours
+    expected, first = us.call(f"bench.ours.{race.work}", *ours)[0], {}
+    for peer in race.peers:
+        result, first[peer] = them.call(_function(race.work, peer), *theirs)
+        if not race.check(expected, np.asarray(result)):
+            raise SystemExit(f"{peer} and fastfarima disagree on {race.title} at n = {n}")
+    timings = [Timing(peer, [], []) for peer in race.peers]
+    for _ in range(1 if min(first.values()) > 5 else rounds):
+        own = us.time(f"bench.ours.{race.work}", *ours) / rows
+        for timing in timings:
+            timing.ours.append(own)
+            timing.theirs.append(them.time(_function(race.work, timing.peer), *theirs) / their_rows)
+        if fastest_only:
+            least = min(timing.ratio for timing in timings)
+            timings = [t for t in timings if t.ratio < _FAR_BEHIND * least or t.peer == NUMPY]
+    return timings

@@ -1,0 +1,34 @@
+"""The work that every contender is given."""
+
+ALPHA, BETA, D, HURST, MESH = 1.8, 0.5, 0.2, 0.7, 64
+MSD_LAGS, PVAR_LAG = 10, 8
+
+
+def doublings(first: int, limit: float) -> list[int]:
+    return [first << k for k in range(max(2, int(limit // first).bit_length()))]
+
+
+def rs_blocks(n: int) -> list[int]:
+    return doublings(16, n / 3)
+
+
+def mrs_lags(n: int) -> list[int]:
+    return doublings(4, n / 15)
+
+
+def firt_scales(n: int) -> list[int]:
+    return doublings(1, n / 30)
+
+
+def dfa_blocks(n: int) -> list[int]:
+    """antropy's, which cannot be changed."""
+    return sorted({int(size) for k in range(99) if (size := 4 * 1.2**k) <= 0.1 * n})
+
+
+def frequencies(n: int, power: float) -> int:
+    return int(n**power)
+
+
+def truncation(n: int) -> int:
+    """The M near n that gives Stoev and Taqqu's method a quick FFT of n + M points."""
+    return min(odd << (2 * n // odd).bit_length() for odd in (1, 3, 5)) - n
