@@ -89,6 +89,23 @@ def _names(
     )
 
 
+def _warn_if_like_data(headings: list[Row], shape: _Shape, source: str) -> None:
+    """Below the names, or beside a date, a cell such as "about 3" is likelier a spoilt value."""
+    below_names = False
+    for number, cells in headings:
+        if len(cells) != shape.width:
+            continue
+        dated = shape.width > 1 and re.match(r"\W*\d", cells[0])
+        words = (word for k in shape.numeric for word in cells[k].split())
+        if dated or (below_names and any(map(numbers.is_number, words))):
+            warn(
+                f"{source}, line {number} is taken as a heading; "
+                "if it holds data, remove the words from its numbers",
+                DataWarning,
+            )
+        below_names = True
+
+
 def _without_footer(rows: list[Row], shape: _Shape, source: str) -> list[Row]:
     end = len(rows)
     while end > 1:
@@ -128,6 +145,7 @@ def arrange(
         if header == 0
         else _names(given or filled[:start], comments, filled[start][0], shape.width)
     )
+    _warn_if_like_data(given + filled[:start], shape, source)
     repeated = [cells for _, cells in filled[:start]]  # files that were joined repeat their header
     body = _without_footer([row for row in filled[start:] if row[1] not in repeated], shape, source)
     if shape.width == 1:

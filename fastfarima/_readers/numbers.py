@@ -25,7 +25,9 @@ MISSING = frozenset(
         "missing",
     ]
 )
-_SIGNS = str.maketrans(
+# Not NFKC, which would turn 10 squared into 102.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SIGNS = _FULL_WIDTH | str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u200b": None, "\ufeff": None}
 )
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")

@@ -43,6 +43,38 @@ def has_several_tracks(table: Table) -> bool:
     return bool(track and _detected(table, "frame") and len(set(_identifiers(table, track))) > 1)
 
 
+def _positions(table: Table, columns: list[Column]) -> np.ndarray:
+    axes = [table.values(column) for column in columns]
+    if len(axes) == 3 and np.unique(axes[2][~np.isnan(axes[2])]).size <= 1:
+        axes.pop()
+    positions = np.transpose(axes)
+    if (unplaced := np.isnan(positions).any(axis=1)).any():
+        warn(
+            f"{table.source}: {unplaced.sum():,} spot(s) have no position and count as gaps, "
+            f"the first at {table.place(int(unplaced.argmax()))}",
+            DataWarning,
+        )
+    return positions
+
+
+def _rows_by_track(table: Table, track: Column | None, used: np.ndarray) -> dict[Any, list[int]]:
+    names = _identifiers(table, track) if track else np.zeros(used.size, object)
+    rows: dict[Any, list[int]] = {}
+    for row in np.flatnonzero(used).tolist():
+        rows.setdefault(names[row], []).append(row)
+    if loose := rows.pop(None, None):
+        if track and not rows:
+            raise InputError(
+                f"{table.source}: {table.title(track)} is empty, so no spot belongs to a track; "
+                "link the spots first, or name another column with columns={'track': NAME}"
+            )
+        warn(
+            f"{table.source}: {len(loose):,} spot(s) belong to no track, and are left out",
+            DataWarning,
+        )
+    return rows
+
+
 def read_tracks(
     source: Any,
     *,
@@ -76,26 +108,18 @@ def read_tracks(
             f"rename it, or pass columns={{{role!r}: NAME}}"
         )
     frames = table.values(frame)
-    if (bad := ~(frames == frames.round())).any():
+    positions = _positions(table, [column for axis in AXES if (column := found[axis])])
+    unplaced = np.isnan(positions).any(axis=1)
+    blank = unplaced & np.isnan(frames)
+    if (bad := ~(frames == frames.round()) & ~blank).any():
         raise InputError(
             f"{table.source}, {table.place(int(bad.argmax()))}: the frame must be a whole number"
         )
-    axes = [table.values(column) for axis in AXES if (column := found[axis])]
-    if len(axes) == 3 and np.unique(axes[2]).size == 1:
-        axes.pop()
-    rows: dict[Any, list[int]] = {}
-    for row, name in enumerate(_identifiers(table, track) if track else [0] * frames.size):
-        rows.setdefault(name, []).append(row)
-    if loose := rows.pop(None, None):
-        warn(
-            f"{table.source}: {len(loose):,} spot(s) belong to no track, and are left out",
-            DataWarning,
-        )
-    positions, tracks = np.transpose(axes), []
     ordered = {
         name: np.array(own)[np.argsort(frames[own], kind="stable")]
-        for name, own in sorted(rows.items())
+        for name, own in sorted(_rows_by_track(table, track, ~blank).items())
     }
+    tracks = []
     step = np.gcd.reduce(
         np.concatenate([[0], *(np.diff(frames[own]) for own in ordered.values())]).astype(int)
     )
@@ -113,7 +137,7 @@ def read_tracks(
                 f"{table.source}, {table.place(row)}: track {name} has a second spot in frame "
                 f"{frames[row]:.0f}, as when it splits; {remedy}"
             )
-        own = own[~np.isnan(positions[own]).any(axis=1)]
+        own = own[~unplaced[own]]
         parts = np.split(own, 1 + np.flatnonzero(np.diff(frames[own]) > step))
         tracks += [
             Track(positions[part], frames[part].astype(int), name, k)

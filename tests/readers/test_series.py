@@ -33,6 +33,8 @@ def read(text, *arguments, **options):
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", "   "),
         CLEAN.replace("1234.5", '"1,234.5"').replace(",-", ",\u2212"),
+        CLEAN.replace(",1.5", ",\uff11\uff0e\uff15"),
+        CLEAN.replace("value", "Channel 2"),
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Readings, site 4\n\n# by the logger\n" + CLEAN + "\n,\n",
         CLEAN.replace("\n", "\n\n"),
@@ -82,6 +84,9 @@ def test_a_gap_is_never_dropped_silently(marker):
         ("t,value\n0,1\n1,4\n2,2\n5,3\n6,1\n", "skip, repeat or go back"),
         ("value\n1\n2\n-999\n3\n", 'pass `missing="-999"`'),
         ("value\n1\n2\n\n3\n5\n", "empty line"),
+        (CLEAN.replace(",1.5", ",about 1.5"), "line 2 is taken as a heading"),
+        (CLEAN.replace(",1.5", ",#DIV/0!"), "line 2 is taken as a heading"),
+        ("value\nabout 1\n2\n4\n3\n", "line 2 is taken as a heading"),
     ],
 )
 def test_a_hidden_gap_gets_a_warning(text, message):

@@ -33,6 +33,17 @@ def test_two_spots_in_one_frame_need_a_decision():
     assert [track.id for track in ff.read_tracks(io.StringIO(text), duplicates="drop")] == [2]
 
 
+def test_a_spot_without_a_position_is_a_gap_and_is_reported():
+    text = "frame,particle,x,y\n-,-,-,-\n0,1,1,2\n1,1,,3\n2,1,3,4\n"
+    with pytest.warns(ff.DataWarning, match="2 spot.* no position.*line 2"):
+        assert [t.frames.tolist() for t in ff.read_tracks(io.StringIO(text))] == [[0], [2]]
+
+
+def test_spots_that_were_never_linked_are_refused():
+    with pytest.raises(ff.InputError, match="'particle' is empty"):
+        ff.read_tracks(io.StringIO("frame,particle,x,y\n0,,1,2\n1,,2,3\n"))
+
+
 def test_other_column_names_can_be_given():
     text = f"when,who,x,y\n{ROWS}"
     with pytest.raises(ff.InputError, match="no frame column"):
