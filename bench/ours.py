@@ -57,10 +57,10 @@ def dfa(x: np.ndarray) -> np.ndarray:
     return _estimate("dfa", x, blocks=settings.dfa_blocks(x.shape[1]), pooled=True)
 
 
-def study(rows: int, n: int) -> np.ndarray:
+def study(rows: int, n: int, threads: int = 1) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         sized = STUDY.replace(n=n, replicates=rows)
-        return sized.run(Path(folder, "out.h5"), threads=1, progress=False).estimate[0, 0]
+        return sized.run(Path(folder, "out.h5"), threads=threads, progress=False).estimate[0, 0]
 
 
 def goodness(x: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The other libraries' side of each race, as `<work>_<library>`. It runs in their environment."""
 
 import functools
+import importlib.metadata
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,13 @@ from . import settings
 from .settings import ALPHA, BETA, HURST, MESH, D
 
 Function = Callable[..., np.ndarray]
+
+
+def versions() -> str:
+    names = "antropy diffusionx MFDFA numpy pyelw scipy stabpy stochastic stochastic-rs tsecon"
+    return ", ".join(
+        f"{name} {importlib.metadata.version(name)}" for name in [*names.split(), "whittlehurst"]
+    )
 
 
 def _each(estimate: Callable[[np.ndarray], Any]) -> Function:

@@ -14,6 +14,20 @@ from .worker import Worker
 
 Check = Callable[[np.ndarray, np.ndarray], bool]
 NUMPY, TUNED = "NumPy", "NumPy, our algorithms"
+FASTEST = "the fastest peer"
+# Any other kernel's target is 3 times the fastest peer.
+_TARGETS: dict[str, dict[str, float]] = {
+    "study": {NUMPY: 25},
+    "stable": {FASTEST: 7, "diffusionx": 5, "SciPy": 15},
+    "arfima": {"stabpy": 8},
+    "fgn": {FASTEST: 2},
+    "lfsn": {"stabpy": 6},
+    "msd": {NUMPY: 6},
+    "dfa": {"antropy": 4},
+    "whittle": {"whittlehurst": 20},
+    "whittle_arma": {"stabpy": 40},
+    "goodness": {"stabpy": 20},
+}
 _FAR_BEHIND = 4
 
 
@@ -48,6 +62,7 @@ class Race:
     values: int = 1 << 20  # in one call, or one series if that is longer
     n: int = 1000
     source: ff.Process | None = ff.ARFIMA(D)  # of the input; None for a race that makes series
+    lengths: tuple[int, int] = 100, 10**6  # beyond them a peer fails, or takes many minutes
 
 
 @dataclass(frozen=True)
@@ -116,6 +131,13 @@ RACES = [
 ]
 
 
+def target(race: Race, timing: Timing, timings: list[Timing]) -> float:
+    """Zero for none. NumPy with our algorithms is there for comparison, and is no peer."""
+    targets = _TARGETS.get(race.work, {FASTEST: 3})
+    fastest = min((t for t in timings if t.peer != TUNED), key=lambda t: t.ratio)
+    return max(targets.get(timing.peer, 0), targets.get(FASTEST, 0) * (timing is fastest))
+
+
 def _function(work: str, peer: str) -> str:
     if peer in (NUMPY, TUNED):
         return f"bench.batched.{work}" + "_tuned" * (peer == TUNED)
@@ -123,7 +145,7 @@ def _function(work: str, peer: str) -> str:
 
 
 def run(
-    race: Race, n: int, us: Worker, them: Worker, rounds: int, fastest_only: bool = False
+    race: Race, n: int, us: Worker, them: Worker, rounds: int, published_only: bool = False
 ) -> list[Timing]:
     rows = max(1, race.values // n)
     if race.source is None:
@@ -134,17 +156,18 @@ def run(
         their_rows, ours = rows, (race.source.simulate(n, rows, rng=1),)
         theirs = ours
     expected, first = us.call(f"bench.ours.{race.work}", *ours)[0], {}
-    for peer in race.peers:
+    peers = [peer for peer in race.peers if not (published_only and peer == TUNED)]
+    for peer in peers:
         result, first[peer] = them.call(_function(race.work, peer), *theirs)
         if not race.check(expected, np.asarray(result)):
             raise SystemExit(f"{peer} and fastfarima disagree on {race.title} at n = {n}")
-    timings = [Timing(peer, [], []) for peer in race.peers]
+    timings = [Timing(peer, [], []) for peer in peers]
     for _ in range(1 if min(first.values()) > 5 else rounds):
         own = us.time(f"bench.ours.{race.work}", *ours) / rows
         for timing in timings:
             timing.ours.append(own)
             timing.theirs.append(them.time(_function(race.work, timing.peer), *theirs) / their_rows)
-        if fastest_only:
+        if published_only:
             least = min(timing.ratio for timing in timings)
-            timings = [t for t in timings if t.ratio < _FAR_BEHIND * least or t.peer == NUMPY]
+            timings = [t for t in timings if t.ratio < _FAR_BEHIND * least]
     return timings

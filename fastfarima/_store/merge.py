@@ -16,6 +16,8 @@ from .result_file import ResultFile
 from .result_writer import write_result
 from .segment import Segment
 
+_RETRIES = 3
+
 
 def storage_error(path: Path, error: OSError) -> StorageError:
     return StorageError(
@@ -31,10 +33,14 @@ def merge(
     checkpoint: Callable[[], None] = lambda: None,
 ) -> ResultFile:
     """`checkpoint` is called between segments, and may raise to stop."""
-    for retries_left in (3, 2, 1, 0):
+    for retries_left in range(_RETRIES, -1, -1):
         inventory = Inventory(path, layout)
         try:
             if inventory.merged_replicates < inventory.layout.replicates:
+                # A killed merge leaves a draft that may fill the disk. It may also be a live one's,
+                # so a retry leaves it: otherwise two merges could undo each other for ever.
+                if retries_left == _RETRIES:
+                    _remove_drafts(parts_folder(path), f"{inventory.layout.digest}-merge")
                 _write(inventory, partial, checkpoint)
             break
         except (FileNotFoundError, DamagedPiece) as error:  # another job may have merged meanwhile
@@ -83,7 +89,6 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
     seconds = totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
     folder = parts_folder(inventory.path)
     folder.mkdir(exist_ok=True)
-    _remove_drafts(folder, f"{layout.digest}-merge")
     with replacing(inventory.path, folder / f"{layout.digest}-merge") as file:
         write_result(file, layout, done, segments(), seconds, list(builds.values()))
 

@@ -31,7 +31,8 @@ def test_the_track_comes_back_within_a_quarter_of_a_pixel(filmed, cli):
     tifffile.imwrite("dark.tif", 1000 - frames)
     assert cli("track", "dark.tif", "--dark", "-o", "track.csv")[0] == 0
     assert "\n40,,\n" in Path("track.csv").read_text()
-    parts = ff.read_tracks("track.csv")
+    with pytest.warns(ff.DataWarning, match="2 spot.* no position"):
+        parts = ff.read_tracks("track.csv")
     np.testing.assert_allclose(parts[1].positions, track.positions[42:], atol=1e-6)
     with pytest.warns(ff.DataWarning, match="frames 42 to 149"):
         fit = ff.analyze(track).fit

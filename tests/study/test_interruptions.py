@@ -17,11 +17,11 @@ from tests.commands import COMMAND, environment, started, stored_bits, wait_for,
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT, "--max-time"])
 def test_a_stopped_run_keeps_its_work_and_says_how_to_go_on(stop, slow, cli):
     words, bits = slow
-    limit = [stop, 2] if stop == "--max-time" else []
+    limit = [stop, 8] if stop == "--max-time" else []
     # Left alone, it would run for 400 seconds.
     options = {"env": environment(DAWDLE=1), "stderr": subprocess.PIPE}
     with started([*COMMAND, *words, "--threads", 1, *limit], **options) as job:
-        wait_for(lambda: work_pieces(words[-1]))
+        wait_for(lambda: work_pieces(words[-1]) or job.poll() is not None)
         if not limit:
             job.send_signal(stop)
         message = job.communicate(timeout=30)[1]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fastfarima as ff
 from fastfarima._store import ranges
+from fastfarima._store.merge import merge
 from fastfarima._study import design
 from tests.commands import stored_bits, work_pieces
 
@@ -174,3 +175,19 @@ def test_a_dry_run_foretells_the_size_of_the_file(mixed, tmp_path):
     assert (cost.paths, cost.seconds) == (9000, cost.core_seconds / 8)
     size = study.run(tmp_path / "out.h5", **QUIET).path.stat().st_size
     assert cost.disk == pytest.approx(size, rel=0.1)
+
+
+def test_merges_that_remove_each_others_drafts_do_so_only_once(mixed, mixed_bits, tmp_path):
+    mixed.run_shard(path := tmp_path / "out.h5", 0, 1, **QUIET)
+    rival = tmp_path / "out.h5.parts" / f"{mixed._design.layout.digest}-merge.rival.tmp"
+    seen = []
+
+    def rival_merge():
+        if not seen:
+            for draft in rival.parent.glob("*-merge*"):
+                draft.unlink()
+            rival.touch()
+        seen.append(rival.exists())
+
+    assert stored_bits(merge(path, checkpoint=rival_merge).path) == mixed_bits
+    assert all(seen)
