@@ -1,0 +1,62 @@
+"""The examples in the README and the docs run, and what they point to exists.
+
+Blocks of `python` and `bash` run in order. A block after `<!-- file: NAME -->` is saved under that
+name. One after `<!-- needs: data -->` runs only with the real series, and one after
+`<!-- needs: slurm -->` never does. Blocks of `sh` install things or need a cluster.
+"""
+
+import os
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import fastfarima as ff
+from fastfarima._cli.arguments import parse
+from tests.commands import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- (\w+): (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@every_page
+@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")
+def test_the_examples_run(page, cli):
+    text, names = page.read_text("utf-8"), {}
+    if data := os.environ.get("FASTFARIMA_TEST_DATA"):
+        for file in Path(data).glob("*.csv"):
+            Path(file.name).symlink_to(file)
+    for mark, value, language, code in BLOCK.findall(text):
+        if mark == "file":
+            Path(value).write_text(code)
+        elif mark == "needs" and not (value == "data" and data):
+            compile(code, page.name, "exec")
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "bash":
+            for program, *words in (shlex.split(line, comments=True) for line in code.splitlines()):
+                status, _, messages = cli(*words)
+                assert (program, status) == ("fastfarima", 0), messages
+        elif language == "sh":
+            for line in re.findall(r"\bfastfarima (\w.*)", code):
+                parse(shlex.split(line.partition(">")[0], comments=True))
+    for call in re.findall(r"\| `(ff\..*?)` \|", text):
+        eval(call, names)
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+
+
+def test_the_api_reference_is_current():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert page == runpy.run_path(ROOT / "docs" / "write_api.py")["reference"](), "run `make docs`"
+    assert all(f"### {name}\n" in page for name in ff.__all__ if name[0] != "_")
