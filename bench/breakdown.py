@@ -24,7 +24,7 @@ _STAGES = [
     ("passes around the FFTs, and the remote past", MovingAverage, "fill"),
     ("MSD", msd, "msd_of_increments"),
     ("p-variation", pvar.kernels, "pvar_index"),
-    ("R/S", rescaled_range.kernels, "rescaled_range"),
+    ("R/S", rescaled_range, "fill_rescaled_range"),
     ("screening, regressions and Python", Computer, "compute"),
 ]
 

@@ -24,10 +24,13 @@ _TARGETS: dict[str, dict[str, float]] = {
     "lfsn": {"stabpy": 6},
     "msd": {NUMPY: 6},
     "dfa": {"antropy": 4},
+    "gph": {FASTEST: 3, "tsecon": 3},
     "whittle": {"whittlehurst": 20},
     "whittle_arma": {"stabpy": 40},
     "goodness": {"stabpy": 20},
 }
+# diffusionx 0.3.0 disagrees with SciPy too. It is timed all the same, and marked.
+_KNOWN_WRONG = {("stable", "diffusionx")}
 _FAR_BEHIND = 4
 
 
@@ -72,6 +75,7 @@ class Timing:
     peer: str
     ours: list[float]
     theirs: list[float]
+    agrees: bool
 
     @property
     def ratios(self) -> list[float]:
@@ -103,7 +107,7 @@ RACES = [
     Race(
         "whittle_arma",
         "Whittle (1, d, 1)",
-        within(0.002),
+        within(0.01),  # stabpy's trapezoid rule halves the weight of the first frequency
         ["stabpy"],
         1 << 17,
         10_000,
@@ -155,13 +159,12 @@ def run(
     else:
         their_rows, ours = rows, (race.source.simulate(n, rows, rng=1),)
         theirs = ours
-    expected, first = us.call(f"bench.ours.{race.work}", *ours)[0], {}
-    peers = [peer for peer in race.peers if not (published_only and peer == TUNED)]
-    for peer in peers:
+    expected, first, timings = us.call(f"bench.ours.{race.work}", *ours)[0], {}, []
+    for peer in [peer for peer in race.peers if not (published_only and peer == TUNED)]:
         result, first[peer] = them.call(_function(race.work, peer), *theirs)
-        if not race.check(expected, np.asarray(result)):
+        timings.append(Timing(peer, [], [], race.check(expected, np.asarray(result))))
+        if not timings[-1].agrees and (race.work, peer) not in _KNOWN_WRONG:
             raise SystemExit(f"{peer} and fastfarima disagree on {race.title} at n = {n}")
-    timings = [Timing(peer, [], []) for peer in peers]
     for _ in range(1 if min(first.values()) > 5 else rounds):
         own = us.time(f"bench.ours.{race.work}", *ours) / rows
         for timing in timings:

@@ -56,7 +56,7 @@ def peers(us: Worker, them: Worker) -> str:
                 yield (
                     "" if k else race.title,
                     "" if k else duration(statistics.median(timing.ours)),
-                    timing.peer,
+                    timing.peer + " (wrong law)" * (not timing.agrees),
                     _ratio(timing.ratio),
                     f"{_number(min(timing.ratios))} to {_number(max(timing.ratios))}",
                     _target(f"{target:g}", timing.ratio >= target) if target else "",

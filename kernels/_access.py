@@ -40,6 +40,18 @@ def load_unchecked(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
+def store_unchecked(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write array[start : start + WIDTH], which must exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _locate(context, builder, signature, values)[0], align=8)
+        return context.get_dummy_value()
+
+    accepted = _is_row(array) and array.mutable
+    return (types.void(array, types.intp, _REALS), generate) if accepted else None
+
+
+@intrinsic
 def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
     """array[start : start + WIDTH], with `fill` in the lanes past the array's end."""
 

@@ -87,12 +87,27 @@ def log(x: Lanes) -> Lanes:
 
 
 @inline
-def exp_in_range(x: Lanes) -> Lanes:
-    """For x from -708 to 709.78."""
+def _split_power(x: Lanes) -> tuple[Lanes, Lanes]:
+    """q and k with exp(x) = (1 + q) 2^k; k comes as the bits to add to a number's exponent."""
     shifted = x * (1 / _LOG2) + _ROUNDER
     k = shifted - _ROUNDER
     r = x - k * _LOG2_HIGH - k * _LOG2_LOW
-    return from_bits(to_bits(polynomial(_EXP_TERMS, r) * r + 1.0) + (to_bits(shifted) << 52))
+    return polynomial(_EXP_TERMS, r) * r, to_bits(shifted) << 52
+
+
+@inline
+def exp_in_range(x: Lanes) -> Lanes:
+    """For x from -708 to 709.78."""
+    q, exponent = _split_power(x)
+    return from_bits(to_bits(q + 1.0) + exponent)
+
+
+@inline
+def expm1(x: Lanes) -> Lanes:
+    """For x from -708 up; it overflows to infinity above 709."""
+    q, exponent = _split_power(x)
+    power = from_bits(exponent + ONE_BITS)
+    return where(x > 709.0, math.inf, power * q + (power - 1.0))
 
 
 @inline

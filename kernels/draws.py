@@ -4,43 +4,30 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
+from ._access import load, load_unchecked, store, store_unchecked
 from ._lanes import WIDTH, maximum, minimum, weave_high, weave_low
-from ._options import inline, kernel
-from ._philox import Stream, normal_pair, uniform_pair
+from ._options import kernel
+from ._philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
 from ._vector_math import cos_pi, exp, exprel, log, sin_pi, sin_pi_wide, sinc_pi
-
-# Short loops over a tile in the L1 cache overlap in the pipeline; one long loop body stalls.
-_TILE = 256
-
-
-@inline
-def _fill_uniforms(
-    stream: Stream, row: int, start: int, count: int, u: np.ndarray, w: np.ndarray
-) -> None:
-    for i in range(0, count, WIDTH):
-        first, second = uniform_pair(stream, row, start + i)
-        store(u, i, first)
-        store(w, i, second)
 
 
 @kernel
 def uniforms(stream: Stream, start: int, u: np.ndarray, w: np.ndarray) -> None:
     """Both uniforms of each position."""
     for row in range(u.shape[0]):
-        _fill_uniforms(stream, row, start, u.shape[1], u[row], w[row])
+        fill_uniforms(stream, row, start, u.shape[1], u[row], w[row])
 
 
 @kernel
 def normal(stream: Stream, start: int, scale: np.ndarray, loc: float, out: np.ndarray) -> None:
     """`start` is even, as a position gives two draws. `scale` is one value, or one a column."""
-    u, w = np.empty(_TILE), np.empty(_TILE)
+    u, w = np.empty(TILE), np.empty(TILE)
     factors = scale if scale.size > 1 else scale[:0]
     for row in range(out.shape[0]):
         x = out[row]
-        for tile in range(0, x.size, 2 * _TILE):
-            count = min(_TILE, (x.size - tile + 1) // 2)
-            _fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
+        for tile in range(0, x.size, 2 * TILE):
+            count = min(TILE, (x.size - tile + 1) // 2)
+            fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
             for i in range(0, count, WIDTH):
                 a, b = normal_pair(load_unchecked(u, i), load_unchecked(w, i))
                 at = tile + 2 * i
@@ -56,27 +43,29 @@ def stable(
     """S1 draws by Chambers, Mallows and Stuck (1976), with zeta = beta tan(pi alpha / 2)."""
     shift = math.atan(zeta) / math.pi
     log_norm = math.log1p(zeta * zeta) / (2 * alpha)
-    outer, inner = (1 - alpha) / alpha, 1 / alpha
-    u, w, sine = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
+    power = (1 - alpha) / alpha
+    u, w, lead = np.empty(TILE), np.empty(TILE), np.empty(TILE)
     for row in range(out.shape[0]):
         x = out[row]
-        for tile in range(0, x.size, _TILE):
-            count = min(_TILE, x.size - tile)
-            _fill_uniforms(stream, row, start + tile, count, u, w)
+        for tile in range(0, x.size, TILE):
+            count = min(TILE, x.size - tile)
+            fill_uniforms(stream, row, start + tile, count, u, w)
             for i in range(0, count, WIDTH):
-                store(w, i, -log(load_unchecked(w, i)))
+                store_unchecked(w, i, log(load_unchecked(w, i)))
+            for i in range(0, count, WIDTH):  # angles are in units of pi
+                store_unchecked(lead, i, sin_pi_wide(alpha * (load_unchecked(u, i) - 0.5) + shift))
             for i in range(0, count, WIDTH):
-                v = load_unchecked(u, i) - 0.5  # angles are in units of pi
-                t = alpha * v + shift
-                store(sine, i, scale * sin_pi_wide(t))
-                store(u, i, cos_pi(v))
+                v, log_w = load_unchecked(u, i) - 0.5, load_unchecked(w, i)
+                inverse = 1.0 / (cos_pi(v) * log_w)
+                store_unchecked(lead, i, load_unchecked(lead, i) * (inverse * log_w))
                 # For |beta| = 1 this cosine reaches zero at one end, and can round below it.
-                store(w, i, maximum(cos_pi(v - t), 1e-18) / load_unchecked(w, i))
+                cosine = maximum(cos_pi((1 - alpha) * v - shift), 1e-18)
+                store_unchecked(w, i, cosine * -inverse)
             for i in range(0, count, WIDTH):
-                power = outer * log(load_unchecked(w, i)) + log_norm
-                store(w, i, power - inner * log(load_unchecked(u, i)))
+                store_unchecked(w, i, power * log(load_unchecked(w, i)) + log_norm)
             for i in range(0, count, WIDTH):
-                store(x, tile + i, load_unchecked(sine, i) * exp(load_unchecked(w, i)) + loc)
+                size = scale * load_unchecked(lead, i)
+                store(x, tile + i, size * exp(load_unchecked(w, i)) + loc)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
+from ._access import load, load_unchecked, store, store_unchecked
 from ._lanes import WIDTH, count_from, lane_sum, spread, where
 from ._options import kernel
 
@@ -12,20 +12,18 @@ def msd_of_increments(x: np.ndarray, out: np.ndarray) -> None:
     """Lags 1, 2, ... Displacements grow from the increments, so a distant path loses no digits."""
     n, lags = x.shape[1], out.shape[1]
     totals = np.empty(lags * WIDTH)
-    whole = max(0, n - lags + 1) // (4 * WIDTH) * (4 * WIDTH)
+    whole = max(0, n - lags + 1) // (2 * WIDTH) * (2 * WIDTH)
     for row in range(x.shape[0]):
         values = x[row]
         for lag in range(lags):
             store(totals, lag * WIDTH, spread(0.0))
-        for i in range(0, whole, 4 * WIDTH):
-            a = b = c = d = spread(0.0)
+        for i in range(0, whole, 2 * WIDTH):
+            a = b = spread(0.0)
             for lag in range(lags):
                 a += load_unchecked(values, i + lag)
                 b += load_unchecked(values, i + lag + WIDTH)
-                c += load_unchecked(values, i + lag + 2 * WIDTH)
-                d += load_unchecked(values, i + lag + 3 * WIDTH)
                 total = load_unchecked(totals, lag * WIDTH)
-                store(totals, lag * WIDTH, total + a * a + b * b + c * c + d * d)
+                store_unchecked(totals, lag * WIDTH, total + a * a + b * b)
         for i in range(whole, n, WIDTH):
             a = spread(0.0)
             for lag in range(min(lags, n - i)):

@@ -4,28 +4,26 @@ import math
 
 import numpy as np
 
-from ._access import load, store
-from ._lanes import WIDTH, Lanes, sqrt, where
-from ._options import inline, kernel
-from ._philox import Stream, normal_pair, uniform_pair
-from ._vector_math import cos_pi, exp, exprel, log
-
-
-@inline
-def _expm1(x: Lanes) -> Lanes:
-    return x * exprel(x)
+from ._access import load, load_unchecked, store, store_unchecked
+from ._lanes import WIDTH, sqrt, weave_high, weave_low, where
+from ._options import kernel
+from ._philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
+from ._vector_math import cos_pi, exp, expm1, log
 
 
 @kernel
-def pareto(
-    stream: Stream, start: int, inverse_alpha: float, scale: float, loc: float, out: np.ndarray
-) -> None:
-    """scale * alpha * (w^(-1/alpha) - 1), which is exponential when 1/alpha is zero."""
+def exponential(stream: Stream, start: int, scale: float, loc: float, out: np.ndarray) -> None:
+    """`start` is even, as a position gives two draws."""
+    u, w = np.empty(TILE), np.empty(TILE)
     for row in range(out.shape[0]):
         x = out[row]
-        for i in range(0, x.size, WIDTH):
-            exponential = -log(uniform_pair(stream, row, start + i)[1])
-            store(x, i, scale * exponential * exprel(exponential * inverse_alpha) + loc)
+        for tile in range(0, x.size, 2 * TILE):
+            count = min(TILE, (x.size - tile + 1) // 2)
+            fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
+            for i in range(0, count, WIDTH):
+                a, b = log(load_unchecked(u, i)), log(load_unchecked(w, i))
+                store(x, tile + 2 * i, loc - scale * weave_low(a, b))
+                store(x, tile + 2 * i + WIDTH, loc - scale * weave_high(a, b))
 
 
 @kernel
@@ -37,16 +35,32 @@ def exponentiate(loc: float, out: np.ndarray) -> None:
 
 
 @kernel
+def pareto_from_exponential(scale: float, loc: float, out: np.ndarray) -> None:
+    """`out` holds exponential draws of scale 1/alpha."""
+    for row in range(out.shape[0]):
+        x = out[row]
+        for i in range(0, x.size, WIDTH):
+            store(x, i, scale * expm1(load(x, i, 0.0)) + loc)
+
+
+@kernel
 def student(
     stream: Stream, start: int, df: float, scale: float, loc: float, out: np.ndarray
 ) -> None:
     """Bailey's (1994) polar method, with the angle drawn directly so that nothing is rejected."""
+    u, w = np.empty(TILE), np.empty(TILE)
     for row in range(out.shape[0]):
         x = out[row]
-        for i in range(0, x.size, WIDTH):
-            u, w = uniform_pair(stream, row, start + i)
-            radius = sqrt(df * _expm1(log(w) * (-2 / df)))
-            store(x, i, scale * radius * cos_pi(2.0 * u - 1.0) + loc)
+        for tile in range(0, x.size, TILE):
+            count = min(TILE, x.size - tile)
+            fill_uniforms(stream, row, start + tile, count, u, w)
+            for i in range(0, count, WIDTH):
+                store_unchecked(w, i, log(load_unchecked(w, i)) * (-2 / df))
+            for i in range(0, count, WIDTH):
+                store_unchecked(w, i, df * expm1(load_unchecked(w, i)))
+            for i in range(0, count, WIDTH):
+                cosine = cos_pi(2.0 * load_unchecked(u, i) - 1.0)
+                store(x, tile + i, scale * sqrt(load_unchecked(w, i)) * cosine + loc)
 
 
 @kernel
@@ -55,16 +69,23 @@ def normal_inverse_gaussian(
 ) -> None:
     """A normal whose variance is inverse Gaussian, by Michael, Schucany and Haas (1976)."""
     second = (stream[0], stream[1], stream[2] + 1)
+    u, w, choice, unused = np.empty(TILE), np.empty(TILE), np.empty(TILE), np.empty(TILE)
     for row in range(out.shape[0]):
         x = out[row]
-        for i in range(0, x.size, WIDTH):
-            u, w = uniform_pair(stream, row, start + i)
-            a, b = normal_pair(u, w)
-            half = a * a / (2 * delta * gamma)
-            ratio = 1.0 + half + sqrt(half * (half + 2.0))  # the larger root over the mean
-            smaller = uniform_pair(second, row, start + i)[0] * (1.0 + ratio) <= ratio
-            variance = where(smaller, 1.0 / ratio, ratio) * (delta / gamma)
-            store(x, i, loc + beta * variance + sqrt(variance) * b)
+        for tile in range(0, x.size, TILE):
+            count = min(TILE, x.size - tile)
+            fill_uniforms(stream, row, start + tile, count, u, w)
+            fill_uniforms(second, row, start + tile, count, choice, unused)
+            for i in range(0, count, WIDTH):
+                a, b = normal_pair(load_unchecked(u, i), load_unchecked(w, i))
+                store_unchecked(u, i, a * a * (0.5 / (delta * gamma)))
+                store_unchecked(w, i, b)
+            for i in range(0, count, WIDTH):
+                half = load_unchecked(u, i)
+                ratio = 1.0 + half + sqrt(half * (half + 2.0))  # the larger root over the mean
+                smaller = load_unchecked(choice, i) * (1.0 + ratio) <= ratio
+                variance = where(smaller, 1.0 / ratio, ratio) * (delta / gamma)
+                store(x, tile + i, loc + beta * variance + sqrt(variance) * load_unchecked(w, i))
 
 
 @kernel

@@ -4,8 +4,20 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked
-from ._lanes import WIDTH, count_from, lane_max, lane_min, lane_sum, maximum, minimum, spread, where
+from ._access import load, load_unchecked, store
+from ._lanes import (
+    WIDTH,
+    Lanes,
+    count_from,
+    lane_max,
+    lane_min,
+    lane_sum,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    where,
+)
 from ._options import inline, kernel, subroutine
 from ._sums import partial_sums
 
@@ -68,6 +80,51 @@ def rescaled_range(x: np.ndarray, means: np.ndarray, sizes: np.ndarray, out: np.
                 if squares > 0:
                     total, count = total + span / math.sqrt(squares), count + 1
             out[row, k] = total * math.sqrt(size) / count
+
+
+@inline
+def _interleave(rows: np.ndarray, tile: np.ndarray) -> None:
+    """Four rows at a time: all of them could evict each other from the cache."""
+    last = len(rows) - 1
+    for first in range(0, len(rows), 4):
+        for t in range(rows.shape[1]):
+            for lane in range(first, first + 4):
+                tile[np.uint64(t * WIDTH + lane)] = rows[np.uint64(min(lane, last)), np.uint64(t)]
+
+
+@inline
+def _block_in_lanes(tile: np.ndarray, start: int, size: int) -> tuple[Lanes, Lanes]:
+    """The range and the sum of squares of one block of each lane's series."""
+    first, total = load_unchecked(tile, start * WIDTH), spread(0.0)
+    for t in range(start, start + size):
+        total += load_unchecked(tile, t * WIDTH) - first
+    centre = first + total * (1 / size)
+    total = low = high = squares = spread(0.0)
+    for t in range(start, start + size):
+        step = load_unchecked(tile, t * WIDTH) - centre
+        total += step
+        low, high, squares = minimum(low, total), maximum(high, total), squares + step * step
+    return high - low, squares
+
+
+@kernel
+def rescaled_range_in_lanes(x: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
+    """The same with a series in each lane, which spares short blocks the sums across lanes."""
+    n = x.shape[1]
+    tile, means = np.zeros(n * WIDTH), np.empty(WIDTH)
+    for first in range(0, x.shape[0], WIDTH):
+        rows = x[first : first + WIDTH]
+        _interleave(rows, tile)
+        for k in range(sizes.size):
+            size = sizes[k]
+            total = count = spread(0.0)
+            for start in range(0, n - size + 1, size):
+                span, squares = _block_in_lanes(tile, start, size)
+                total += where(squares > 0.0, span / sqrt(squares), 0.0)
+                count += where(squares > 0.0, 1.0, 0.0)
+            store(means, 0, total * math.sqrt(size) / count)
+            for lane in range(len(rows)):
+                out[first + lane, k] = means[lane]
 
 
 @kernel

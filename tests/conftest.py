@@ -12,6 +12,8 @@ from fastfarima._cli.main import main
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
+# For the test workers, which start later: BLAS threads that spin would starve each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

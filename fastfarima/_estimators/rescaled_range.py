@@ -10,6 +10,15 @@ from ..kernels import rescaled_range as kernels
 from .base import SlopeEstimator, doublings, slope_weights
 from .batch import Batch
 
+_LONGEST_IN_LANES = 4096  # a block of longer series has too few to fill the lanes
+
+
+def fill_rescaled_range(batch: Batch, sizes: np.ndarray, out: np.ndarray) -> None:
+    if batch.n <= _LONGEST_IN_LANES:
+        kernels.rescaled_range_in_lanes(batch.x, sizes, out)
+    else:
+        kernels.rescaled_range(batch.x, batch.means, sizes, out)
+
 
 def expected_rescaled_range(size: int) -> float:
     """For normal white noise (Anis and Lloyd 1976)."""
@@ -50,7 +59,7 @@ class RescaledRange(SlopeEstimator):
         return np.array(self.blocks or doublings(16, n / 3))
 
     def statistic(self, batch: Batch, scales: np.ndarray, out: np.ndarray) -> None:
-        kernels.rescaled_range(batch.x, batch.means, scales, out)
+        fill_rescaled_range(batch, scales, out)
         if self.ddof:
             out *= np.sqrt(1 - 1 / scales)
 

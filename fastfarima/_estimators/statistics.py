@@ -15,6 +15,7 @@ from ..kernels.series import USABLE
 from .batch import Batch
 from .estimate import for_each_batch, warn_failed
 from .kinds import warn_if_other_kind
+from .rescaled_range import fill_rescaled_range
 
 _TO_PATH = "pass to_path(x) if it is one"
 
@@ -57,7 +58,7 @@ def rescaled_range(x: Any, blocks: Any, *, threads: int | None = None) -> Any:
         blocks,
         sizes.max(),
         threads,
-        lambda batch, raw, out: ranges.rescaled_range(batch.x, batch.means, sizes, out),
+        lambda batch, raw, out: fill_rescaled_range(batch, sizes, out),
     )
 
 

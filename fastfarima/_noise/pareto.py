@@ -32,7 +32,7 @@ class Exponential(Law):
         return self.scale
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
-        other_draws.pareto(stream, start, 0.0, self.scale, shift, out)
+        other_draws.exponential(stream, start, self.scale, shift, out)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         return (x >= 0) * np.exp(-abs(x) / self.scale) / self.scale
@@ -85,7 +85,8 @@ class Pareto(Law):
         return self.scale**self.alpha, 1.0
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
-        other_draws.pareto(stream, start, 1 / self.alpha, self.scale / self.alpha, shift, out)
+        other_draws.exponential(stream, start, 1 / self.alpha, 0.0, out)
+        other_draws.pareto_from_exponential(self.scale, shift, out)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         return (x >= 0) * self.alpha / self.scale * (1 + abs(x) / self.scale) ** (-self.alpha - 1)

@@ -57,6 +57,7 @@ def test_each_test_of_a_fitted_law_holds_its_level(law):
 
 
 @LAWS
+@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")  # those fits count too
 def test_90_percent_forecast_intervals_cover_88_to_92(law):
     covered, too_narrow = [], []
     for x in ff.ARFIMA(0.25, ar=[-0.3], noise=law).simulate(1010, 6000, rng=1):

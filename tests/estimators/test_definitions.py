@@ -63,11 +63,20 @@ def test_rescaled_ranges(n, scales):
     )
 
 
-def test_rescaled_range_survives_outliers_and_constant_stretches():
-    x = X[0].copy()
+@pytest.mark.parametrize("n", [4096, 4097])  # on each side of the change of kernel
+def test_rescaled_range_survives_outliers_and_constant_stretches(n):
+    x = np.resize(X, n) + 50
     x[5], x[300:500] = 1e18, 0.1
     expected = [naive.rescaled_range(x, size) for size in (16, 50, 128)]
     np.testing.assert_allclose(ff.rescaled_range(x, [16, 50, 128]), expected, rtol=1e-9)
+
+
+def test_a_series_rescaled_range_does_not_depend_on_its_lane():
+    rows = np.resize(X, (19, 101))
+    rows[3, 7] = np.nan
+    with pytest.warns(ff.FailedEstimateWarning):
+        together = ff.rescaled_range(rows, [8, 33])
+    assert together[4:].tolist() == [ff.rescaled_range(x, [8, 33]).tolist() for x in rows[4:]]
 
 
 @given(lengths, st.sampled_from([(1, -3, 3, -1), (1, -1), (1, -2, 1)]))

@@ -37,6 +37,7 @@ def sin_pi(x):
         ),
         (vector.exp, np.exp, np.linspace(-707, 709.7, 20001)),
         (vector.exprel, special.exprel, np.append(np.linspace(-9, 9, 2001), [1e-200, -1e-9])),
+        (vector.expm1, np.expm1, np.append(np.linspace(-40, 709, 30001), [1e-200, -1e-9, 0.35])),
         (vector.sin_pi_wide, sin_pi, np.arange(-1024, 1025) / 1024),
         (vector.cos_pi, lambda x: sin_pi(0.5 - x), np.arange(-1024, 1025) / 1024),
     ],
