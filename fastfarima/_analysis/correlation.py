@@ -63,7 +63,7 @@ def fracdiff(
     """
     d, center = checks.real("d", d, -20, 20, "[]"), checks.choice("center", center, CENTERS)
     terms = None if truncation is None else checks.integer("truncation", truncation)
-    values = along_last_axis("x", x, terms or 1, "fracdiff").astype(float)
+    values = along_last_axis("x", x, terms or 1, "fracdiff").astype(float, copy=False)
     if not np.isfinite(values).all():
         raise InputError(flaw("x", values.ravel()))
     values = centred(values, center)

@@ -21,9 +21,10 @@ CENTERS = ("mean", "first", "none")
 
 
 def centred(x: np.ndarray, center: str) -> np.ndarray:
-    return x - (
-        x.mean(axis=-1, keepdims=True) if center == "mean" else x[..., :1] * (center == "first")
-    )
+    """A new array, or x itself if there is nothing to subtract."""
+    if center == "none":
+        return x
+    return x - (x.mean(axis=-1, keepdims=True) if center == "mean" else x[..., :1])
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ class _Criterion:
 
     def minimise(self, x: np.ndarray, work: Workspace) -> np.ndarray:
         spectra = [self.convolution.spectrum(x, work).copy()]
+        x = np.empty_like(x)
         for _ in range(2):
             self.convolution.series(spectra[-1], self._logarithm, 0, x, work)
             spectra.append(self.convolution.spectrum(x, work).copy())

@@ -74,10 +74,8 @@ class NIG(Law):
 
         y, origin, unit = standardise(x)
 
-        def likelihood(
-            log_gamma: float, beta: float, log_delta: float, mu: float
-        ) -> tuple[float, list[float]]:
-            gamma, delta = math.exp(log_gamma), math.exp(log_delta)
+        def likelihood(*point: float) -> tuple[float, list[float]]:
+            gamma, beta, delta, mu = _parameters(*point)
             alpha, gap = math.hypot(gamma, beta), y - mu
             radius = np.hypot(delta, gap)
             bessel = k1e(alpha * radius)
@@ -85,17 +83,33 @@ class NIG(Law):
             by_alpha = -(radius * ratio).mean() / alpha
             by_radius = -(alpha * ratio + 2 / radius) / radius
             terms = np.log(bessel / radius) - alpha * radius + beta * gap
+            by_beta, by_mu = gap.mean() + beta * by_alpha, -beta - (by_radius * gap).mean()
+            share = delta * gamma / (1 + delta * gamma)
+            by_shift = -by_mu * share * delta / gamma
+            # These two are by the logs, with the skew, the centre and the share held fixed.
+            by_gamma = gamma * (delta + gamma * by_alpha) + by_beta * beta
+            by_delta = 1 + delta * (gamma + delta * by_radius.mean()) + by_shift * beta
             return math.log(alpha * delta) + delta * gamma + terms.mean(), [
-                gamma * (delta + gamma * by_alpha),
-                gap.mean() + beta * by_alpha,
-                1 + delta * (gamma + delta * by_radius.mean()),
-                -beta - (by_radius * gap).mean(),
+                by_mu,
+                by_delta - by_gamma,
+                (by_gamma + by_delta) / 2 + by_shift * beta * (1 - share),
+                beta / alpha * (by_gamma - by_delta) + alpha * (by_beta + by_shift),
             ]
 
-        bounds = [(-10, 4), (-30, 30), (-12, 4), (-30, 30)]
-        log_gamma, beta, log_delta, mu = maximise(likelihood, [0, 0, 0, 0], bounds)
-        alpha = math.hypot(math.exp(log_gamma), beta)
-        return cls(alpha / unit, beta / unit, unit * math.exp(log_delta), origin + unit * mu)
+        bounds = [(-30, 30), (-8, 20), (-20, 6), (-12, 12)]
+        gamma, beta, delta, mu = _parameters(*maximise(likelihood, [0, 0, 0, 0], bounds))
+        return cls(math.hypot(gamma, beta) / unit, beta / unit, unit * delta, origin + unit * mu)
+
+
+def _parameters(centre: float, log_sd: float, log_shape: float, skew: float) -> tuple[float, ...]:
+    """gamma, beta, delta and mu, in which the likelihood of nearly normal data is a long ridge.
+
+    The shape is delta * gamma, and beta / alpha is tanh(skew). The centre is the mean of a nearly
+    normal law, and mu of a heavy-tailed one.
+    """
+    shape, gamma = math.exp(log_shape), math.exp(log_shape / 2 - log_sd) * math.cosh(skew)
+    shift = shape / (1 + shape) * shape / gamma * math.sinh(skew)
+    return gamma, gamma * math.sinh(skew), shape / gamma, centre - shift
 
 
 @functools.lru_cache(maxsize=8)

@@ -45,10 +45,15 @@ def s0_values(x: np.ndarray, alpha: float, beta: float) -> tuple[np.ndarray, np.
 def interpolated_cdf(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
     """The distribution function at many sorted points, from a few. Good to 1e-5 for alpha >=
     0.8."""
-    from scipy.interpolate import CubicHermiteSpline
-
     positions = np.arcsinh(x)
     count = int((positions[-1] - positions[0]) / (0.16 if alpha > 1.4 else 0.08)) + 2
-    nodes = np.linspace(positions[0], positions[-1], count)
+    step = (positions[-1] - positions[0]) / (count - 1) or 1.0
+    nodes = positions[0] + step * np.arange(count)
     below, log_density = s0_values(np.sinh(nodes), alpha, beta)
-    return CubicHermiteSpline(nodes, below, np.exp(log_density) * np.cosh(nodes))(positions)
+    # Hermite's cubic, by hand: building SciPy's spline takes longer than all the rest.
+    slopes, rises = step * np.exp(log_density) * np.cosh(nodes), below[1:] - below[:-1]
+    t = (positions - positions[0]) / step
+    k = np.minimum(t.astype(int), count - 2)
+    t -= k
+    left, right = (slopes[:-1] - rises)[k], (slopes[1:] - rises)[k]
+    return below[k] + t * (rises[k] + (1 - t) * (left - t * (left + right)))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import InputError
-from ..kernels.characteristic import empirical_characteristic
-from .stable_distribution import s0_values, skew_shift
+from ..kernels.stable_fit import empirical_characteristic, interpolate_rows, koutrouvelis
+from .stable_distribution import s0_values
 
 Parameters = tuple[float, float, float, float]
 
@@ -39,7 +39,7 @@ def _shape_ratios(quantiles: np.ndarray) -> Any:
 
 @functools.cache
 def _mcculloch_tables() -> np.ndarray:
-    """The four ratios by (beta, ratio, alpha), computed from the distribution function."""
+    """The four ratios and alpha by (beta, ratio, alpha), from the distribution function."""
     from scipy.interpolate import PchipInterpolator
 
     nodes = np.sinh(np.linspace(-2.6, 2.6, 110)) * 1.05
@@ -50,22 +50,18 @@ def _mcculloch_tables() -> np.ndarray:
         logit = np.log(below[inside] / (1 - below[inside]))
         at = PchipInterpolator(logit, nodes[inside])(np.log(_LEVELS / (1 - _LEVELS)))
         quantiles[:, i, j] = np.sinh(at)
-    return np.stack(_shape_ratios(quantiles), axis=1)
+    return np.stack([*_shape_ratios(quantiles), np.tile(_ALPHAS, (_BETAS.size, 1))], axis=1)
 
 
 def by_quantiles(x: np.ndarray) -> Parameters:
     """McCulloch (1986), for alpha from 0.5 to 2."""
-    quantiles = np.quantile(x, _LEVELS, method="hazen")
+    quantiles = np.interp(_LEVELS * x.size - 0.5, np.arange(x.size), np.sort(x))  # Hazen's
     if quantiles[1] == quantiles[3]:
         raise InputError("half the data or more have one value, which no stable law gives")
     tail, skew, width, median = _shape_ratios(quantiles)
     # For each tabulated beta, the alpha that gives this tail ratio and the other ratios there.
-    alphas, skews, widths, medians = np.transpose(
-        [
-            [np.interp(tail, row[0], column) for column in (_ALPHAS, *row[1:])]
-            for row in _mcculloch_tables()
-        ]
-    )
+    skews, widths, medians, alphas = found = np.empty((4, _BETAS.size))
+    interpolate_rows(tail, _mcculloch_tables(), found)
     skews = np.maximum.accumulate(skews)
     alpha, beta, unit_width, unit_median = (
         float(np.interp(abs(skew), skews, column)) for column in (alphas, _BETAS, widths, medians)
@@ -77,7 +73,7 @@ def by_quantiles(x: np.ndarray) -> Parameters:
 def characteristic(x: np.ndarray, step: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points t = step, 2 step, ..., and the empirical characteristic function there."""
     values = np.empty(count, complex)
-    empirical_characteristic(x, step, values)
+    empirical_characteristic(x, 0.0, step, values)
     return step * np.arange(1, count + 1), values
 
 
@@ -88,21 +84,6 @@ def _point_count(table: Any, alpha: float, n: int) -> int:
 
 def by_regression(x: np.ndarray) -> Parameters:
     """Koutrouvelis (1980): regress the modulus, then the phase, of the characteristic function."""
-    alpha, beta, scale, loc = by_quantiles(x)
-    modulus_points = _point_count(_MODULUS_POINTS, alpha, x.size)
-    phase_points = _point_count(_PHASE_POINTS, alpha, x.size)
-    for _ in range(3):
-        t, values = characteristic((x - loc) / scale, math.pi / 25, modulus_points)
-        height, log_t = np.log(-np.log(np.clip(abs(values), 1e-12, 1 - 1e-12))), np.log(t)
-        centred = log_t - log_t.mean()
-        alpha = float(np.clip((centred * height).sum() / (centred**2).sum(), 0.1, 2))
-        scale *= math.exp((height - alpha * log_t).mean() / alpha)
-
-        u, values = characteristic((x - loc) / scale, math.pi / 50, phase_points)
-        phase = np.unwrap(np.angle(values))
-        growth = np.expm1((alpha - 1) * np.log(u)) * skew_shift(alpha, 1.0)
-        bend = u * (-2 / math.pi * np.log(u) if alpha == 1 else growth)
-        apart = bend - u * (bend * u).sum() / (u * u).sum()
-        beta = float(np.clip((apart * phase).sum() / (apart**2).sum(), -1, 1)) if alpha < 2 else 0.0
-        loc += scale * ((phase - beta * bend) * u).sum() / (u * u).sum()
-    return alpha, beta, scale, loc
+    alpha, _, scale, loc = by_quantiles(x)
+    counts = (_point_count(table, alpha, x.size) for table in (_MODULUS_POINTS, _PHASE_POINTS))
+    return koutrouvelis(x, scale, loc, *counts)

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, special, stats
 
 import fastfarima as ff
 from fastfarima._noise.stable import attractor
@@ -225,6 +225,23 @@ def test_fits_recover_the_parameters(law, options):
         [numbers(type(law).fit(law.sample(40_000, rng=seed), **options)) for seed in range(16)]
     )
     assert mean_score(fits, numbers(law)) < Z < mean_score(fits, 1.1 * numbers(law))
+
+
+@pytest.mark.parametrize("source", [ff.NIG(9, 3), ff.LogNormal(), ff.Stable(0.6, 1)], ids=repr)
+def test_no_nearby_nig_law_is_likelier_than_the_fit(source):
+    x = source.sample(1000, rng=1)
+    fit = ff.NIG.fit(x)
+
+    def cost(point):
+        gamma, beta, scale = np.exp(point[0]), point[1], np.exp(point[2])
+        a = np.hypot(gamma, beta) * scale
+        y = (x - point[3]) / scale
+        radius = np.hypot(1, y)
+        exponent = scale * (gamma + beta * y) - a * radius
+        return -(np.log(a * special.k1e(a * radius) / (radius * scale)) + exponent).sum()
+
+    start = [np.log(fit._gamma), fit.beta, np.log(fit.scale), fit.loc]
+    assert optimize.minimize(cost, start, method="Nelder-Mead").fun > cost(start) - 0.05
 
 
 @pytest.mark.parametrize(
