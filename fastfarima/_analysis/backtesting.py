@@ -10,7 +10,7 @@ from .._core.machine import require_memory
 from .candidate import SHORTEST
 from .fitted import Fit
 from .order import shortest_for
-from .prediction import LONGEST_HORIZON, predict
+from .prediction import LONGEST_HORIZON
 from .preparation import prepare
 from .prepared import Prepared
 
@@ -98,9 +98,7 @@ def backtest(
         Prepared(known) if data._options is None else prepare(known, **data._options)
     )
     origins = trained.n + np.arange(holdout - horizon + 1)
-    forecasts = predict(
-        trained.model, trained.mean, trained.data.extend(later), origins, horizon, level
-    )
+    forecasts = trained._predict(trained.data.extend(later), origins, horizon, level)
     mean, lower, upper = (values[:, -1] for values in forecasts)
     return Backtest(
         n - origins.size, horizon, level, later[horizon - 1 :], mean, lower, upper, trained

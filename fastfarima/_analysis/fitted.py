@@ -43,6 +43,7 @@ class Fit:
     order_choice: OrderChoice | None
     _parameter_count: int
     _refit: Callable[[Prepared], "Fit"]  # the same choices, made again on other data
+    _noise_shift: float = 0.0  # from a draw of the noise to a residual
 
     @property
     def n(self) -> int:
@@ -94,10 +95,13 @@ class Fit:
             checks.integer("horizon", horizon, 1, LONGEST_HORIZON),
             checks.real("level", level, 0, 1),
         )
-        mean, lower, upper = predict(
-            self.model, self.mean, self.data, np.array([self.n]), horizon, level
-        )
+        mean, lower, upper = self._predict(self.data, np.array([self.n]), horizon, level)
         return Forecast(mean[0], lower[0], upper[0], level)
+
+    def _predict(
+        self, data: Prepared, origins: np.ndarray, horizon: int, level: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return predict(self.model, self.mean, self._noise_shift, data, origins, horizon, level)
 
     def simulate(
         self,

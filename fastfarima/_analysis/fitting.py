@@ -90,7 +90,10 @@ def fit_quietly(
         fit_quietly, order=order, method=method, noise=noise, bounds=bounds, max_order=max_order
     )
     return dataclasses.replace(
-        with_noise(chosen, _fit_noise(chosen, noise), method, data, refit), order_choice=choice
+        with_noise(chosen, _fit_noise(chosen, noise), method, data, refit),
+        order_choice=choice,
+        # A given law is centred, as in a process. A fitted one already lies where the residuals do.
+        _noise_shift=-noise._centre if isinstance(noise, Law) else 0.0,
     )
 
 

@@ -39,9 +39,18 @@ class Forecast:
 
 
 def predict(
-    model: ARFIMA, mean: float, data: Prepared, origins: np.ndarray, horizon: int, level: float
+    model: ARFIMA,
+    mean: float,
+    noise_shift: float,
+    data: Prepared,
+    origins: np.ndarray,
+    horizon: int,
+    level: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Predictions and limits by (origin, step), each from the first `origin` prepared values."""
+    """Predictions and limits by (origin, step), each from the first `origin` prepared values.
+
+    A residual is a draw of the model's noise plus `noise_shift`.
+    """
     x = np.pad(data.values - mean, (0, horizon))
     innovations, weights = conditional_residuals(model, x), model.ma_weights(horizon)
     # What follows an origin, less the part that is due to the innovations after it.
@@ -54,6 +63,7 @@ def predict(
         errors = _garch_quantiles(model.noise, innovations, origins, weights, tails)
     else:
         errors = _error_quantiles(model.noise, weights, tails)[:, None]
+    errors = errors + noise_shift * weights.cumsum()
     lower, upper = predicted + data._scales[origins, None] * errors
     return predicted, lower, upper
 

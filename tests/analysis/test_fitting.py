@@ -81,16 +81,34 @@ def test_arma_forecasts_match_statsmodels():
     assert_allclose([ours.lower, ours.upper], theirs.conf_int(alpha=0.1).T, rtol=1e-7)
 
 
-@pytest.mark.parametrize("law", [ff.Stable(1.5, 0.8), ff.StudentT(4), ff.Exponential()])
-def test_forecast_limits_hold_the_simulated_future(law):
+LAWS_AND_MEANS = [
+    (ff.Stable(1.5, 0.8), 0),
+    (ff.Stable(1.5, 0.8, loc=3), 3),
+    (ff.StudentT(4), 0),
+    (ff.Normal(loc=5), 5),
+    (ff.Exponential(), 1),
+]
+
+
+@pytest.mark.parametrize(("law", "mean"), LAWS_AND_MEANS)
+def test_forecast_limits_hold_the_simulated_future(law, mean):
     x = ff.ARFIMA(0.2, ar=[-0.5], noise=law).simulate(500, rng=1)
     fit = ff.fit(x, (1, 0), noise=law)
     forecast, weights = fit.forecast(6, 0.8), fit.model.ma_weights(6)
-    future = forecast.mean[-1] + law.sample((20_000, 6), rng=2) @ weights
+    future = forecast.mean[-1] + (law.sample((20_000, 6), rng=2) - mean) @ weights
     assert rate_score(future < forecast.lower[-1], 0.1) < Z
     assert rate_score(future > forecast.upper[-1], 0.1) < Z
-    ignoring_weights = forecast.mean[-1] + law.quantile(0.9)
-    assert rate_score(future > ignoring_weights, 0.1) > Z
+    ignoring_weights = forecast.mean[-1] + law.quantile(0.1) - mean
+    assert rate_score(future < ignoring_weights, 0.1) > Z
+
+
+@pytest.mark.parametrize("law", [ff.Normal(loc=5), ff.Exponential(), ff.LogNormal()])
+def test_limits_from_a_given_law_cover_the_series_itself(law):
+    x = ff.ARFIMA(0.2, noise=law).simulate(20_000, rng=1)
+    tested = ff.backtest(ff.fit(x, (0, 0), noise=law), 1000, horizon=2, level=0.5)
+    assert tested.p_value > 1e-3
+    uncentred = dataclasses.replace(tested, lower=tested.lower + 1, upper=tested.upper + 1)
+    assert uncentred.p_value < 1e-3
 
 
 def test_a_backtest_uses_no_future_and_is_on_the_original_scale():

@@ -16,7 +16,7 @@ import logging, fastfarima as ff
 logging.basicConfig(level=logging.INFO, stream=__import__("sys").stdout, format="%(message)s")
 print(ff.Exponential().sample(3, rng=1).tolist())
 """
-COMPILING = "compiling other_draws.pareto\n"
+COMPILING = "compiling other_draws.exponential\n"
 
 
 @pytest.fixture(scope="module")
