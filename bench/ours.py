@@ -13,7 +13,11 @@ from . import settings
 from .settings import ALPHA, BETA, HURST, MESH, D
 
 MODEL = ff.ARFIMA(D, noise=ff.Stable(ALPHA))
-STUDY = ff.Study(models=MODEL, estimators=["msd", "pvar", "rs"], n=1000)
+
+
+def sized_study(n: int, replicates: int) -> ff.Study:
+    estimators = ["msd", "pvar", {"method": "rs", "blocks": settings.rs_blocks(n)}]
+    return ff.Study(models=MODEL, estimators=estimators, n=n, replicates=replicates)
 
 
 def _sample(law: ff.Law, rows: int, n: int) -> np.ndarray:
@@ -39,7 +43,6 @@ arfima = functools.partial(_simulate, MODEL)
 fgn = functools.partial(_simulate, ff.FGN(HURST))
 lfsn = functools.partial(_simulate, ff.LFSN(HURST, ALPHA, mesh=MESH))
 msd = functools.partial(_estimate, "msd")
-rs = functools.partial(_estimate, "rs")
 mrs = functools.partial(_estimate, "mrs")
 pvar = functools.partial(_estimate, "pvar")
 firt = functools.partial(_estimate, "firt")
@@ -53,13 +56,17 @@ whittle_arma = functools.partial(_estimate, "whittle", p=1, q=1)
 fracdiff = functools.partial(ff.fracdiff, d=D, center="none", threads=1)
 
 
+def rs(x: np.ndarray) -> np.ndarray:
+    return _estimate("rs", x, blocks=settings.rs_blocks(x.shape[1]))
+
+
 def dfa(x: np.ndarray) -> np.ndarray:
     return _estimate("dfa", x, blocks=settings.dfa_blocks(x.shape[1]), pooled=True)
 
 
 def study(rows: int, n: int, threads: int = 1) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
-        sized = STUDY.replace(n=n, replicates=rows)
+        sized = sized_study(n, rows)
         return sized.run(Path(folder, "out.h5"), threads=threads, progress=False).estimate[0, 0]
 
 

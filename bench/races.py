@@ -31,6 +31,8 @@ _TARGETS: dict[str, dict[str, float]] = {
 }
 # diffusionx 0.3.0 disagrees with SciPy too. It is timed all the same, and marked.
 _KNOWN_WRONG = {("stable", "diffusionx")}
+# So are these on the shortest series, where their definitions part from ours by O(1 / n).
+_DIFFER_WHEN_SHORT = {"MFDFA", "whittlehurst", "stabpy"}
 _FAR_BEHIND = 4
 
 
@@ -65,7 +67,7 @@ class Race:
     values: int = 1 << 20  # in one call, or one series if that is longer
     n: int = 1000
     source: ff.Process | None = ff.ARFIMA(D)  # of the input; None for a race that makes series
-    lengths: tuple[int, int] = 100, 10**6  # beyond them a peer fails, or takes many minutes
+    longest: int = 10**6  # of the other lengths to try
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,13 @@ def _making(work: str, title: str, check: Check, *peers: str, values: int = 1 <<
     return Race(work, title, check, peers, values, source=None)
 
 
+def _drawing(law: str, title: str, *peers: str) -> Race:
+    return Race(law, f"{title} draws", same_law, peers, source=None, longest=0)
+
+
 RACES = [
     _making("study", "whole study", same_estimates, NUMPY, TUNED, values=20 << 20),
-    _making("stable", "stable draws", same_law, "diffusionx", "stochastic-rs", NUMPY, "SciPy"),
+    _drawing("stable", "stable", "diffusionx", "stochastic-rs", NUMPY, "SciPy"),
     _making("arfima", "stable ARFIMA", same_process, "stabpy", NUMPY, TUNED),
     _making("fgn", "fGn", same_process, "stochastic-rs", "stochastic", NUMPY),
     _making("lfsn", "fractional stable noise", same_process, "stabpy", values=1 << 15),
@@ -118,12 +124,12 @@ RACES = [
     Race("exact_local_whittle", "exact local Whittle", within(1e-5), ["pyelw"], 1 << 16),
     Race("lag1", "lag-one", within(1e-9), [NUMPY]),
     Race("fracdiff", "fractional differencing", within(1e-9), [NUMPY]),
-    _making("normal", "normal draws", same_law, "stochastic-rs", "diffusionx", NUMPY),
-    _making("exponential", "exponential draws", same_law, "stochastic-rs", NUMPY),
-    _making("lognormal", "log-normal draws", same_law, "stochastic-rs", NUMPY),
-    _making("student", "Student t draws", same_law, "stochastic-rs", NUMPY),
-    _making("nig", "NIG draws", same_law, "stochastic-rs", "SciPy"),
-    _making("pareto", "Pareto draws", same_law, "stochastic-rs", NUMPY),
+    _drawing("normal", "normal", "stochastic-rs", "diffusionx", NUMPY),
+    _drawing("exponential", "exponential", "stochastic-rs", NUMPY),
+    _drawing("lognormal", "log-normal", "stochastic-rs", NUMPY),
+    _drawing("student", "Student t", "stochastic-rs", NUMPY),
+    _drawing("nig", "NIG", "stochastic-rs", "SciPy"),
+    _drawing("pareto", "Pareto", "stochastic-rs", NUMPY),
     Race(
         "goodness",
         "stable goodness of fit, 1000 refits",
@@ -131,6 +137,7 @@ RACES = [
         ["stabpy"],
         1,
         source=ff.ARFIMA(noise=ff.Stable(ALPHA)),
+        longest=100,  # the peer takes many minutes on the others
     ),
 ]
 
@@ -163,7 +170,8 @@ def run(
     for peer in [peer for peer in race.peers if not (published_only and peer == TUNED)]:
         result, first[peer] = them.call(_function(race.work, peer), *theirs)
         timings.append(Timing(peer, [], [], race.check(expected, np.asarray(result))))
-        if not timings[-1].agrees and (race.work, peer) not in _KNOWN_WRONG:
+        short = race.source is not None and n <= 100 and peer in _DIFFER_WHEN_SHORT
+        if not (timings[-1].agrees or short or (race.work, peer) in _KNOWN_WRONG):
             raise SystemExit(f"{peer} and fastfarima disagree on {race.title} at n = {n}")
     for _ in range(1 if min(first.values()) > 5 else rounds):
         own = us.time(f"bench.ours.{race.work}", *ours) / rows

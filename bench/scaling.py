@@ -74,7 +74,7 @@ def threads() -> Iterator[Figure]:
 
 def _study_file(folder: str, n: int, replicates: int) -> tuple[Path, Path]:
     file = Path(folder, f"{n}-{replicates}.toml")
-    file.write_text(ours.STUDY.replace(n=n, replicates=replicates).to_toml())
+    file.write_text(ours.sized_study(n, replicates).to_toml())
     return file, file.with_suffix(".h5")
 
 

@@ -9,7 +9,8 @@ def doublings(first: int, limit: float) -> list[int]:
 
 
 def rs_blocks(n: int) -> list[int]:
-    return doublings(16, n / 3)
+    """Our default, except that stochastic-rs needs four sizes."""
+    return doublings(16 if n >= 384 else 4, n / 3)
 
 
 def mrs_lags(n: int) -> list[int]:

@@ -56,7 +56,7 @@ def peers(us: Worker, them: Worker) -> str:
                 yield (
                     "" if k else race.title,
                     "" if k else duration(statistics.median(timing.ours)),
-                    timing.peer + " (wrong law)" * (not timing.agrees),
+                    timing.peer + " †" * (not timing.agrees),
                     _ratio(timing.ratio),
                     f"{_number(min(timing.ratios))} to {_number(max(timing.ratios))}",
                     _target(f"{target:g}", timing.ratio >= target) if target else "",
@@ -69,10 +69,11 @@ def lengths(us: Worker, them: Worker) -> str:
     avx2 = Worker(sys.executable, **_AVX2)
 
     def lead(race: races.Race, n: int, side: Worker) -> str:
-        if not race.lengths[0] <= n <= race.lengths[1]:
+        if n != race.n and n > race.longest:
             return ""
         timings = races.run(race, n, side, them, 3, published_only=True)
-        return _ratio(min(timing.ratio for timing in timings))
+        fastest = min(timings, key=lambda timing: timing.ratio)
+        return _ratio(fastest.ratio) + " †" * (not fastest.agrees)
 
     rows = (
         [race.title, *(lead(race, n, us) for n in _LENGTHS), lead(race, race.n, avx2)]

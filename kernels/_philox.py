@@ -54,11 +54,11 @@ def philox(_: Any, low: Any, high: Any, key: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
         words = [_widen(context, builder, *pair, _WORDS) for pair in pairs]
         # Half the lanes at a time, since the whole state would not fit in AVX2's registers.
-        halves = [
+        early, late = (
             _ten_rounds(builder, *(_permute(builder, word, word, lanes) for word in words))
             for lanes in (range(WIDTH // 2), range(WIDTH // 2, WIDTH))
-        ]
-        outputs = [_permute(builder, *pair, range(WIDTH)) for pair in zip(*halves, strict=True)]
+        )
+        outputs = [_permute(builder, a, b, range(WIDTH)) for a, b in zip(early, late, strict=True)]
         return context.make_tuple(builder, signature.return_type, outputs)
 
     return types.UniTuple(_WORDS, 2)(low, types.int64, types.int64), generate

@@ -11,7 +11,7 @@ from .fft import complex_plans, plan_rows
 from .parallel import for_each_span
 from .workspace import Workspace
 
-SHORTEST = 1 << 17  # complex points; the choice changes the rounding, so it is part of the stream
+SHORTEST = 1 << 16  # complex points; the choice changes the rounding, so it is part of the stream
 _SPANS_PER_TASK = 4
 
 

@@ -54,3 +54,9 @@ def borrow() -> Iterator[Workspace]:
 def block_rows(n: int) -> int:
     """How many series of length n to take at once: a power of two that fits the L2 cache."""
     return 1 << (max(1, _BLOCK_VALUES // n).bit_length() - 1)
+
+
+def study_rows(n: int) -> int:
+    """A study takes four blocks at once. Threads queue for the GIL between kernels, so longer
+    kernels gain more than the cache loses."""
+    return block_rows(max(1, n // 4))

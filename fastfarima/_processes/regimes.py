@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import InputError
-from .._core.workspace import Workspace, block_rows
+from .._core.workspace import Workspace, study_rows
 from .._noise.normal import Normal
 from ..kernels import draws, other_draws
 from .base import Process, Sampler, Traits
@@ -46,7 +46,7 @@ class RegimeSwitching(Process):
 
 class _Chain(Sampler):
     def __init__(self, model: RegimeSwitching, n: int) -> None:
-        super().__init__(n, 0, 8 * n * block_rows(n))
+        super().__init__(n, 0, 8 * n * study_rows(n))
         self._parameters = [np.array(pair) for pair in (model.stay, model.means, model.scales)]
 
     def fill(

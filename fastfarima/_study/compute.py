@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from .._core.workspace import Workspace, block_rows, borrow
+from .._core.workspace import Workspace, borrow, study_rows
 from .._estimators.base import Estimator, Evaluate, prepared, run
 from .._estimators.batch import Batch
 from .._processes.base import Sampler
@@ -46,7 +46,7 @@ class Computer:
         began, layout = time.perf_counter(), self.design.layout
         results = np.full((2, len(layout.n), len(layout.columns), stop - start), np.nan)
         codes, messages = np.zeros(results.shape[1:], np.int16), Messages()
-        seconds, rows, done = np.zeros(results.shape[1:3]), block_rows(sampler.n), 0
+        seconds, rows, done = np.zeros(results.shape[1:3]), study_rows(sampler.n), 0
         with borrow() as work:
             while done < stop - start and not (done and self.stopping.is_set()):
                 x = work.buffer("trajectories", min(rows, stop - start - done), sampler.n)

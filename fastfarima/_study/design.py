@@ -12,7 +12,7 @@ from .._core import checks, text
 from .._core.errors import InputError
 from .._core.machine import require_memory
 from .._core.seeds import STREAM_VERSION
-from .._core.workspace import block_rows, borrow
+from .._core.workspace import study_rows, borrow
 from .._store.layout import Layout, Table
 from . import toml_text
 from .methods import Method, build_method
@@ -90,7 +90,7 @@ class Design:
             self.scenarios += scenarios
             if len(self.scenarios) > MOST_SCENARIOS:
                 raise InputError(f"a study may have at most {MOST_SCENARIOS:,} scenarios; split it")
-        self.thread_bytes += 8 * longest * block_rows(longest) * (2 + _ESTIMATOR_ARRAYS)
+        self.thread_bytes += 8 * longest * study_rows(longest) * (2 + _ESTIMATOR_ARRAYS)
 
     def memory(self, threads: int) -> float:
         """A bound on the bytes that computing takes."""

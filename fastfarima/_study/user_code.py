@@ -14,7 +14,7 @@ import numpy as np
 from .._core import checks
 from .._core.errors import InputError
 from .._core.text import one_line
-from .._core.workspace import Workspace, block_rows
+from .._core.workspace import Workspace, study_rows
 from .._estimators.base import Estimator, Evaluate
 from .._estimators.batch import Batch
 from .._processes.base import Process, Sampler, Traits, to_path
@@ -160,7 +160,7 @@ class _UserSampler(Sampler):
     """Each replicate, or each fixed block of them for a batch function, has its own generator."""
 
     def __init__(self, process: UserProcess, n: int) -> None:
-        super().__init__(n, 0, 8 * n * block_rows(n))
+        super().__init__(n, 0, 8 * n * study_rows(n))
         self._process = process
         self._rows = 1 << (max(1, min(64, 2**16 // n)).bit_length() - 1) if process.batch else 1
 
