@@ -166,3 +166,19 @@ def pack_hermitian(
             out[k, np.uint64(j)] = (a + b) + (a - b) * (base * turns[np.uint64(j)])
         if row == 0:
             out[k, 0] = complex(own[0].real + own[0].imag, own[0].real - own[0].imag)
+
+
+@kernel
+def unpack_real_parts(z: np.ndarray, turns: np.ndarray, first_row: int, out: np.ndarray) -> None:
+    """The inverse of `pack_hermitian` for a real spectrum, with each value in both parts."""
+    rows, columns = z.shape
+    for k in range(out.shape[0]):
+        row = first_row + k
+        own, partner = z[row], z[-row]
+        base, last = 1j * np.exp(1j * np.pi * row / (rows * columns)), columns - (row > 0)
+        for j in range(int(row == 0), columns):
+            a, b = own[np.uint64(j)], partner[np.uint64(last - j)].conjugate()
+            value = 0.5 * ((a + b) + (a - b) * (base * turns[np.uint64(j)]).conjugate()).real
+            out[k, np.uint64(j)] = complex(value, value)
+        if row == 0:
+            out[k, 0] = complex(own[0].real + own[0].imag, own[0].real - own[0].imag)

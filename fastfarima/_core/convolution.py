@@ -41,12 +41,16 @@ class Convolution:
         plans.forward()
         return plans.spectrum[: len(x)]
 
-    def response(self, weights: np.ndarray) -> np.ndarray:
+    def response(self, weights: np.ndarray, threads: int = 1) -> np.ndarray:
         """A filter's spectrum, with the normalisation of the round trip."""
         response = aligned((1, self.length))
+
+        def normalise(first: int, stop: int, _: Workspace) -> None:
+            np.multiply(spectrum[:, first:stop], 1 / self._points, out=response[:, first:stop])
+
         with borrow() as work:
-            spectrum = self.spectrum(for_kernel(weights[None]), work)
-            np.multiply(spectrum, 1 / self._points, out=response)
+            spectrum = self.spectrum(for_kernel(weights[None]), work, threads)
+            for_each_span(self.length, 4 * SPAN, normalise, threads)
         return response
 
     def series(
@@ -111,7 +115,7 @@ def convolve(x: np.ndarray, weights: np.ndarray, start: int = 0, threads: int = 
     rows = x.reshape(-1, n)
     out = np.empty((len(rows), n - start))
     convolution = Convolution(max(n, n - start + min(n, weights.size) - 1))
-    response = convolution.response(weights[:n])
+    response = convolution.response(weights[:n], threads)
 
     def task(first: int, stop: int, work: Workspace) -> None:
         convolution.apply(for_kernel(rows[first:stop]), response, start, out[first:stop], work)

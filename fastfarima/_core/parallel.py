@@ -1,7 +1,8 @@
 """Spreading work over plain threads, which survive a fork and concurrent callers."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from .workspace import Workspace, borrow
 
@@ -34,3 +35,13 @@ def for_each_span(
         thread.join()
     if failures:
         raise failures[0]
+
+
+def each_result(calls: Sequence[Callable[[], Any]], threads: int) -> list[Any]:
+    results: list[Any] = [None] * len(calls)
+
+    def task(index: int, *_: object) -> None:
+        results[index] = calls[index]()
+
+    for_each_span(len(calls), 1, task, threads)
+    return results

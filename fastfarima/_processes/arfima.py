@@ -226,7 +226,9 @@ class ARFIMA(Process):
             )
         if not isinstance(self.noise, Stable | Normal) or self.noise.tail_index < 2:
             raise InputError(f"exact simulation needs normal noise, not {self.noise!r}")
-        return Circulant(self._unit_autocovariance, math.sqrt(self.noise.variance), n)
+        return Circulant(
+            lambda count, _: self._unit_autocovariance(count), math.sqrt(self.noise.variance), n
+        )
 
 
 class _Recursion(Sampler):
@@ -234,8 +236,8 @@ class _Recursion(Sampler):
         super().__init__(source.n, source.shared_bytes, source.thread_bytes + 8 * source.n)
         self._source, self._feedback = source, feedback
 
-    def prepare(self) -> None:
-        self._source.prepare()
+    def prepare(self, threads: int = 1) -> None:
+        self._source.prepare(threads)
 
     def fill(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1

@@ -24,8 +24,8 @@ class Sampler(abc.ABC):
     def __init__(self, n: int, shared_bytes: float, thread_bytes: float) -> None:
         self.n, self.shared_bytes, self.thread_bytes = n, shared_bytes, thread_bytes
 
-    def prepare(self) -> None:  # noqa: B027
-        """Called before `fill`, on one thread; it may be called again."""
+    def prepare(self, threads: int = 1) -> None:  # noqa: B027
+        """Called before `fill`, perhaps more than once. `threads` share a long series' tables."""
 
     @abc.abstractmethod
     def fill(
@@ -106,7 +106,7 @@ class Process(abc.ABC):
         across, within = (workers, 1) if count >= workers or block_rows(n) > 1 else (1, workers)
         working = sampler.shared_bytes + across * sampler.thread_bytes
         require_memory(8 * n * count + working, request, advice)
-        sampler.prepare()
+        sampler.prepare(workers)
         out = np.empty((count, n))
 
         def task(start: int, stop: int, work: Workspace) -> None:

@@ -1,69 +1,97 @@
 """Exact stationary Gaussian series by circulant embedding (Davies and Harte 1987)."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from .._core import long_fft
+from .._core.arrays import aligned
 from .._core.convolution import SPAN
 from .._core.errors import InputError
 from .._core.fft import fast_length, plan_rows, real_plans
 from .._core.parallel import for_each_span
 from .._core.workspace import Workspace, borrow
 from ..kernels import draws
-from ..kernels.convolution import pack_hermitian
+from ..kernels.convolution import pack_hermitian, unpack_real_parts
 from .base import Sampler
 
 _LONGEST_RETRY = 1 << 22
+_ROWS_PER_TASK = 32
 
 
-def _eigenvalues(autocovariance: np.ndarray) -> np.ndarray:
-    with borrow() as work:
-        plans = real_plans(2 * (autocovariance.size - 1), work)
-        plans.signal[0] = np.concatenate([autocovariance, autocovariance[-2:0:-1]])
-        plans.forward()
-        return plans.spectrum[0, ::2].copy()
+def _is_long(length: int) -> bool:
+    return length >= 2 * long_fft.SHORTEST
+
+
+def _half_turn(points: int) -> np.ndarray:
+    return np.exp(np.arange(points) * (1j * np.pi / points))
+
+
+def _eigenvalues(autocovariance: np.ndarray, threads: int) -> np.ndarray:
+    """One for each real in the random spectrum, laid out as `fill` draws them."""
+    half = autocovariance.size - 1
+    if not _is_long(2 * half):
+        with borrow() as work:
+            plans = real_plans(2 * half, work)
+            plans.signal[0] = np.concatenate([autocovariance, autocovariance[-2:0:-1]])
+            plans.forward()
+            return np.repeat(plans.spectrum[0, ::2], 2)
+    z, powers = aligned((2 * half,)), aligned((2 * half,))
+    packed, unpacked = (long_fft.as_matrix(pairs).view(complex) for pairs in (z, powers))
+    turns = _half_turn(packed.shape[1])
+
+    def mirror(start: int, stop: int, _: Workspace) -> None:
+        z[start:stop] = autocovariance[start:stop]
+        z[half + start : half + stop] = autocovariance[::-1][start:stop]
+
+    def unpack(start: int, stop: int, _: Workspace) -> None:
+        unpack_real_parts(packed, turns, start, unpacked[start:stop])
+
+    for_each_span(half, SPAN, mirror, threads)
+    long_fft.forward(z, threads)
+    for_each_span(len(packed), _ROWS_PER_TASK, unpack, threads)
+    return powers
 
 
 class Circulant(Sampler):
-    """`autocovariance(count)` gives lags 0 .. count - 1 of the series divided by `scale`."""
+    """`autocovariance(count, threads)` gives lags 0 .. count - 1 of the series over `scale`."""
 
-    def __init__(self, autocovariance: Callable[[int], np.ndarray], scale: float, n: int) -> None:
-        self._autocovariance, self._scale, self._least = (
-            autocovariance,
-            scale,
-            fast_length(2 * n - 2),
-        )
+    def __init__(
+        self, autocovariance: Callable[[int, int], np.ndarray], scale: float, n: int
+    ) -> None:
+        self._autocovariance, self._scale = autocovariance, scale
+        self._least = fast_length(2 * n - 2)
         super().__init__(n, 48 * self._least, 16 * self._least * plan_rows(self._least))
 
-    @functools.cached_property
-    def _embedding(self) -> tuple[int, np.ndarray]:
-        """The length, and the deviation of each real in the random spectrum."""
-        length = self._least
-        while (
-            powers := _eigenvalues(self._autocovariance(length // 2 + 1))
-        ).min() < -1e-12 * powers.max():
-            length *= 2
-            if length > max(_LONGEST_RETRY, 4 * self._least):
-                raise InputError("this model has no circulant embedding; simulate it without exact")
-        deviations = self._scale * np.sqrt(np.maximum(powers, 0) / length)
-        deviations[1:-1] /= np.sqrt(2)
-        if length < 2 * long_fft.SHORTEST:
-            return length, np.repeat(deviations, 2)
-        rows = len(long_fft.as_matrix(np.empty(length)))
-        transposed = np.repeat(deviations[:-1].reshape(-1, rows).T, 2)
-        transposed[1] = deviations[-1]
-        return length, transposed
+    def prepare(self, threads: int = 1) -> None:
+        if hasattr(self, "_embedding"):
+            return
+        length, powers = self._embed(threads)
+        real_only = [0, 1] if _is_long(length) else [0, 1, -2, -1]  # frequencies zero and pi
+        powers[real_only] *= 2
 
-    def prepare(self) -> None:
-        self._embedding  # noqa: B018
+        def to_deviations(start: int, stop: int, _: Workspace) -> None:
+            part = powers[start:stop]
+            part[:] = self._scale * np.sqrt(np.maximum(part, 0) * (0.5 / length))
+
+        for_each_span(powers.size, SPAN, to_deviations, threads)
+        self._embedding = length, powers
+
+    def _embed(self, threads: int) -> tuple[int, np.ndarray]:
+        """The first length whose circulant has no negative eigenvalue, and its eigenvalues."""
+        length = self._least
+        while length <= max(_LONGEST_RETRY, 4 * self._least):
+            powers = _eigenvalues(self._autocovariance(length // 2 + 1, threads), threads)
+            if not (least := powers.min()) < 0 or least >= -1e-12 * powers.max():
+                return length, powers
+            length *= 2
+        raise InputError("this model has no circulant embedding; simulate it without exact")
 
     def fill(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
     ) -> None:
         length, deviations = self._embedding
-        if length >= 2 * long_fft.SHORTEST:
+        if _is_long(length):
             for row in range(len(out)):
                 self._fill_long(key, replicate + row, out[row], work, threads)
             return
@@ -82,7 +110,7 @@ class Circulant(Sampler):
         length, deviations = self._embedding
         normals, z = work.buffer("innovations", 1, length), work.buffer("folded", 1, length)
         spectrum, packed = (long_fft.as_matrix(pairs).view(complex) for pairs in (normals, z))
-        turns = np.exp(np.arange(packed.shape[1]) * (1j * np.pi / packed.shape[1]))
+        turns = _half_turn(packed.shape[1])
 
         def draw(start: int, stop: int, _: Workspace) -> None:
             draws.normal(
@@ -92,7 +120,10 @@ class Circulant(Sampler):
         def pack(start: int, stop: int, _: Workspace) -> None:
             pack_hermitian(spectrum, turns, start, packed[start:stop])
 
+        def deliver(start: int, stop: int, _: Workspace) -> None:
+            out[start:stop] = z[0, start:stop]
+
         for_each_span(length, SPAN, draw, threads)
-        for_each_span(len(packed), 32, pack, threads)
+        for_each_span(len(packed), _ROWS_PER_TASK, pack, threads)
         long_fft.backward(z, threads)
-        out[:] = z[0, : self.n]
+        for_each_span(self.n, SPAN, deliver, threads)

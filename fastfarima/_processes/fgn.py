@@ -8,6 +8,9 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import numeric
+from .._core.convolution import SPAN
+from .._core.parallel import for_each_span
+from .._core.workspace import Workspace
 from .base import Process, Sampler, Traits
 from .circulant import Circulant
 from .lags import at_lags
@@ -46,14 +49,19 @@ class FGN(Process):
             density = 2 * level * np.sin(np.pi * turns) ** 2 * aliased
         return np.where(turns == 0, at_zero, density)[()]
 
-    def _autocorrelation(self, count: int) -> np.ndarray:
-        power, k = 2 * self.H, np.arange(float(count))
-        near, far = k[:16], k[16:]
-        direct = (abs(near - 1) ** power + (near + 1) ** power) / 2 - near**power
+    def _autocorrelation(self, count: int, threads: int = 1) -> np.ndarray:
+        power, out, near = 2 * self.H, np.empty(count), np.arange(min(count, 16.0))
+        out[:16] = (abs(near - 1) ** power + (near + 1) ** power) / 2 - near**power
         # Further out the three powers cancel, so sum their binomial series instead.
         j = np.arange(14)
         terms = np.cumprod((power - j) / (j + 1))[1::2]
-        return np.concatenate([direct, far ** (power - 2) * np.polyval(terms[::-1], far**-2)])
+
+        def fill(start: int, stop: int, _: Workspace) -> None:
+            far = np.arange(16.0 + start, 16 + stop)
+            out[16:][start:stop] = far ** (power - 2) * np.polyval(terms[::-1], 1 / far**2)
+
+        for_each_span(max(0, count - 16), SPAN, fill, threads)
+        return out
 
     @property
     def _traits(self) -> Traits:

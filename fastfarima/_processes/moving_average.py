@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.convolution import Convolution
+from .._core.convolution import SPAN, Convolution
 from .._core.fft import fast_length, plan_rows
+from .._core.parallel import each_result
 from .._core.workspace import Workspace
 from .._noise.base import Law
 from .._noise.normal import Normal
@@ -69,16 +70,22 @@ class MovingAverage(Sampler):
         far = self._make_far
         return None if far is None else RemotePast(far(), self.noise, self.past, self.n)
 
-    @functools.cached_property
-    def _tables(self) -> tuple[Convolution, np.ndarray, list[np.ndarray]]:
-        convolution, weights = Convolution(self._least), self.weights()
-        return convolution, weights, [convolution.response(phase) for phase in weights]
-
     def weights(self) -> np.ndarray:
         return np.ascontiguousarray(np.atleast_2d(self._make_weights()))
 
-    def prepare(self) -> None:
-        self._tables, self.remote  # noqa: B018
+    def prepare(self, threads: int = 1) -> None:
+        if hasattr(self, "_tables"):
+            return
+        convolution, weights, _ = each_result(
+            [lambda: Convolution(self._least), self.weights, lambda: self.remote],
+            threads if self.n > SPAN else 1,
+        )
+        responses = [convolution.response(phase, threads) for phase in weights]
+        self._tables: tuple[Convolution, np.ndarray, list[np.ndarray]] = (
+            convolution,
+            weights,
+            responses,
+        )
 
     def fill(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1

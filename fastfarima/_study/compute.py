@@ -29,10 +29,10 @@ class Computer:
         ends = np.cumsum([0, *(len(method.estimator.parameters) for method in design.methods)])
         self._columns = [slice(a, b) for a, b in zip(ends, ends[1:], strict=False)]
 
-    def _prepare_sampler(self, scenario: int) -> tuple[Sampler, int]:
+    def _prepare_sampler(self, scenario: int, threads: int) -> tuple[Sampler, int]:
         chosen, n = self.design.scenarios[scenario], self.design.lengths[-1]
         sampler = chosen.sampler(n)
-        sampler.prepare()
+        sampler.prepare(threads)
         if not self._evaluators:
             self._evaluators = [
                 [prepared(m.estimator, n) for m in self.design.methods] for n in self.design.lengths
@@ -42,7 +42,7 @@ class Computer:
     def compute(self, scenario: int, start: int, stop: int, threads: int = 1) -> Work:
         """Replicates start .. stop - 1, or fewer once `stopping` is set."""
         with self._lock:
-            sampler, key = self._sampler(scenario)
+            sampler, key = self._sampler(scenario, threads)
         began, layout = time.perf_counter(), self.design.layout
         results = np.full((2, len(layout.n), len(layout.columns), stop - start), np.nan)
         codes, messages = np.zeros(results.shape[1:], np.int16), Messages()

@@ -12,7 +12,7 @@ from .._core import checks, text
 from .._core.errors import InputError
 from .._core.machine import require_memory
 from .._core.seeds import STREAM_VERSION
-from .._core.workspace import study_rows, borrow
+from .._core.workspace import borrow, study_rows
 from .._store.layout import Layout, Table
 from . import toml_text
 from .methods import Method, build_method

@@ -95,10 +95,11 @@ def test_gaussian_series_have_their_autocovariance(model, options):
     assert mean_score(products, 1.05 * model.autocovariance(lags)) > Z
 
 
-def test_long_fgn_is_the_inverse_transform_of_its_draws():
+@pytest.mark.parametrize("n", [65_537, 81_921, 131_073])
+def test_long_fgn_is_the_inverse_transform_of_its_draws(n):
     from fastfarima._core import long_fft
 
-    model, n = ff.FGN(0.8), 131_073
+    model = ff.FGN(0.8)
     row = model.autocovariance(np.arange(n))
     powers = np.fft.rfft(np.concatenate([row, row[-2:0:-1]])).real
     normals = np.empty((1, 2 * n - 2))
