@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from . import ours
 from .settings import HURST
 from .worker import ROOT
 
+_ROUNDS = 9
 _COMMAND = (sys.executable, "-m", "fastfarima")
 # A child's peak memory starts from its parent's, so a small process stands between.
 _METER = """import resource, subprocess, sys, time
@@ -55,10 +57,10 @@ def _seconds(call: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def _speed_up(call: Callable[[int], Any], rounds: int) -> float:
+def _speed_up(call: Callable[[int], Any]) -> float:
     call(2)
     return statistics.median(
-        _seconds(lambda: call(1)) / _seconds(lambda: call(2)) for _ in range(rounds)
+        _seconds(lambda: call(1)) / _seconds(lambda: call(2)) for _ in range(_ROUNDS)
     )
 
 
@@ -69,7 +71,13 @@ def threads() -> Iterator[Figure]:
         "one fGn path, n = 10⁷": (lambda t: ff.FGN(HURST).simulate(10**7, threads=t), None),
     }
     for what, (call, least) in calls.items():
-        yield Figure(f"two threads against one: {what}", _speed_up(call, 5), "×", least)
+        yield Figure(f"two threads against one: {what}", _speed_up(call), "×", least)
+    with ProcessPoolExecutor(2) as pool:
+
+        def apart(count: int) -> None:
+            list(pool.map(ours.study, [100_000 // count] * count, [1000] * count))
+
+        yield Figure("two processes against one, sharing that study", _speed_up(apart), "×")
 
 
 def _study_file(folder: str, n: int, replicates: int) -> tuple[Path, Path]:
