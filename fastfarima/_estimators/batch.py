@@ -39,10 +39,10 @@ class Batch:
         """|DFT|^2 at the Fourier frequencies 1 .. (n - 1) // 2, computed once."""
         self.reused_seconds = self._power_seconds
         if self._power is None:
-            started = time.perf_counter()
+            started = time.thread_time()
             self._power = self.work.buffer("periodogram", self.rows, (self.n - 1) // 2)
             fill_power(self.x, self.means, self.n, 1, self._power, self.work)
-            self._power_seconds = time.perf_counter() - started
+            self._power_seconds = time.thread_time() - started
         return self._power
 
 

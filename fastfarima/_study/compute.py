@@ -76,9 +76,12 @@ class Computer:
             if not isinstance(estimator, UserEstimator) or hasattr(estimator.function, "py_func"):
                 run(evaluate, batch, out.copy())  # compiling and planning stay out of the timing
             self._warm.add((index, which))
-        began = time.perf_counter()
+        # A thread's own time leaves out waits for the GIL or a core, but also any helpers that a
+        # user's function starts.
+        clock = time.perf_counter if isinstance(estimator, UserEstimator) else time.thread_time
+        began = clock()
         run(evaluate, batch, out)
-        return out, time.perf_counter() - began + batch.reused_seconds
+        return out, clock() - began + batch.reused_seconds
 
     def _planes(self, results: np.ndarray, codes: np.ndarray) -> dict[str, np.ndarray]:
         layout, (values, stderr) = self.design.layout, results
