@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import polynomials
+from .._core.errors import InputError
 from .._core.workspace import borrow
 from .._estimators.batch import Batch
 from .._estimators.whittle import Whittle
@@ -16,6 +17,7 @@ from .._processes.arfima import ARFIMA
 from ..kernels.whittle_arma import LARGEST_PARTIAL, asymptotic_stderr
 from .likelihood import LARGEST_D, Likelihood, likelihood, residuals
 
+NOT_RANDOM = "the series is exactly a trend or a sum of sines, so it has no random part to model"
 SHORTEST = 30
 Order = tuple[int, int]
 Bounds = tuple[float, float]  # of d; equal ends fix it
@@ -147,6 +149,8 @@ def by_whittle(x: np.ndarray, order: Order, bounds: Bounds | None = None) -> Can
     bounds, out = bounds or estimator.d_bounds, np.empty((2, 1, 1 + sum(order)))
     with borrow() as work:
         estimator.search_within(x.size, *bounds)(Batch(x[None], work), out)
+    if np.isnan(out[0]).any():  # no power below the highest frequency
+        raise InputError(NOT_RANDOM)
     return Candidate(x, order, bounds, out[0, 0])
 
 

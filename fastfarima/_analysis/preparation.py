@@ -10,14 +10,13 @@ from .._core.arrays import one_series
 from .._core.errors import InputError
 from .._estimators.estimate import apply
 from .._estimators.local_whittle import LocalWhittle
-from .candidate import SHORTEST, Candidate
+from .candidate import NOT_RANDOM, SHORTEST, Candidate
 from .cycles import Sines, find_periods, fit_sines
 from .order import by_aicc
 from .prepared import Prepared
 from .variance import WINDOW, MovingScale, SteppedScale, unevenness, variance_change_point
 
 _TRIAL_ORDER = 2, 1
-_NOT_RANDOM = "the series is exactly a trend or a sum of sines, so it has no random part to model"
 _CLEAR = 1e-3  # the p-value below which a changing variance is scaled away
 
 
@@ -53,7 +52,7 @@ def prepare(
     for count in counts:
         steps = np.diff(original, count)
         if np.ptp(steps) <= 1e-13 * abs(original).max():
-            raise InputError(_NOT_RANDOM)
+            raise InputError(NOT_RANDOM)
         sines, (trial, tried) = _without_cycles(steps, periods)
         if not _wanders(trial, tried):
             break
@@ -69,7 +68,7 @@ def _without_cycles(x: np.ndarray, periods: Any) -> tuple[Sines, tuple[Candidate
     def without(lengths: Any) -> tuple[Sines, tuple[Candidate, list[Candidate]]]:
         sines = fit_sines(x, lengths)
         if (rest := x - sines(np.arange(x.size))).std() <= 1e-5 * x.std():
-            raise InputError(_NOT_RANDOM)
+            raise InputError(NOT_RANDOM)
         return sines, by_aicc(rest, _TRIAL_ORDER)
 
     if not _is("auto", periods):

@@ -70,7 +70,8 @@ def preparation_figure(evidence: Evidence) -> "Figure":
     axes[1].loglog(2 * np.pi / angles, power, color=_TRACE, linewidth=0.6)
     for period in data.sines.periods:
         axes[1].axvline(period, color=_RED, linewidth=0.7, alpha=0.6, zorder=0)
-    axes[1].set(xlabel="period", ylim=(np.quantile(power, 0.02) or None, None))
+    floor = min(np.quantile(power, 0.02), power.max() / 10)  # a lone spike's spectrum is flat
+    axes[1].set(xlabel="period", ylim=(floor or None, 2 * power.max()))
     title(
         axes[1],
         "periodogram"

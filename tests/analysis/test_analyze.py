@@ -53,3 +53,16 @@ def test_heavy_tails_are_named_and_the_result_depends_on_the_seed_alone():
     assert one.status == "fits"
     assert one.model.noise.alpha == pytest.approx(1.6, abs=0.2)
     assert "heavy tails" in repr(one)
+
+
+@pytest.mark.parametrize("step", [ff.fit, ff.prepare, ff.select_order, ff.analyze])
+def test_a_series_that_only_alternates_is_refused_with_the_cause(step):
+    with pytest.raises(ff.InputError, match="no random part"):
+        step((-1.0) ** np.arange(300))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_lone_step_is_rejected_and_its_page_is_drawn():
+    found = ff.analyze(np.repeat([0.0, 1.0], 200))
+    assert found.status == "rejected"
+    assert "No model fits" in found.to_html()
