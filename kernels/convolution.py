@@ -149,12 +149,13 @@ def convolve_outliers(
 
 @kernel
 def pack_hermitian(
-    spectrum: np.ndarray, turns: np.ndarray, first_row: int, out: np.ndarray
+    spectrum: np.ndarray, turns: np.ndarray, first_row: int, undo: bool, out: np.ndarray
 ) -> None:
     """From half a real series' spectrum, that of its values paired up as complex numbers.
 
     Both are transposed as in a split FFT. The real value at frequency pi stands in the imaginary
-    part of frequency zero. `turns` is exp(i pi j / columns).
+    part of frequency zero. `turns` is exp(i pi j / columns). With `undo` it goes the other way,
+    for a spectrum that is real, and writes each value to both parts.
     """
     rows, columns = spectrum.shape
     for k in range(out.shape[0]):
@@ -163,22 +164,8 @@ def pack_hermitian(
         base, last = 1j * np.exp(1j * np.pi * row / (rows * columns)), columns - (row > 0)
         for j in range(int(row == 0), columns):
             a, b = own[np.uint64(j)], partner[np.uint64(last - j)].conjugate()
-            out[k, np.uint64(j)] = (a + b) + (a - b) * (base * turns[np.uint64(j)])
-        if row == 0:
-            out[k, 0] = complex(own[0].real + own[0].imag, own[0].real - own[0].imag)
-
-
-@kernel
-def unpack_real_parts(z: np.ndarray, turns: np.ndarray, first_row: int, out: np.ndarray) -> None:
-    """The inverse of `pack_hermitian` for a real spectrum, with each value in both parts."""
-    rows, columns = z.shape
-    for k in range(out.shape[0]):
-        row = first_row + k
-        own, partner = z[row], z[-row]
-        base, last = 1j * np.exp(1j * np.pi * row / (rows * columns)), columns - (row > 0)
-        for j in range(int(row == 0), columns):
-            a, b = own[np.uint64(j)], partner[np.uint64(last - j)].conjugate()
-            value = 0.5 * ((a + b) + (a - b) * (base * turns[np.uint64(j)]).conjugate()).real
-            out[k, np.uint64(j)] = complex(value, value)
+            turn = base * turns[np.uint64(j)]
+            z = (a + b) + (a - b) * (turn.conjugate() if undo else turn)
+            out[k, np.uint64(j)] = complex(0.5 * z.real, 0.5 * z.real) if undo else z
         if row == 0:
             out[k, 0] = complex(own[0].real + own[0].imag, own[0].real - own[0].imag)

@@ -12,7 +12,7 @@ from .._core.fft import fast_length, plan_rows, real_plans
 from .._core.parallel import for_each_span
 from .._core.workspace import Workspace, borrow
 from ..kernels import draws
-from ..kernels.convolution import pack_hermitian, unpack_real_parts
+from ..kernels.convolution import pack_hermitian
 from .base import Sampler
 
 _LONGEST_RETRY = 1 << 22
@@ -45,7 +45,7 @@ def _eigenvalues(autocovariance: np.ndarray, threads: int) -> np.ndarray:
         z[half + start : half + stop] = autocovariance[::-1][start:stop]
 
     def unpack(start: int, stop: int, _: Workspace) -> None:
-        unpack_real_parts(packed, turns, start, unpacked[start:stop])
+        pack_hermitian(packed, turns, start, True, unpacked[start:stop])
 
     for_each_span(half, SPAN, mirror, threads)
     long_fft.forward(z, threads)
@@ -118,7 +118,7 @@ class Circulant(Sampler):
             )
 
         def pack(start: int, stop: int, _: Workspace) -> None:
-            pack_hermitian(spectrum, turns, start, packed[start:stop])
+            pack_hermitian(spectrum, turns, start, False, packed[start:stop])
 
         def deliver(start: int, stop: int, _: Workspace) -> None:
             out[start:stop] = z[0, start:stop]
