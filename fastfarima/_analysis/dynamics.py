@@ -89,7 +89,7 @@ def p_variation_test(
         observed, over_simulations(null, values.size, replicates, shortfall, rng, threads)
     )
     # The slope is pH - 1, so it is linear in p between the powers on either side of zero.
-    last = np.flatnonzero(slopes > 0).max(initial=-1)
+    last = int(np.flatnonzero(slopes > 0).max(initial=-1))
     around = slice(min(last, _INDICES.size - 2), min(last, _INDICES.size - 2) + 2)
     turn = (
         1 / np.interp(0.0, slopes[around][::-1], 1 / _INDICES[around][::-1])

@@ -94,7 +94,7 @@ def turning_point_test(x: Any) -> Outcome:
 def difference_sign_test(x: Any) -> Outcome:
     """The number of rises."""
     rises = np.diff(_ranks(x, "difference_sign_test")) > 0
-    return _normal_test("difference signs", rises.sum(), rises.size / 2, (rises.size + 2) / 12)
+    return _normal_test("difference signs", int(rises.sum()), rises.size / 2, (rises.size + 2) / 12)
 
 
 def rank_test(x: Any) -> Outcome:

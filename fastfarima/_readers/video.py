@@ -28,7 +28,8 @@ def _frames(source: Any) -> Iterator[np.ndarray]:
         raise InputError(f"there is no file {os.fspath(source)}")
     with readable(os.fspath(source), "a TIFF stack"), tifffile.TiffFile(source) as stack:
         series = stack.series[0]
-        if len(series.get_axes(True).rstrip("S")) > 3:
+        sizes = zip(series.axes, series.shape, strict=True)
+        if sum(axis not in "YXS" and size > 1 for axis, size in sizes) > 1:
             raise InputError(
                 f"{os.fspath(source)} has the axes {series.axes}; "
                 "save one channel and one slice for each frame"

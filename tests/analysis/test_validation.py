@@ -33,7 +33,7 @@ def test_refitting_gives_lilliefors_p_value_not_kolmogorovs():
     diagnostic = pytest.importorskip("statsmodels.stats.diagnostic")
     found = ff.goodness_of_fit(Z, "normal", replicates=3999).p_values["kolmogorov_smirnov"]
     assert found == pytest.approx(diagnostic.lilliefors(Z)[1], abs=0.04)
-    assert stats.kstest(Z, "norm", [Z.mean(), Z.std()]).pvalue > found + 0.1
+    assert stats.kstest(Z, stats.norm(Z.mean(), Z.std()).cdf).pvalue > found + 0.1
 
 
 @pytest.mark.parametrize(

@@ -48,3 +48,13 @@ def test_a_file_that_is_no_video_is_named(tmp_path):
     (path := tmp_path / "a.tif").write_text("not an image")
     with pytest.raises(ff.InputError, match="cannot be read as a TIFF stack"):
         ff.track_video(path)
+
+
+def test_a_stack_may_have_one_channel_but_not_two(filmed, tmp_path):
+    frames, path = filmed[1][:6], tmp_path / "a.tif"
+    layout = {"photometric": "minisblack", "metadata": {"axes": "TCYX"}}
+    tifffile.imwrite(path, frames[:, None], **layout)
+    np.testing.assert_array_equal(ff.track_video(path).positions, ff.track_video(frames).positions)
+    tifffile.imwrite(path, np.stack([frames, frames], axis=1), **layout)
+    with pytest.raises(ff.InputError, match="axes TCYX; save one channel"):
+        ff.track_video(path)
