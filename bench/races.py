@@ -34,6 +34,9 @@ _KNOWN_WRONG = {("stable", "diffusionx")}
 # So are these on the shortest series, where their definitions part from ours by O(1 / n).
 _DIFFER_WHEN_SHORT = {"MFDFA", "whittlehurst", "stabpy"}
 _FAR_BEHIND = 4
+# The published grid search for p-variation lands on a far root for about one long path in
+# fifteen, so a study is checked on the median of several.
+_LEAST_CHECKED_PATHS = 9
 
 
 def same_law(ours: np.ndarray, theirs: np.ndarray) -> bool:
@@ -166,9 +169,12 @@ def run(
     else:
         their_rows, ours = rows, (race.source.simulate(n, rows, rng=1),)
         theirs = ours
+    checked_rows = max(their_rows, _LEAST_CHECKED_PATHS) if race.work == "study" else their_rows
+    checked = (checked_rows, n) if race.source is None else theirs
     expected, first, timings = us.call(f"bench.ours.{race.work}", *ours)[0], {}, []
     for peer in [peer for peer in race.peers if not (published_only and peer == TUNED)]:
-        result, first[peer] = them.call(_function(race.work, peer), *theirs)
+        result, seconds = them.call(_function(race.work, peer), *checked)
+        first[peer] = seconds * their_rows / checked_rows
         timings.append(Timing(peer, [], [], race.check(expected, np.asarray(result))))
         short = race.source is not None and n <= 100 and peer in _DIFFER_WHEN_SHORT
         if not (timings[-1].agrees or short or (race.work, peer) in _KNOWN_WRONG):
