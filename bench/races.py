@@ -161,16 +161,15 @@ def _function(work: str, peer: str) -> str:
 def run(
     race: Race, n: int, us: Worker, them: Worker, rounds: int, published_only: bool = False
 ) -> list[Timing]:
-    rows = max(1, race.values // n)
-    if race.source is None:
+    rows = their_rows = checked_rows = max(1, race.values // n)
+    if race.work == "study":
         # A study has a fixed cost of some milliseconds, so ours needs many more paths than NumPy.
-        their_rows = max(1, rows // 20) if race.work == "study" else rows
-        ours, theirs = (rows, n), (their_rows, n)
+        their_rows = max(1, rows // 20)
+        checked_rows = max(their_rows, _LEAST_CHECKED_PATHS)
+    if race.source is None:
+        ours, theirs, checked = (rows, n), (their_rows, n), (checked_rows, n)
     else:
-        their_rows, ours = rows, (race.source.simulate(n, rows, rng=1),)
-        theirs = ours
-    checked_rows = max(their_rows, _LEAST_CHECKED_PATHS) if race.work == "study" else their_rows
-    checked = (checked_rows, n) if race.source is None else theirs
+        ours = theirs = checked = (race.source.simulate(n, rows, rng=1),)
     expected, first, timings = us.call(f"bench.ours.{race.work}", *ours)[0], {}, []
     for peer in [peer for peer in race.peers if not (published_only and peer == TUNED)]:
         result, seconds = them.call(_function(race.work, peer), *checked)
