@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO_STUDIES := msd-consistency pvar-consistency pvar-vs-firt memory-estimators
 
-.PHONY: demo test verify lint bench docs figures clean
+.PHONY: demo test verify lint bench figures clean
 
 demo: .venv/core
 	@set -e; for study in $(DEMO_STUDIES); do \
@@ -24,9 +24,6 @@ lint: .venv/dev
 
 bench: .venv/core .venv-bench/peers
 	$(BIN)/python -m bench --peers .venv-bench/bin/python --write docs/performance.md
-
-docs: .venv/core
-	$(BIN)/python docs/write_api.py
 
 figures: .venv/core
 	$(BIN)/python -m fastfarima.studies.single_paths figures

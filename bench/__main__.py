@@ -5,7 +5,7 @@ import re
 import sys
 from pathlib import Path
 
-from .tables import SECTIONS
+from .sections import SECTIONS
 from .worker import Worker
 
 

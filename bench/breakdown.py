@@ -8,7 +8,7 @@ from typing import Any
 from unittest import mock
 
 import fastfarima as ff
-from fastfarima._core.fft import Plans
+from fastfarima._compute.fft import Plans
 from fastfarima._estimators import msd, pvar, rescaled_range
 from fastfarima._processes.moving_average import MovingAverage
 from fastfarima._study.compute import Computer

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._options import subroutine
+from .runtime.options import subroutine
 
 
 @subroutine

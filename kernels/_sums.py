@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._access import load, store
-from ._lanes import WIDTH, prefix_sums, spread, spread_last
-from ._options import inline
+from .runtime.access import load, store
+from .runtime.lanes import WIDTH, prefix_sums, spread, spread_last
+from .runtime.options import inline
 
 
 @inline

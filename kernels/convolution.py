@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
-from ._lanes import WIDTH, count_from, evens, odds, spread, weave_high, weave_low
-from ._options import kernel
-from ._vector_math import complex_product, cos_pi, nearest_integer, sin_pi_wide
+from .runtime.access import load, load_unchecked, store
+from .runtime.lanes import WIDTH, count_from, evens, odds, spread, weave_high, weave_low
+from .runtime.options import kernel
+from .runtime.vector_math import complex_product, cos_pi, nearest_integer, sin_pi_wide
 
 POLYNOMIAL_TERMS = 12
 

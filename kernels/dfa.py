@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
-from ._lanes import WIDTH, Lanes, count_from, lane_sum, spread, sqrt, where
-from ._options import inline, kernel
 from ._sums import partial_sums
+from .runtime.access import load, load_unchecked, store
+from .runtime.lanes import WIDTH, Lanes, count_from, lane_sum, spread, sqrt, where
+from .runtime.options import inline, kernel
 
 _LONGEST_SHORT_BLOCK = 48
 

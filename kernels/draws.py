@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store, store_unchecked
-from ._lanes import WIDTH, maximum, minimum, weave_high, weave_low
-from ._options import kernel
-from ._philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
-from ._vector_math import cos_pi, exp, exprel, log, sin_pi, sin_pi_wide, sinc_pi
+from .runtime.access import load, load_unchecked, store, store_unchecked
+from .runtime.lanes import WIDTH, maximum, minimum, weave_high, weave_low
+from .runtime.options import kernel
+from .runtime.philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
+from .runtime.vector_math import cos_pi, exp, exprel, log, sin_pi, sin_pi_wide, sinc_pi
 
 
 @kernel

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ._access import load
-from ._lanes import WIDTH, count_from, lane_sum, spread, where
-from ._options import kernel
 from ._sums import partial_sums
-from ._vector_math import log
+from .runtime.access import load
+from .runtime.lanes import WIDTH, count_from, lane_sum, spread, where
+from .runtime.options import kernel
+from .runtime.vector_math import log
 
 _ROUNDING = 2.0**-44
 

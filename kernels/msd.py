@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._access import load, load_unchecked, store, store_unchecked
-from ._lanes import WIDTH, count_from, lane_sum, spread, where
-from ._options import kernel
+from .runtime.access import load, load_unchecked, store, store_unchecked
+from .runtime.lanes import WIDTH, count_from, lane_sum, spread, where
+from .runtime.options import kernel
 
 
 @kernel

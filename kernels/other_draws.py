@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store, store_unchecked
-from ._lanes import WIDTH, sqrt, weave_high, weave_low, where
-from ._options import kernel
-from ._philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
-from ._vector_math import cos_pi, exp, expm1, log
+from .runtime.access import load, load_unchecked, store, store_unchecked
+from .runtime.lanes import WIDTH, sqrt, weave_high, weave_low, where
+from .runtime.options import kernel
+from .runtime.philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
+from .runtime.vector_math import cos_pi, exp, expm1, log
 
 
 @kernel

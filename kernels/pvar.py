@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
-from ._lanes import WIDTH, evens, lane_max, lane_sum, maximum, odds, spread, where
-from ._options import inline, kernel, subroutine
-from ._vector_math import exp, exp_in_range, log
+from .runtime.access import load, load_unchecked, store
+from .runtime.lanes import WIDTH, evens, lane_max, lane_sum, maximum, odds, spread, where
+from .runtime.options import inline, kernel, subroutine
+from .runtime.vector_math import exp, exp_in_range, log
 
 LARGEST_POWER = 100.0
 _TRUSTED_STEP = 0.004  # within it, the quartic's root is good to about 1e-12

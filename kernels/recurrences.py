@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._access import load, store
-from ._lanes import WIDTH, lane_sum, spread
-from ._options import inline, kernel
+from .runtime.access import load, store
+from .runtime.lanes import WIDTH, lane_sum, spread
+from .runtime.options import inline, kernel
 
 
 @kernel

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
-from ._lanes import (
+from ._sums import partial_sums
+from .runtime.access import load, load_unchecked, store
+from .runtime.lanes import (
     WIDTH,
     Lanes,
     count_from,
@@ -18,8 +19,7 @@ from ._lanes import (
     sqrt,
     where,
 )
-from ._options import inline, kernel, subroutine
-from ._sums import partial_sums
+from .runtime.options import inline, kernel, subroutine
 
 # A block whose range is this far below the partial sums has lost too many digits to them.
 _CANCELLATION = 2.0**-20

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._access import load, store
-from ._lanes import (
+from .runtime.access import load, store
+from .runtime.lanes import (
     WIDTH,
     evens,
     lane_max,
@@ -17,8 +17,8 @@ from ._lanes import (
     spread,
     where,
 )
-from ._options import kernel
-from ._vector_math import log
+from .runtime.options import kernel
+from .runtime.vector_math import log
 
 USABLE, CONSTANT, NOT_FINITE, EXTREME = range(4)
 _SAFE_MAGNITUDE = 2.0**200

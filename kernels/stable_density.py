@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ._access import load, store
-from ._lanes import WIDTH, Lanes, lane_max, maximum, minimum, spread, where
-from ._options import inline, kernel, subroutine
-from ._vector_math import exp, log, sin_pi
+from .runtime.access import load, store
+from .runtime.lanes import WIDTH, Lanes, lane_max, maximum, minimum, spread, where
+from .runtime.options import inline, kernel, subroutine
+from .runtime.vector_math import exp, log, sin_pi
 
 _REACH = 240.0
 Shape = tuple[float, float, float, float]  # alpha, span, 1 - span, 1 - alpha span; in units of pi

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
-from ._lanes import WIDTH, count_from, lane_sum, where
-from ._options import inline, kernel
-from ._vector_math import cos_pi, nearest_integer, sin_pi_wide
+from .runtime.access import load, load_unchecked, store
+from .runtime.lanes import WIDTH, count_from, lane_sum, where
+from .runtime.options import inline, kernel
+from .runtime.vector_math import cos_pi, nearest_integer, sin_pi_wide
 
 
 @kernel

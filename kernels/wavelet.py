@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._access import load, store
-from ._lanes import WIDTH, count_from, evens, lane_sum, odds, spread, where
-from ._options import kernel
+from .runtime.access import load, store
+from .runtime.lanes import WIDTH, count_from, evens, lane_sum, odds, spread, where
+from .runtime.options import kernel
 
 
 @kernel

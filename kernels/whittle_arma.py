@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from ._access import load, load_unchecked, store
-from ._lanes import WIDTH, Lanes, count_from, lane_sum, spread, where
-from ._options import inline, kernel, subroutine
 from ._small_matrices import cholesky, solve_factored
-from ._vector_math import exp_in_range, log
+from .runtime.access import load, load_unchecked, store
+from .runtime.lanes import WIDTH, Lanes, count_from, lane_sum, spread, where
+from .runtime.options import inline, kernel, subroutine
+from .runtime.vector_math import exp_in_range, log
 
 LARGEST_PARTIAL = 0.999
 _LONGEST_STEP = 0.25  # keeps the search in the basin it starts in

@@ -1,21 +1,46 @@
+"""Imports point one way, and the public interface hides the private layout."""
+
 import ast
 import re
 
+import pytest
+
+import fastfarima as ff
 from tests.commands import ROOT
 
+PACKAGE = ROOT / "fastfarima"
+LAYERS = re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"))
 
-def packages_imported(file):
+
+def layers_imported(file):
+    folders = file.relative_to(PACKAGE).parts[:-1]
     for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level == 2:
+        if isinstance(node, ast.ImportFrom) and node.level > len(folders):
             yield node.module.partition(".")[0] if node.module else "the public interface"
         elif isinstance(node, ast.Import | ast.ImportFrom) and "fastfarima" in ast.unparse(node):
             yield "the public interface"
 
 
-def test_imports_point_the_way_that_the_docs_say():
-    layers = re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"))
-    packages = {path.parent.name for path in ROOT.glob("fastfarima/*/__init__.py")}
-    assert set(layers) == packages - {"studies"}
-    for rank, layer in enumerate(layers):
-        for file in (ROOT / "fastfarima" / layer).glob("*.py"):
-            assert set(packages_imported(file)) <= set(layers[:rank]), file
+def test_the_docs_list_every_layer():
+    packages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert set(LAYERS) == packages - {"studies"}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_the_way_that_the_docs_say(layer):
+    below = set(LAYERS[: LAYERS.index(layer)])
+    for file in (PACKAGE / layer).rglob("*.py"):
+        assert set(layers_imported(file)) <= below, file
+
+
+def test_public_names_report_the_package_as_their_module():
+    assert {getattr(ff, name).__module__ for name in ff.__all__} == {"fastfarima"}
+
+
+def test_whatever_is_marked_public_is_exported():
+    marked = set()
+    for file in PACKAGE.glob("_*/**/*.py"):
+        for node in ast.parse(file.read_text("utf-8")).body:
+            if "public" in map(ast.unparse, getattr(node, "decorator_list", [])):
+                marked.add(node.name)
+    assert marked == set(ff.__all__)

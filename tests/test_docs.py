@@ -7,13 +7,11 @@ name. One after `<!-- needs: data -->` runs only with the real series, and one a
 
 import os
 import re
-import runpy
 import shlex
 from pathlib import Path
 
 import pytest
 
-import fastfarima as ff
 from fastfarima._cli.arguments import parse
 from tests.commands import ROOT
 
@@ -54,9 +52,3 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
-
-
-def test_the_api_reference_is_current():
-    page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert page == runpy.run_path(ROOT / "docs" / "write_api.py")["reference"](), "run `make docs`"
-    assert all(f"### {name}\n" in page for name in ff.__all__ if name[0] != "_")

@@ -5,22 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._analysis import verdict
-from .._analysis.preparation import prepare
-from .._analysis.scheme import SHORTEST, Evidence, gather, longest_stretch
-from .._analysis.tracks import Track
 from .._core import checks, text
 from .._core.arrays import one_series
 from .._core.errors import InputError
 from .._core.files import write_text
+from .._core.public import public
 from .._core.seeds import Rng
 from .._estimators.kinds import KINDS
+from .._modelling import verdict
+from .._modelling.pipeline import SHORTEST, Evidence, gather, longest_stretch
+from .._modelling.prepare.steps import prepare
 from .._processes.arfima import ARFIMA
 from .._reports.analysis import analysis_page
 from .._reports.analysis_record import analysis_record
-from .._reports.tables import to_json
+from .._reports.text_table import to_json
+from .._tracks.track import Track
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Evidence):
     """A model, the evidence for and against it, and a forecast. `analyze` makes one."""
@@ -56,6 +58,7 @@ class Analysis(Evidence):
         return "\n".join([repr(self.fit), "", self.verdict, *verdict.remarks(self)])
 
 
+@public
 def analyze(
     x: Any,
     *,

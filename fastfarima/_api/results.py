@@ -10,6 +10,7 @@ import numpy as np
 from .._core.errors import InputError
 from .._core.extras import require
 from .._core.files import output_path, write_text
+from .._core.public import public
 from .._core.seeds import STREAM_VERSION
 from .._plots.study import save_study_figures
 from .._reports.study import study_report
@@ -26,6 +27,7 @@ PathLike = str | os.PathLike[str]
 Functions = Mapping[str, Callable[..., Any]]
 
 
+@public
 class Results:
     """A study's results, read from its file as they are needed. `load` and `Study.run` make one."""
 
@@ -128,16 +130,19 @@ class Results:
         )
 
 
+@public
 def load(path: PathLike) -> Results:
     """Open a result file."""
     return Results(ResultFile(Path(path)))
 
 
+@public
 def status(path: PathLike) -> Status:
     """How far the study with this result path has come, and which shards are unfinished."""
     return Inventory(Path(path)).status()
 
 
+@public
 def merge(path: PathLike, *, partial: bool = False) -> Results:
     """Merge the pieces in `path`.parts. An incomplete study needs `partial`, and keeps its
     pieces."""

@@ -11,6 +11,7 @@ import numpy as np
 from .._core import checks
 from .._core.errors import InputError
 from .._core.files import output_path
+from .._core.public import public
 from .._store.merge import merge
 from .._store.result_file import ResultFile
 from .._store.summary import scenario_table
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _MOST_SHARDS = 100_000
 
 
+@public
 class Study:
     """Every estimator on `replicates` trajectories of every scenario, at every length in `n`.
 

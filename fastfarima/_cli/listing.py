@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._core import checks
-from .._estimators.table import ESTIMATORS
-from .._noise.table import LAWS
-from .._processes.table import PROCESSES
+from .._estimators.registry import ESTIMATORS
+from .._noise.registry import LAWS
+from .._processes.registry import PROCESSES
 from .._study.toml_text import built_in_studies, parse
 
 

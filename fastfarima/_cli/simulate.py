@@ -12,9 +12,9 @@ from .._core import checks
 from .._core.errors import InputError
 from .._core.files import output_path, replacing
 from .._estimators.kinds import KINDS
-from .._noise.table import law_family
+from .._noise.registry import law_family
 from .._processes.base import to_path
-from .._processes.table import PROCESSES
+from .._processes.registry import PROCESSES
 from .._study.scenarios import expand
 from .messages import say
 

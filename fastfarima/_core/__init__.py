@@ -1,1 +1,1 @@
-"""What every layer needs: errors, argument checks, seeds, threads, memory and FFTs."""
+"""What every layer needs: checks, errors, arrays, files, text and seeds."""

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from .._core.fft import real_plans
-from .._core.workspace import Workspace
+from .._compute.fft import real_plans
+from .._compute.workspace import Workspace
 from ..kernels import series
 
 

@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.machine import thread_count
+from .._compute.parallel import for_each_span
+from .._compute.workspace import Workspace, block_rows
 from .._core import checks
 from .._core.arrays import along_last_axis, flaw, for_kernel
 from .._core.errors import BoundaryWarning, FailedEstimateWarning, InputError, warn
-from .._core.machine import thread_count
-from .._core.parallel import for_each_span
-from .._core.workspace import Workspace, block_rows
+from .._core.public import public
 from .base import Estimator, prepared, run
 from .batch import Batch
 from .kinds import KINDS, warn_if_other_kind
+from .registry import build_estimator
 from .result import Estimate
-from .table import build_estimator
 
 
+@public
 def estimate(
     x: Any, method: str, *, kind: str = "increments", threads: int | None = None, **options: Any
 ) -> Estimate:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.convolution import Convolution
+from .._compute.fft import real_plans
+from .._compute.workspace import Workspace
 from .._core import checks
-from .._core.convolution import Convolution
-from .._core.fft import real_plans
-from .._core.polynomials import fractional_weights
-from .._core.workspace import Workspace
+from .._processes.polynomials import fractional_weights
 from ..kernels import recurrences
 from ..kernels.whittle import minimise_tilt
 from .base import Evaluate

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.fft import fast_length, real_plans
 from .._core import checks
-from .._core.fft import fast_length, real_plans
 from ..kernels import series
 from .base import Evaluate, slope_weights
 from .batch import Batch, fill_power, fourier_angles, memory_regressor

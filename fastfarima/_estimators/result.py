@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._compute.workspace import borrow
 from .._core import checks
 from .._core.errors import InputError
 from .._core.figures import INK, axes_or_new
-from .._core.workspace import borrow
+from .._core.public import public
 from .base import Estimator
 from .batch import Batch
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 class Estimate:
     """An estimator's parameters: floats for one series, and arrays for a batch.
 

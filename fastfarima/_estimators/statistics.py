@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.machine import require_memory, thread_count
 from .._core import checks
 from .._core.arrays import along_last_axis, flaw, for_kernel
 from .._core.errors import InputError
-from .._core.machine import require_memory, thread_count
+from .._core.public import public
 from ..kernels import msd, pvar
 from ..kernels import rescaled_range as ranges
 from ..kernels.series import USABLE
@@ -20,6 +21,7 @@ from .rescaled_range import fill_rescaled_range
 _TO_PATH = "pass to_path(x) if it is one"
 
 
+@public
 def sample_msd(path: Any, lags: Any, *, threads: int | None = None) -> Any:
     """The mean over k of (path[k + lag] - path[k])^2, by series and lag."""
     steps = np.array(checks.integers("lags", lags))
@@ -34,6 +36,7 @@ def sample_msd(path: Any, lags: Any, *, threads: int | None = None) -> Any:
     )
 
 
+@public
 def p_variation(path: Any, p: float, lags: Any, *, threads: int | None = None) -> Any:
     """The sum over k of |path[(k + 1) lag] - path[k lag]|^p, by series and lag."""
     power, steps = checks.positive("p", p), np.array(checks.integers("lags", lags))
@@ -48,6 +51,7 @@ def p_variation(path: Any, p: float, lags: Any, *, threads: int | None = None) -
     )
 
 
+@public
 def rescaled_range(x: Any, blocks: Any, *, threads: int | None = None) -> Any:
     """The mean of R/S over disjoint blocks, by series and block size; S has divisor n."""
     sizes = np.array(checks.integers("blocks", blocks, 2))
@@ -62,6 +66,7 @@ def rescaled_range(x: Any, blocks: Any, *, threads: int | None = None) -> Any:
     )
 
 
+@public
 def modified_rescaled_range(x: Any, lags: Any, *, threads: int | None = None) -> Any:
     """Lo's (1991) statistic R / (S_lag sqrt(n)), by series and lag."""
     windows = np.array(checks.integers("lags", lags, 0))

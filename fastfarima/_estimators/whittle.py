@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core import checks
-from .._core.polynomials import largest_partial
 from .._processes.base import Traits
+from .._processes.polynomials import largest_partial
 from ..kernels import whittle_arma
-from ..kernels._lanes import WIDTH
-from ..kernels.whittle import minimise_fgn, minimise_tilt
+from ..kernels.runtime.lanes import WIDTH
+from ..kernels.whittle import minimise_tilt
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch, fourier_angles, memory_regressor
 from .low_frequency import periodogram_plot
+from .whittle_fgn import WhittleFGN as WhittleFGN  # pickles of release 0.1 look for it here
 
 HIGHEST_ORDER = 20
-_H_BOUNDS = 0.01, 0.99
 
 
 @dataclass(frozen=True)
@@ -105,42 +105,3 @@ class Whittle(Estimator):
             return reason
         low, high = max(-0.5, self.d_bounds[0]), min(1.0, self.d_bounds[1])
         return None if low < process.d < high else f"needs {low:g} < d < {high:g}"
-
-
-@dataclass(frozen=True)
-class WhittleFGN(Estimator):
-    """H of fractional Gaussian noise by Whittle's criterion, as in Beran (1994)."""
-
-    name = "whittle_fgn"
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return ("H",)
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
-
-    @property
-    def shortest(self) -> int:
-        return 16
-
-    def prepare(self, n: int) -> Evaluate:
-        angles = fourier_angles(n)
-        factor = np.sin(angles / 2) ** -2
-        return lambda batch, out: minimise_fgn(
-            batch.periodogram * factor, angles, n, *_H_BOUNDS, out
-        )
-
-    def on_boundary(self, values: np.ndarray) -> np.ndarray:
-        return np.isin(values[:, 0], _H_BOUNDS)
-
-    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
-        return periodogram_plot(batch, (batch.n - 1) // 2, values[0] - 0.5)
-
-    def outside_domain(self, process: Traits) -> str | None:
-        return (
-            None
-            if process.is_a("fgn") and process.alpha == 2
-            else "assumes fractional Gaussian noise"
-        )

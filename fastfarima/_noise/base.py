@@ -7,16 +7,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from .._compute.machine import require_memory, thread_count
+from .._compute.parallel import for_each_span
 from .._core import checks
 from .._core.arrays import numeric, one_series
 from .._core.errors import InputError
-from .._core.machine import require_memory, thread_count
-from .._core.parallel import for_each_span
+from .._core.public import public
 from .._core.seeds import Rng, Stream, key_from
 
 _SPAN = 1 << 16
 
 
+@public
 class Law(abc.ABC):
     """The base of the noise laws, which are frozen dataclasses."""
 

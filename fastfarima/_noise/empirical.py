@@ -8,11 +8,13 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import one_series
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
 from .base import Law
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Empirical(Law):
     """Draws with replacement from `values`."""

@@ -9,6 +9,7 @@ import numpy as np
 from .._core import checks
 from .._core.errors import InputError
 from .._core.extras import require
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
 from .base import Law
@@ -19,6 +20,7 @@ MOST_PERSISTENT = 0.9999
 _BURN_IN_CHANNEL = 2
 
 
+@public
 @dataclass(frozen=True)
 class GARCH(Law):
     """Z_t = s_t e_t, with s_t^2 = omega + alpha Z_{t-1}^2 + beta s_{t-1}^2 (Bollerslev 1986).

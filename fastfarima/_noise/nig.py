@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from .._core import checks
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
 from .base import Law
@@ -15,6 +16,7 @@ from .likelihood import maximise, standardise
 from .tabulated import Table
 
 
+@public
 @dataclass(frozen=True)
 class NIG(Law):
     """The normal-inverse Gaussian law (Barndorff-Nielsen 1997), with |beta| < alpha.

@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 
 from .._core import checks
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import draws, other_draws
 from .base import Law
 
 
+@public
 @dataclass(frozen=True)
 class Normal(Law):
     """The normal law with mean `loc` and standard deviation `scale`."""
@@ -60,6 +62,7 @@ class Normal(Law):
         return cls(x.mean(), x.std())
 
 
+@public
 @dataclass(frozen=True)
 class LogNormal(Law):
     """exp(Y), where Y is normal with mean `mu` and standard deviation `sigma`."""

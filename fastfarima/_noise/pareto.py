@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 
 from .._core import checks
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
 from .base import Law
 
 
+@public
 @dataclass(frozen=True)
 class Exponential(Law):
     """P(Z > x) = exp(-x / scale). The intensity is 1 / scale."""
@@ -48,6 +50,7 @@ class Exponential(Law):
         return cls(x.mean())
 
 
+@public
 @dataclass(frozen=True)
 class Pareto(Law):
     """P(Z > x) = (scale / (scale + x))^alpha for x > 0 (Burnecki 2012), SciPy's `lomax`."""

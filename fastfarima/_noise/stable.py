@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._core import checks
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import draws
 from . import stable_fit
@@ -18,6 +19,7 @@ _NEAR_ONE = 0.05
 _FITS = {"regression": stable_fit.by_regression, "quantile": stable_fit.by_quantiles}
 
 
+@public
 @dataclass(frozen=True)
 class Stable(Law):
     """log E exp(itZ) = -|scale t|^alpha (1 - i beta sign(t) tan(pi alpha / 2)) + i loc t.

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._core import checks
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
 from .base import Law
@@ -17,6 +18,7 @@ def _log_norm(df: float) -> float:
     return math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi * df) / 2
 
 
+@public
 @dataclass(frozen=True)
 class StudentT(Law):
     """loc + scale * T, where T has `df` degrees of freedom."""

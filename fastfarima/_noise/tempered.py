@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from .._core import checks
+from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
 from .base import Law
@@ -19,6 +20,7 @@ from .tabulated import LOGIT_REACH, Table
 _TEMPERING_RANGE = 1e-12, 1e3  # of tempering^alpha; above it the law is normal to the eye
 
 
+@public
 @dataclass(frozen=True)
 class TemperedStable(Law):
     """loc + scale * T: a stable law skewed to the right, its tail damped by exp(-tempering x).

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._analysis.backtesting import Backtest
-from .._analysis.correlation import acf, fracdiff, pacf
-from .._analysis.cycles import periodogram
-from .._analysis.dynamics import PVariationTest
-from .._analysis.ensembles import dynamical_functional
-from .._analysis.envelope import Envelope
-from .._analysis.normality import cumulative_fourth_moment
-from .._analysis.scheme import Evidence
 from .._core.figures import COLOURS, GREY, INK, panels, title
+from .._diagnostics.correlation import acf, fracdiff, pacf
+from .._diagnostics.dynamics import PVariationTest
+from .._diagnostics.ensembles import dynamical_functional
+from .._diagnostics.normality import cumulative_fourth_moment
+from .._modelling.pipeline import Evidence
+from .._modelling.prepare.cycles import periodogram
+from .._modelling.validate.backtesting import Backtest
+from .._modelling.validate.envelope import Envelope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, polynomials
+from .._compute.convolution import convolve
+from .._compute.machine import thread_count
+from .._compute.workspace import Workspace
+from .._core import checks
 from .._core.arrays import along_last_axis, numeric
-from .._core.convolution import convolve
 from .._core.errors import InputError
-from .._core.machine import thread_count
+from .._core.public import public
 from .._core.seeds import Rng
-from .._core.workspace import Workspace
 from .._noise.base import Law
 from .._noise.normal import Normal
+from .._noise.registry import build_law
 from .._noise.stable import Stable
-from .._noise.table import build_law
 from . import arfima_theory as theory
+from . import polynomials
 from .base import Process, Sampler, Traits
 from .circulant import Circulant
 from .lags import at_lags, whole_lags
@@ -27,6 +29,7 @@ from .moving_average import MovingAverage, WhiteNoise, near_past
 from .remote_past import FarFilter
 
 
+@public
 @dataclass(frozen=True)
 class ARFIMA(Process):
     """(1 - ar_1 B - ...) (1 - B)^d X = (1 + ma_1 B + ...) Z.

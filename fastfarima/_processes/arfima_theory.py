@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._core.machine import require_memory
-from .._core.polynomials import decay_time, fractional_weights, rational_filter
+from .._compute.machine import require_memory
+from .polynomials import decay_time, fractional_weights, rational_filter
 
 _EXPANSION_TERMS = 10
 

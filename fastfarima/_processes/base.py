@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._compute.machine import require_memory, thread_count
+from .._compute.parallel import for_each_span
+from .._compute.workspace import Workspace, block_rows
 from .._core import checks
 from .._core.arrays import along_last_axis
-from .._core.machine import require_memory, thread_count
-from .._core.parallel import for_each_span
+from .._core.public import public
 from .._core.seeds import Rng, key_from
-from .._core.workspace import Workspace, block_rows
 
 _CACHED_BYTES = 128 << 20
 
@@ -74,6 +75,7 @@ class Traits:
         return None if fits else f"assumes ARFIMA({p}, d, {q})"
 
 
+@public
 class Process(abc.ABC):
     """The base of the processes, which are frozen dataclasses."""
 
@@ -132,6 +134,7 @@ def _slot(*identity: Any) -> list[Sampler]:
     return []
 
 
+@public
 def to_path(x: Any) -> np.ndarray:
     """Partial sums from 0 along the last axis: n increments give n + 1 positions."""
     steps = along_last_axis("x", x, 1, "to_path")

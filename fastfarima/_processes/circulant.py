@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core import long_fft
+from .._compute import long_fft
+from .._compute.convolution import SPAN
+from .._compute.fft import fast_length, plan_rows, real_plans
+from .._compute.parallel import for_each_span
+from .._compute.workspace import Workspace, borrow
 from .._core.arrays import aligned
-from .._core.convolution import SPAN
 from .._core.errors import InputError
-from .._core.fft import fast_length, plan_rows, real_plans
-from .._core.parallel import for_each_span
-from .._core.workspace import Workspace, borrow
 from ..kernels import draws
 from ..kernels.convolution import pack_hermitian
 from .base import Sampler

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.convolution import SPAN
+from .._compute.parallel import for_each_span
+from .._compute.workspace import Workspace
 from .._core import checks
 from .._core.arrays import numeric
-from .._core.convolution import SPAN
-from .._core.parallel import for_each_span
-from .._core.workspace import Workspace
+from .._core.public import public
 from .base import Process, Sampler, Traits
 from .circulant import Circulant
 from .lags import at_lags
 
 
+@public
 @dataclass(frozen=True)
 class FGN(Process):
     """The increments of fractional Brownian motion with Var B(t) = scale^2 t^(2H); exact."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.machine import require_memory
 from .._core.arrays import numeric
 from .._core.errors import InputError
-from .._core.machine import require_memory
 
 
 def whole_lags(lags: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import InputError
+from .._core.public import public
 from .._core.seeds import Rng
 from .._noise.stable import Stable
 from .base import Process, Sampler, Traits
@@ -16,6 +17,7 @@ from .remote_past import FarFilter
 _SUMMED_STEPS = 64  # times the span; the kernel's norm further back is a power law's
 
 
+@public
 @dataclass(frozen=True)
 class LFSN(Process):
     """X_t = c * integral of (t - u)_+^d - (t - 1 - u)_+^d dL(u), with d = H - 1/alpha.

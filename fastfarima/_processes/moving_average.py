@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.convolution import SPAN, Convolution
-from .._core.fft import fast_length, plan_rows
-from .._core.parallel import each_result
-from .._core.workspace import Workspace
+from .._compute.convolution import SPAN, Convolution
+from .._compute.fft import fast_length, plan_rows
+from .._compute.parallel import each_result
+from .._compute.workspace import Workspace
 from .._noise.base import Law
 from .._noise.normal import Normal
 from .._noise.stable import Stable

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.workspace import Workspace, study_rows
 from .._core import checks
 from .._core.errors import InputError
-from .._core.workspace import Workspace, study_rows
+from .._core.public import public
 from .._noise.normal import Normal
 from ..kernels import draws, other_draws
 from .base import Process, Sampler, Traits
 
 
+@public
 @dataclass(frozen=True)
 class RegimeSwitching(Process):
     """X_t is normal with means[s] and scales[s], where s is a stationary Markov chain on {0, 1}.

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.convolution import SPAN
-from .._core.parallel import for_each_span
-from .._core.workspace import Workspace
+from .._compute.convolution import SPAN
+from .._compute.parallel import for_each_span
+from .._compute.workspace import Workspace
 from .._noise.base import Law
 from .._noise.stable import Stable, attractor
 from ..kernels import convolution as passes
-from ..kernels._lanes import WIDTH
+from ..kernels.runtime.lanes import WIDTH
 
 _GROWTH = 1.1
 _HORIZON = 2000  # in sample lengths; one last draw stands for all that is older

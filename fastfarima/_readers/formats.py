@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.machine import format_bytes
 from .._core import checks
 from .._core.errors import InputError, TooLargeError
 from .._core.extras import require
-from .._core.machine import format_bytes
 from .._core.text import decode, detect_encoding
+from .columns import Column, Table
 from .delimited import Row, split_rows
 from .layout import arrange
-from .table import Column, Table
 
 LARGEST_TEXT, LARGEST_ARRAY = (
     200 * 10**6,

@@ -6,8 +6,8 @@ import re
 
 from .._core.errors import DataWarning, InputError, warn
 from . import numbers
+from .columns import Column, Table
 from .delimited import Row
-from .table import Column, Table
 
 _SUMMARY = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|mean|average|gesamt)\W*", re.IGNORECASE)
 _MISTYPED = re.compile(r"[-+<>$€£(]?\s?\d[\d.,]*\s?\S{0,2}")

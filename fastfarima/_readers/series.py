@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.tracks import stretches
 from .._core import checks
 from .._core.errors import DataWarning, InputError, warn
+from .._core.public import public
+from .._tracks.track import stretches
+from .columns import Column, Table
 from .formats import read_table
-from .table import Column, Table
 from .timeline import in_time_order, is_index
 from .tracks import has_several_tracks
 
@@ -18,6 +19,7 @@ GAPS = ("keep", "error", "interpolate", "longest", "drop")
 _FILLER = re.compile(r"-9{2,}(\.9+)?|-9\.99+|9{4,}(\.9+)?")
 
 
+@public
 def read_series(
     source: Any,
     column: Any = None,

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from .._core.errors import DataWarning, InputError, warn
-from .table import Column, Table
+from .columns import Column, Table
 
 _TIME_NAME = re.compile(
     r"(t|i|time|times?tamp|date|date ?time|year|month|day|hour|minute|week"

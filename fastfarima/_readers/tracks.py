@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.tracks import AXES, Track
 from .._core import checks
 from .._core.errors import DataWarning, InputError, warn
+from .._core.public import public
+from .._tracks.track import AXES, Track
 from . import numbers
+from .columns import Column, Table
 from .formats import read_table
-from .table import Column, Table
 
 # As trackpy, TrackMate and MOSAIC name them; case does not matter.
 _NAMES = {
@@ -75,6 +76,7 @@ def _rows_by_track(table: Table, track: Column | None, used: np.ndarray) -> dict
     return rows
 
 
+@public
 def read_tracks(
     source: Any,
     *,

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.tracks import Track
 from .._core import checks
 from .._core.arrays import numeric
 from .._core.errors import DataWarning, InputError, warn
 from .._core.extras import require
+from .._core.public import public
+from .._tracks.track import Track
 from .formats import readable
 
 _CONTRAST = 7.0  # in standard deviations of the smoothed background
@@ -84,6 +85,7 @@ def _locate(
     ), count > 1
 
 
+@public
 def track_video(source: Any, *, smoothing: float = 2.0, dark: bool = False) -> Track:
     """The track of one particle in a TIFF stack, or an array of (frame, row, column) (extra
     `video`).

@@ -3,14 +3,14 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from .._analysis import verdict
-from .._analysis.goodness import TESTS
-from .._analysis.scheme import Evidence
 from .._core.text import rounded
 from .._core.version import __version__
+from .._diagnostics.goodness import TESTS
+from .._modelling import verdict
+from .._modelling.pipeline import Evidence
 from .._plots import analysis as plots
 from .page import Page
-from .tables import TextTable, number
+from .text_table import TextTable, number
 
 if TYPE_CHECKING:
     import pandas as pd

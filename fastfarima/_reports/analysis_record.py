@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any
 
-from .._analysis import verdict
-from .._analysis.backtesting import Backtest
-from .._analysis.fitted import Fit
-from .._analysis.scheme import Evidence
 from .._core.version import __version__
+from .._modelling import verdict
+from .._modelling.fit.result import Fit
+from .._modelling.pipeline import Evidence
+from .._modelling.validate.backtesting import Backtest
 from .._noise.base import Law
 
 

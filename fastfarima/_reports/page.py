@@ -6,7 +6,7 @@ import io
 from typing import TYPE_CHECKING
 
 from .._core.figures import render
-from .tables import TextTable
+from .text_table import TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

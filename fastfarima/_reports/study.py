@@ -7,7 +7,7 @@ from .._store.result_file import ResultFile
 from .._store.summary import LEVEL, MEASURES, failure_table
 from .page import Page
 from .summary import PARTIAL_NOTE, text_table
-from .tables import TextTable
+from .text_table import TextTable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from .._core import checks
 from .._core.text import duration
 from .._store.summary import MEASURES
-from .tables import TextTable, number, to_csv, to_json
+from .text_table import TextTable, number, to_csv, to_json
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._core.errors import InputError
+from .._core.public import public
 from . import ranges
 from .layout import Layout
 from .pieces import SUFFIX, DamagedPiece, Piece, Shard, name_stem, parts_folder
@@ -112,6 +113,7 @@ class Inventory:
         )
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Status:
     """How far a study has come. `done` and `total` count paths; `missing` maps a scenario to its

@@ -10,8 +10,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from .._compute.machine import require_memory
 from .._core.errors import InputError
-from .._core.machine import require_memory
 from .layout import FORMAT_VERSION, Layout
 from .pieces import parts_folder
 from .ranges import Ranges, size

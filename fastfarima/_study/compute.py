@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from .._core.workspace import Workspace, borrow, study_rows
+from .._compute.workspace import Workspace, borrow, study_rows
 from .._estimators.base import Estimator, Evaluate, prepared, run
 from .._estimators.batch import Batch
 from .._processes.base import Sampler

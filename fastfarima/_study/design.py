@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.machine import require_memory
+from .._compute.workspace import borrow, study_rows
 from .._core import checks, text
 from .._core.errors import InputError
-from .._core.machine import require_memory
 from .._core.seeds import STREAM_VERSION
-from .._core.workspace import borrow, study_rows
 from .._store.layout import Layout, Table
 from . import toml_text
 from .methods import Method, build_method
+from .plain_data import plain
 from .scenarios import MOST_SCENARIOS, Scenario, as_table, expand
-from .tables import plain
 from .user_code import Functions, UserEstimator, UserProcess
 
 _REQUIRED = ("models", "estimators", "n")

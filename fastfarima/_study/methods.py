@@ -8,9 +8,9 @@ from .._core import checks, text
 from .._core.errors import InputError
 from .._estimators.base import Estimator
 from .._estimators.kinds import KINDS
-from .._estimators.table import ESTIMATORS, build_estimator
+from .._estimators.registry import ESTIMATORS, build_estimator
 from .._store.layout import Table
-from .tables import own_fields, plain, resolve
+from .plain_data import own_fields, plain, resolve
 from .user_code import Function, Functions, UserEstimator, check_call, fingerprint, name_of
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.machine import format_bytes
+from .._compute.machine import format_bytes
+from .._core.public import public
 from .._core.text import duration
 from .compute import Computer
 from .design import Design
@@ -14,6 +15,7 @@ _MOST_PILOTED, _PILOT_SECONDS = 24, 1.0
 _LIBRARY_BYTES = 250e6  # Python, Numba and the other libraries
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Cost:
     """Estimates for a whole study. `memory` is a bound for one process on `threads` threads.

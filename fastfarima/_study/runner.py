@@ -9,10 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from .._compute.machine import available_cores, format_bytes, memory_limit, thread_count
+from .._compute.workspace import block_rows
 from .._core.errors import InputError, StudyInterrupted
-from .._core.machine import available_cores, format_bytes, memory_limit, thread_count
 from .._core.text import one_line
-from .._core.workspace import block_rows
 from .._store import ranges
 from .._store.inventory import Inventory
 from .._store.layout import Layout

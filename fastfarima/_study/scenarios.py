@@ -15,10 +15,10 @@ from .._core import checks, text
 from .._core.errors import InputError
 from .._noise.base import Law
 from .._processes.base import Process, Sampler, sampler_for
-from .._processes.table import PROCESSES
+from .._processes.registry import PROCESSES
 from .._store.layout import Table, canonical
 from .._store.summary import RESERVED
-from .tables import own_fields, plain, resolve
+from .plain_data import own_fields, plain, resolve
 from .user_code import Functions, UserProcess, check_call, fingerprint, name_of
 
 MOST_SCENARIOS = 10_000

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from .._compute.workspace import Workspace, study_rows
 from .._core import checks
 from .._core.errors import InputError
 from .._core.text import one_line
-from .._core.workspace import Workspace, study_rows
 from .._estimators.base import Estimator, Evaluate
 from .._estimators.batch import Batch
 from .._processes.base import Process, Sampler, Traits, to_path

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fastfarima as ff
-from fastfarima._estimators.table import ESTIMATORS, build_estimator
+from fastfarima._estimators.registry import ESTIMATORS, build_estimator
 
 X = ff.ARFIMA(0.2, noise=ff.Stable(1.8)).simulate(600, 150, rng=1)
 every_method = pytest.mark.parametrize(

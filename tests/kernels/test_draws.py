@@ -5,9 +5,9 @@ import pytest
 
 import fastfarima as ff
 from fastfarima.kernels import draws
-from fastfarima.kernels._access import store
-from fastfarima.kernels._lanes import WIDTH, from_bits, spread_word
-from fastfarima.kernels._philox import philox
+from fastfarima.kernels.runtime.access import store
+from fastfarima.kernels.runtime.lanes import WIDTH, from_bits, spread_word
+from fastfarima.kernels.runtime.philox import philox
 from tests import naive
 
 # The known-answer vectors of Random123: counter, key, output.

@@ -97,7 +97,7 @@ def test_gaussian_series_have_their_autocovariance(model, options):
 
 @pytest.mark.parametrize("n", [65_537, 81_921, 131_073])
 def test_long_fgn_is_the_inverse_transform_of_its_draws(n):
-    from fastfarima._core import long_fft
+    from fastfarima._compute import long_fft
 
     model = ff.FGN(0.8)
     row = model.autocovariance(np.arange(n))

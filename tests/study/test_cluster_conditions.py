@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import fastfarima as ff
-from fastfarima._core import machine
+from fastfarima._compute import machine
 from tests.commands import COMMAND, ROOT, environment, python, started
 
 DRAW = """

@@ -112,7 +112,7 @@ def test_kettani_and_gubners_claim_holds_only_without_an_ar_term():
 
 
 def test_the_shootout_holds_every_estimator_of_memory():
-    from fastfarima._estimators.table import ESTIMATORS
+    from fastfarima._estimators.registry import ESTIMATORS
 
     rows = summary("shootout", 5)
     assert set(rows.index.get_level_values("estimator")) >= set(ESTIMATORS) - {"mean"}

@@ -1,0 +1,51 @@
+"""The private modules that pickles of release 0.1 name, as aliases of where their classes are.
+
+Unpickling `fastfarima._analysis.fitted.Fit` imports this module, which registers the others.
+"""
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+_MODULES = (
+    "backtesting",
+    "bootstrapping",
+    "candidate",
+    "cycles",
+    "dynamics",
+    "ensembles",
+    "envelope",
+    "fitted",
+    "goodness",
+    "likelihood",
+    "noise_choice",
+    "order",
+    "outcome",
+    "prediction",
+    "prepared",
+    "randomness",
+    "regimes",
+    "scheme",
+    "tracks",
+    "variance",
+)
+# Any class that is not here is public.
+_PRIVATE_CLASSES = {
+    "Candidate": "._modelling.fit.candidate",
+    "Likelihood": "._modelling.fit.likelihood",
+    "MovingScale": "._diagnostics.variance",
+    "SteppedScale": "._diagnostics.variance",
+}
+
+
+class _Alias(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        home = importlib.import_module(_PRIVATE_CLASSES.get(name, "."), __package__)
+        return getattr(home, name)
+
+
+for _module in _MODULES:
+    sys.modules[f"{__name__}.{_module}"] = _Alias(f"{__name__}.{_module}")

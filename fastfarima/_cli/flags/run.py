@@ -1,0 +1,33 @@
+"""The flags of `run`."""
+
+from typing import Any
+
+from .values import count, seconds, shard
+
+
+def add_commands(command: Any) -> None:
+    add = command("run", "studies:run", "run a study, or go on with one that was stopped")
+    add("study", metavar="STUDY", help="a built-in study's name, or a TOML file")
+    add("-o", "--output", metavar="OUT.h5", help="the result file (default: the study's name)")
+    add("--replicates", type=count, metavar="R", help="instead of the study's own number")
+    add("--seed", type=count, help="instead of the study's own seed")
+    add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
+    add("--no-plots", action="store_true", help="draw no plots")
+    add("--shard", type=shard, metavar="I/N", help="compute only shard I of N; I counts from 0")
+    add("--dask", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler")
+    add("--mpi", action="store_true", help="compute on the MPI ranks other than 0")
+    add("--max-time", type=seconds, metavar="S", help="stop after S seconds, or H:MM:SS")
+    add(
+        "--target-mcse",
+        type=float,
+        metavar="E",
+        help="add replicates until no bias has a larger Monte Carlo error",
+    )
+    add(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="run this file, whose functions the study may name",
+    )
+    add("--dry-run", action="store_true", help="only estimate the time, memory and disk")

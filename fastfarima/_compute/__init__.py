@@ -1,0 +1,1 @@
+"""How work meets the machine: FFTs, convolution, workspaces, threads and limits."""

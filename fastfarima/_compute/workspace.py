@@ -1,0 +1,62 @@
+"""Buffers and FFT plans that one thread reuses from block to block."""
+
+import contextlib
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._core.arrays import aligned
+
+T = TypeVar("T")
+
+_KEPT_BYTES = 64 << 20
+_BLOCK_VALUES = 1 << 16
+
+
+class Workspace:
+    def __init__(self) -> None:
+        self._items: dict[Hashable, Any] = {}
+        self._buffers: dict[str, np.ndarray] = {}
+
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        """The item kept under `key`, which has an `nbytes`."""
+        if key not in self._items:
+            self._items[key] = make()
+        return self._items[key]
+
+    def buffer(self, name: str, rows: int, columns: int) -> np.ndarray:
+        """Scratch space with arbitrary contents, valid until the next call with this name."""
+        size = rows * columns
+        if name not in self._buffers or self._buffers[name].size < size:
+            self._buffers[name] = aligned((size,))
+        return self._buffers[name][:size].reshape(rows, columns)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(item.nbytes for item in (*self._items.values(), *self._buffers.values()))
+
+
+_idle: list[Workspace] = []
+
+
+@contextlib.contextmanager
+def borrow() -> Iterator[Workspace]:
+    try:
+        workspace = _idle.pop()
+    except IndexError:
+        workspace = Workspace()
+    yield workspace
+    if workspace.nbytes <= _KEPT_BYTES:
+        _idle.append(workspace)
+
+
+def block_rows(n: int) -> int:
+    """How many series of length n to take at once: a power of two that fits the L2 cache."""
+    return 1 << (max(1, _BLOCK_VALUES // n).bit_length() - 1)
+
+
+def study_rows(n: int) -> int:
+    """A study takes four blocks at once. Threads queue for the GIL between kernels, so longer
+    kernels gain more than the cache loses."""
+    return block_rows(max(1, n // 4))

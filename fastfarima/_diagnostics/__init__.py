@@ -1,0 +1,1 @@
+"""Tests and statistics that need only a series."""

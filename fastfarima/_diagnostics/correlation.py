@@ -1,0 +1,82 @@
+"""Sample autocorrelations, and fractional differencing."""
+
+from typing import Any
+
+import numpy as np
+
+from .._compute.convolution import convolve
+from .._compute.machine import thread_count
+from .._compute.workspace import borrow
+from .._core import checks
+from .._core.arrays import along_last_axis, flaw, one_series
+from .._core.errors import InputError
+from .._core.public import public
+from .._estimators.batch import Batch
+from .._estimators.local_whittle import CENTERS, centred
+from .._estimators.log_periodogram import lagged_products
+from .._processes.polynomials import fractional_weights
+from ..kernels import recurrences, series
+
+_MOST_DIRECT_LAGS = 64
+
+
+def autocorrelations(rows: np.ndarray, max_lag: int) -> np.ndarray:
+    """Lags 1 .. max_lag of each row."""
+    with borrow() as work:
+        batch = Batch(rows, work)
+        if max_lag > _MOST_DIRECT_LAGS:
+            products = lagged_products(batch, max_lag + 1)
+            return products[:, 1:] / products[:, :1]
+        series.autocorrelations(batch.x, batch.means, out := np.empty((len(rows), max_lag)))
+        return out
+
+
+@public
+def acf(x: Any, max_lag: int | None = None) -> np.ndarray:
+    """The sample autocorrelations at lags 0 .. max_lag, by default 10 log10(n)."""
+    values = one_series("x", x, 2, "acf")
+    default = min(values.size - 1, int(10 * np.log10(values.size)))
+    lags = checks.integer("max_lag", default if max_lag is None else max_lag, 1, values.size - 1)
+    return np.append(1.0, autocorrelations(values[None], lags))
+
+
+@public
+def pacf(x: Any, max_lag: int | None = None) -> np.ndarray:
+    """The sample partial autocorrelations at lags 0 .. max_lag, from the Yule-Walker equations."""
+    correlations = acf(x, max_lag)
+    partials, variances = np.empty((2, correlations.size))
+    nothing = np.empty((0, correlations.size))
+    recurrences.durbin_levinson(correlations, nothing, partials, variances, nothing)
+    return partials
+
+
+@public
+def fracdiff(
+    x: Any,
+    d: float,
+    *,
+    truncation: int | None = None,
+    center: str = "mean",
+    threads: int | None = None,
+) -> np.ndarray:
+    """(1 - B)^d along the last axis, after subtracting the "mean", the "first" value or "none".
+
+    The series is taken as zero before its start, as in R's `diffseries`. With `truncation=M` the
+    filter has M weights, and only the n - M + 1 outputs that use them all are kept (Burnecki and
+    Sikora 2017).
+    """
+    d, center = checks.real("d", d, -20, 20, "[]"), checks.choice("center", center, CENTERS)
+    terms = None if truncation is None else checks.integer("truncation", truncation)
+    values = along_last_axis("x", x, terms or 1, "fracdiff").astype(float, copy=False)
+    if not np.isfinite(values).all():
+        raise InputError(flaw("x", values.ravel()))
+    values = centred(values, center)
+    if terms is not None:
+        return convolve(values, fractional_weights(-d, terms), terms - 1, thread_count(threads))
+    sums = max(0, int(-d))  # a growing filter would bury the early values in an FFT's rounding
+    values = convolve(
+        values, fractional_weights(-d - sums, values.shape[-1]), 0, thread_count(threads)
+    )
+    for _ in range(sums):
+        values = values.cumsum(axis=-1)
+    return values

@@ -1,0 +1,1 @@
+"""A model of one series, in four steps: prepare, fit, validate and forecast."""

@@ -1,0 +1,1 @@
+"""From a prepared series to a model."""

@@ -1,0 +1,1 @@
+"""Particle tracks, and what is measured on them."""

@@ -1,0 +1,1 @@
+"""What kernels are built from: the SIMD type, vector maths, the generator and the cache."""

@@ -1,0 +1,103 @@
+"""Each test's statistic against another implementation, and a case that it must reject."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import fastfarima as ff
+from tests import naive
+
+Z = ff.Normal().sample(500, rng=1)
+
+
+def test_edf_statistics_match_scipy():
+    law = ff.StudentT(5)
+    found = ff.goodness_of_fit(Z, law).statistics
+    above, below = (stats.kstest(Z, "t", [5], alternative=side) for side in ("greater", "less"))
+    known = {"df": 5, "loc": 0, "scale": 1}
+    anderson = stats.goodness_of_fit(stats.t, Z, known_params=known, n_mc_samples=1).statistic
+    assert list(found.values()) == pytest.approx(
+        [
+            max(above.statistic, below.statistic),
+            above.statistic + below.statistic,
+            stats.cramervonmises(Z, "t", [5]).statistic,
+            anderson,
+        ]
+    )
+
+
+def test_refitting_gives_lilliefors_p_value_not_kolmogorovs():
+    diagnostic = pytest.importorskip("statsmodels.stats.diagnostic")
+    found = ff.goodness_of_fit(Z, "normal", replicates=3999).p_values["kolmogorov_smirnov"]
+    assert found == pytest.approx(diagnostic.lilliefors(Z)[1], abs=0.04)
+    assert stats.kstest(Z, stats.norm(Z.mean(), Z.std()).cdf).pvalue > found + 0.1
+
+
+@pytest.mark.parametrize(
+    ("law", "conclusion"),
+    [(ff.Normal(), "normal"), (ff.Stable(1.9), "stable"), (ff.Exponential(), "neither")],
+)
+def test_algorithm_3_1(law, conclusion):
+    assert ff.recognize_stable(law.sample(2000, rng=1), replicates=99).conclusion == conclusion
+
+
+def test_moment_and_counting_statistics():
+    assert ff.jarque_bera(Z).statistic == pytest.approx(stats.jarque_bera(Z).statistic)
+    assert ff.cumulative_fourth_moment(Z)[-1] == pytest.approx(stats.moment(Z, 4))
+    turns = sum((b - a) * (c - b) < 0 for a, b, c in zip(Z, Z[1:], Z[2:], strict=False))
+    assert ff.turning_point_test(Z).statistic == turns
+    assert ff.difference_sign_test(Z).statistic == (np.diff(Z) > 0).sum()
+    assert ff.rank_test(Z).statistic == sum(a < b for a, b in itertools.combinations(Z, 2))
+    lo = ff.lo_test(Z, 5, noise=ff.Normal())
+    assert lo.statistic == pytest.approx(naive.lo_statistic(Z, 5))
+    assert (lo.lower, lo.upper) == pytest.approx((0.809, 1.862), abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("test", "wrong"),
+    [
+        (ff.ljung_box, ff.ARFIMA(ar=[0.2]).simulate(1000, rng=1)),
+        (lambda x: ff.ljung_box(x, squared=True), ff.GARCH(1, 0.2, 0.7).sample(1000, rng=1)),
+        (ff.turning_point_test, ff.ARFIMA(ar=[0.5]).simulate(1000, rng=1)),
+        (ff.difference_sign_test, np.arange(500) % 10 + Z),
+        (ff.rank_test, np.arange(500) / 500 + Z),
+        (ff.lo_test, ff.ARFIMA(0.3, noise=ff.Stable(1.7)).simulate(10_000, rng=1)),
+        (ff.jarque_bera, ff.StudentT(5).sample(1000, rng=1)),
+    ],
+)
+def test_each_test_rejects_what_it_is_for(test, wrong):
+    assert test(wrong).p_value < 0.01 < test(Z).p_value
+
+
+def test_p_variation_and_shuffles_tell_the_dynamics():
+    fbm, lfsm = ff.FGN(0.7).simulate(4096, rng=1), ff.LFSN(0.4, 1.6).simulate(4096, rng=1)
+    gaussian, heavy = (ff.p_variation_test(x, replicates=99) for x in (fbm, lfsm))
+    assert gaussian.conclusion == "Gaussian dynamics with positive memory"
+    assert abs(gaussian.H - 0.7) < 0.05
+    assert heavy.conclusion == "heavy tails with negative memory"
+    levy = ff.Stable(1.6).sample(4096, rng=1)
+    found = [ff.bmw2_test(x, replicates=99) for x in (Z, fbm, levy, lfsm)]
+    assert [test.conclusion for test in found] == [
+        f"{memory}{tails} motion"
+        for tails in ("Brownian", "stable")
+        for memory in ("", "fractional ")
+    ]
+    assert found[3].alpha == pytest.approx(1.6, abs=0.15)
+
+
+def test_quantile_lines_are_level_or_grow_as_a_power():
+    x = ff.FGN(0.7).simulate(100, 20_000, rng=1)
+    assert_allclose(ff.quantile_lines(x, 0.9), stats.norm.ppf(0.9), atol=0.05)
+    rising = ff.quantile_lines(ff.to_path(x), 0.9)[0, 1:]
+    assert_allclose(rising / np.arange(1, 101) ** 0.7, stats.norm.ppf(0.9), atol=0.05)
+
+
+def test_the_dynamical_functional_has_its_closed_form_and_sees_a_lack_of_ergodicity():
+    model = ff.FGN(0.7)
+    x = model.simulate(200, 5000, rng=1)
+    expected = np.exp(model.autocovariance(range(21)) - 1) - np.exp(-1)
+    assert_allclose(ff.dynamical_functional(x, 20, scale=1).mixing, expected, atol=0.005)
+    assert abs(ff.dynamical_functional(x + 3 * x[::-1, :1], 50, scale=1).ergodicity[-1]) > 0.3
