@@ -1,4 +1,4 @@
-"""The private modules that pickles of release 0.1 name, as aliases of where their classes are.
+"""The private modules that pickles of release 0.1 name, as aliases of where their contents are.
 
 Unpickling `fastfarima._analysis.fitted.Fit` imports this module, which registers the others.
 """
@@ -9,16 +9,16 @@ from types import ModuleType
 from typing import Any
 
 _MODULES = (
+    "arma_garch",
     "backtesting",
     "bootstrapping",
-    "candidate",
     "cycles",
     "dynamics",
     "ensembles",
     "envelope",
     "fitted",
+    "fitting",
     "goodness",
-    "likelihood",
     "noise_choice",
     "order",
     "outcome",
@@ -26,14 +26,12 @@ _MODULES = (
     "prepared",
     "randomness",
     "regimes",
-    "scheme",
     "tracks",
     "variance",
 )
-# Any class that is not here is public.
-_PRIVATE_CLASSES = {
-    "Candidate": "._modelling.fit.candidate",
-    "Likelihood": "._modelling.fit.likelihood",
+# Any name that is not here is public.
+_PRIVATE_NAMES = {
+    "fit_quietly": "._modelling.fit.arfima",
     "MovingScale": "._diagnostics.variance",
     "SteppedScale": "._diagnostics.variance",
 }
@@ -43,7 +41,7 @@ class _Alias(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        home = importlib.import_module(_PRIVATE_CLASSES.get(name, "."), __package__)
+        home = importlib.import_module(_PRIVATE_NAMES.get(name, "."), __package__)
         return getattr(home, name)
 
 
