@@ -87,6 +87,20 @@ def _require_disk(path: Path, needed: int) -> None:
         )
 
 
+class Workers:
+    """Where the work runs: on threads of our own, or on the caller's executor."""
+
+    def __init__(self, threads: int | None, executor: Any) -> None:
+        if executor is not None and threads not in (None, 1):
+            raise InputError("an executor decides its own number of workers, so leave out threads")
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
+        if hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor(pure=False)
+        self.threads = threads
+        self.executor: futures.Executor | None = executor
+
+
 def compute_missing(
     design: Design,
     path: Path,
@@ -125,7 +139,7 @@ def compute_missing(
     if progress.done < total:
         raise StudyInterrupted(
             f"stopped by {reason} with {total - progress.done:,} paths to go; the finished work is "
-            f"in {parts_folder(path)}, so run the same command again to go on"
+            f"in {parts_folder(path)}, so {stop.advice} to go on"
         )
 
 

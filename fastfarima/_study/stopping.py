@@ -18,7 +18,10 @@ class Stop:
     """While entered on the main thread, the signals ask for a stop instead of ending the
     process."""
 
-    def __init__(self, max_time: float | None = None) -> None:
+    def __init__(
+        self, max_time: float | None = None, advice: str = "run the same command again"
+    ) -> None:
+        self.advice = advice
         self.signal_name: str | None = None
         self._deadline = time.monotonic() + (
             math.inf if max_time is None else checks.positive("max_time", max_time)
@@ -44,7 +47,7 @@ class Stop:
         """For the merge, which a signal stops, but which may outlast the time limit."""
         if self.signal_name:
             raise StudyInterrupted(
-                f"stopped by {self.signal_name} while merging; run the same command again to finish"
+                f"stopped by {self.signal_name} while merging; {self.advice} to finish"
             )
 
     def _handle(self, number: int, _: object) -> None:
