@@ -48,8 +48,8 @@ class SpectralSlope(GPH):
 
     name = "spectral_slope"
 
-    def frequencies(self, n: int) -> int:
-        return self.m or max(4, n // 20)
+    def _default_frequencies(self, n: int) -> int:
+        return max(4, n // 20)
 
     def _regressor(self, angles: np.ndarray) -> np.ndarray:
         return 2 * np.log(angles)

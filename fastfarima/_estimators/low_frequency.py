@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._core import checks
+from . import bandwidth
 from .base import Estimator, LogLog
 from .batch import Batch, fourier_angles
 
@@ -20,10 +21,11 @@ def periodogram_plot(batch: Batch, count: int, d: float) -> LogLog:
 class LowFrequency(Estimator):
     bandwidth_power: ClassVar[float]
     d_range = (-0.5, 1.0)
-    m: int | None = None
+    m: int | str | None = None
 
     def __post_init__(self) -> None:
-        checks.settle(self, m=None if self.m is None else checks.integer("m", self.m, 2))
+        if self.m is not None:
+            checks.settle(self, m=bandwidth.checked("m", self.m))
 
     @property
     def has_stderr(self) -> bool:
@@ -31,10 +33,13 @@ class LowFrequency(Estimator):
 
     @property
     def shortest(self) -> int:
-        return 16 if self.m is None else 2 * self.m + 1
+        return 16 if self.m is None else bandwidth.shortest_for(self.m)
 
     def frequencies(self, n: int) -> int:
-        return self.m or int(n**self.bandwidth_power)
+        return self._default_frequencies(n) if self.m is None else bandwidth.at_length(self.m, n)
+
+    def _default_frequencies(self, n: int) -> int:
+        return int(n**self.bandwidth_power)
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
         return periodogram_plot(batch, self.frequencies(batch.n), values[0])

@@ -52,6 +52,18 @@ class Traits:
     ar: tuple[float, ...] = ()
     ma: tuple[float, ...] = ()
     mean: float = 0.0
+    gaussian: bool = False
+    independent_noise: bool = True
+    steady_mean: bool = True  # with no shifts of level and no trend
+
+    @property
+    def uncorrelated(self) -> bool:
+        return self.is_a("arfima") and self.is_a("fgn") and self.steady_mean
+
+    @property
+    def independent(self) -> bool:
+        """Whether the values are independent draws of one law."""
+        return self.uncorrelated and self.independent_noise
 
     def truth(self, parameter: str) -> float:
         """The true value of an estimator's parameter, or NaN if the process has none."""
