@@ -24,6 +24,7 @@ class Layout:
     scenarios: list[Table]  # label, identity, parameters; by column: truth and outside_domain
     estimators: list[Table]  # label, identity
     columns: list[Table]  # estimator, parameter, has_stderr, has_own_interval
+    notes: list[str] = dataclasses.field(default_factory=list)  # what was understood, or skipped
 
     def as_table(self) -> Table:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

@@ -15,10 +15,11 @@ from .._core.errors import InputError
 from .layout import FORMAT_VERSION, Layout
 from .pieces import parts_folder
 from .ranges import Ranges, size
-from .segment import Segment
+from .segment import MARKS, NOT_RECORDED, Segment
 
 FORMAT_NAME = "fastfarima results"
 _COPIED_BYTES = 32 << 20
+Reader = h5py.File
 
 
 class ResultFile:
@@ -43,6 +44,7 @@ class ResultFile:
             self.messages: list[str] = file["message"].asstr()[:].tolist()
             self.seconds: np.ndarray = file["seconds"][:]
         self.builds = json.loads(self.attributes.pop("builds"))
+        self.outdated: dict[int, str] = {}
         self.partial = bool(self.attributes["partial"])
 
     def stream(self) -> Any:
@@ -93,10 +95,29 @@ class ResultFile:
         require_memory(
             64 * size(done), f"a summary of {size(done):,} replicates", "use a larger machine"
         )
-        parts = [file[name][scenario, n, column, start:stop] for start, stop in done]
-        return (
-            parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, file[name].dtype), *parts])
-        )
+        parts = [self.read(file, name, scenario, n, column, *span) for span in done or [(0, 0)]]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def read(
+        self, file: h5py.File, name: str, scenario: int, n: int, column: int, start: int, stop: int
+    ) -> np.ndarray:
+        if name not in file:
+            return np.full(stop - start, NOT_RECORDED if name == "at_bound" else 0, MARKS[name])
+        return file[name][scenario, n, column, start:stop]
+
+    def spans(self, scenario: int, most: int = 1 << 18) -> Ranges:
+        return [
+            (start, min(start + most, last))
+            for first, last in self.done[scenario]
+            for start in range(first, last, most)
+        ]
+
+    def has_marks(self, file: h5py.File, name: str, scenario: int, n: int, column: int) -> bool:
+        return True
+
+    @contextlib.contextmanager
+    def verified_stream(self) -> Iterator[Any]:
+        yield self.stream()
 
     def segments(self) -> Iterator[Segment]:
         step = max(1, _COPIED_BYTES // self.layout.replicate_bytes)
@@ -111,8 +132,8 @@ class ResultFile:
                         name: file[name][scenario, :, columns, start:stop]
                         for name, columns in self.layout.planes.items()
                     }
-                    if (failures := file["failure"][scenario, :, :, start:stop]).any():
-                        planes["failure"] = failures
+                    for name in MARKS.keys() & file.keys():
+                        planes[name] = file[name][scenario, :, :, start:stop]
                     yield Segment(scenario, start, stop, planes, self.messages)
 
 

@@ -12,7 +12,7 @@ from .._core.version import __version__
 from .layout import FORMAT_VERSION, Layout, Table, canonical
 from .ranges import Ranges, size
 from .result_file import FORMAT_NAME
-from .segment import Messages, Segment
+from .segment import CODED, MARKS, Messages, Segment
 
 _AXES = ("scenario", "n", "column", "replicate")
 _CHUNK = 1 << 15
@@ -116,8 +116,11 @@ def _create_planes(file: h5py.File, layout: Layout) -> dict[str, h5py.Dataset]:
         name: _variable(file, name, _AXES, dtype=np.float64, fillvalue=np.nan, **common)
         for name in dict.fromkeys([*layout.planes, "stderr"])
     }
-    mostly_zeros = {"dtype": np.int16, "compression": "gzip", "compression_opts": 1}
-    return planes | {"failure": _variable(file, "failure", _AXES, **mostly_zeros, **common)}
+    mostly_zeros = {"compression": "gzip", "compression_opts": 1}
+    return planes | {
+        name: _variable(file, name, _AXES, dtype=dtype, **mostly_zeros, **common)
+        for name, dtype in MARKS.items()
+    }
 
 
 def _write_segment(
@@ -129,7 +132,7 @@ def _write_segment(
     for name, values in segment.planes.items():
         columns = layout.planes.get(name, layout.planes["estimate"])
         values = values[..., : stop - segment.start]
-        if name == "failure":
+        if name in CODED:
             values = messages.recode(values, segment.messages)
         planes[name][segment.scenario, :, columns, segment.start : stop] = values
 

@@ -6,6 +6,14 @@ import numpy as np
 
 from .layout import Table
 
+# Planes that are mostly zeros. They have every column, and a segment leaves out an empty one.
+MARKS = {"failure": np.int16, "warning": np.int16, "at_bound": np.int8}
+CODED = ("failure", "warning")  # these index the messages
+NOT_RECORDED = -1  # in "at_bound", for estimates that were stored in format 1
+
+# Pairs of an index into n and an index into the estimators. None stands for all of them.
+Cells = frozenset[tuple[int, int]] | None
+
 _MOST_MESSAGES = 10_000
 _OTHER_MESSAGE = f"(more than {_MOST_MESSAGES:,} different messages; this one was not kept)"
 
@@ -31,17 +39,22 @@ class Messages:
 
 @dataclass
 class Segment:
-    """Each plane has axes (n, its columns, replicate). A "failure" plane indexes `messages`."""
+    """Each plane has axes (n, its columns, replicate). Only its `cells` were computed."""
 
     scenario: int
     start: int
     stop: int
     planes: dict[str, np.ndarray]
     messages: list[str] = field(default_factory=lambda: [""])
+    cells: Cells = None
 
     @property
     def nbytes(self) -> int:
         return sum(plane.nbytes for plane in self.planes.values())
+
+    def follows(self, other: "Segment") -> bool:
+        alike = self.scenario == other.scenario and self.cells == other.cells
+        return alike and self.start == other.stop
 
 
 @dataclass
@@ -58,7 +71,7 @@ def join(segments: list[Segment]) -> list[Segment]:
     """The same results, with neighbours made one."""
     runs: list[list[Segment]] = []
     for segment in sorted(segments, key=lambda s: (s.scenario, s.start)):
-        if runs and (runs[-1][-1].scenario, runs[-1][-1].stop) == (segment.scenario, segment.start):
+        if runs and segment.follows(runs[-1][-1]):
             runs[-1].append(segment)
         else:
             runs.append([segment])
@@ -66,15 +79,18 @@ def join(segments: list[Segment]) -> list[Segment]:
 
 
 def _concatenate(run: list[Segment]) -> Segment:
-    first, messages = run[0], Messages()
-    names = [name for name in first.planes if name != "failure"]
+    first = run[0]
+    messages = Messages()
+    names = [name for name in first.planes if name not in MARKS]
     planes = {name: np.concatenate([s.planes[name] for s in run], axis=-1) for name in names}
     for segment in run:
-        if "failure" in segment.planes:
-            if "failure" not in planes:
-                planes["failure"] = np.zeros(planes["estimate"].shape, np.int16)
-            place = slice(segment.start - first.start, segment.stop - first.start)
-            planes["failure"][..., place] = messages.recode(
-                segment.planes["failure"], segment.messages
-            )
-    return Segment(first.scenario, first.start, run[-1].stop, planes, messages.texts)
+        place = slice(segment.start - first.start, segment.stop - first.start)
+        for name, marks in segment.planes.items():
+            if name not in MARKS:
+                continue
+            if name not in planes:
+                planes[name] = np.zeros(planes["estimate"].shape, MARKS[name])
+            if name in CODED:
+                marks = messages.recode(marks, segment.messages)
+            planes[name][..., place] = marks
+    return Segment(first.scenario, first.start, run[-1].stop, planes, messages.texts, first.cells)
