@@ -1,31 +1,22 @@
 """A Monte Carlo study."""
 
-import math
-import tempfile
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._core import checks
-from .._core.errors import InputError
-from .._core.files import output_path
 from .._core.public import public
-from .._store.merge import merge
-from .._store.result_file import ResultFile
 from .._store.summary import scenario_table
 from .._study.design import Design, located
 from .._study.pilot import Cost, estimate_cost
-from .._study.runner import compute_missing, local_threads
-from .._study.stopping import Stop
+from .._study.runner import local_threads
 from .._study.toml_text import read_study
 from .results import Functions, PathLike, Results
+from .running import MOST_SHARDS, run_shard, run_study
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_SHARDS = 100_000
 
 
 @public
@@ -102,7 +93,7 @@ class Study:
 
     def dry_run(self, *, threads: int | None = None, shards: int = 1) -> Cost:
         """Estimate the time, memory and disk from a pilot of a few seconds. Nothing is written."""
-        shards = checks.integer("the number of shards", shards, 1, _MOST_SHARDS)
+        shards = checks.integer("the number of shards", shards, 1, MOST_SHARDS)
         return estimate_cost(self._design, local_threads(self._design, threads), shards)
 
     def run(
@@ -122,29 +113,15 @@ class Study:
         the same with KeyboardInterrupt. `target_mcse` adds replicates until no bias has a larger
         Monte Carlo standard error.
         """
-        options: Any = {"threads": threads, "executor": executor, "progress": progress}
-        if path is None:
-            with tempfile.TemporaryDirectory() as folder:
-                self.run(
-                    file := Path(folder, "results.h5"),
-                    max_time=max_time,
-                    target_mcse=target_mcse,
-                    **options,
-                )
-                return Results(ResultFile(file.read_bytes()), self._design)
-        target = math.inf if target_mcse is None else checks.positive("target_mcse", target_mcse)
-        design, file = self._design, output_path(path)
-        with Stop(max_time) as stop:
-            while True:
-                _compute(design, file, None, stop, **options)
-                results = Results(merge(file, design.layout, checkpoint=stop.checkpoint), design)
-                if (
-                    target == math.inf
-                    or not (worst := results.summary()["bias_mcse"].max()) > target
-                ):
-                    return results
-                growth = min(100.0, 1.05 * (worst / target) ** 2)
-                design = design.changed(replicates=math.ceil(results.replicates * growth))
+        return run_study(
+            self._design,
+            path,
+            threads=threads,
+            executor=executor,
+            max_time=max_time,
+            target_mcse=target_mcse,
+            progress=progress,
+        )
 
     def run_shard(
         self,
@@ -158,13 +135,16 @@ class Study:
         progress: bool = True,
     ) -> None:
         """Compute shard `index` (from 0) of `count`, as `run` would, and leave it for `merge`."""
-        count = checks.integer("the number of shards", count, 1, _MOST_SHARDS)
-        shard = (
-            checks.integer("the shard's index, which counts from 0,", index, 0, count - 1),
+        run_shard(
+            self._design,
+            path,
+            index,
             count,
+            threads=threads,
+            executor=executor,
+            max_time=max_time,
+            progress=progress,
         )
-        with Stop(max_time) as stop:
-            _compute(self._design, output_path(path), shard, stop, threads, executor, progress)
 
     def __repr__(self) -> str:
         labels = [method.label for method in self._design.methods]
@@ -172,21 +152,3 @@ class Study:
             f"Study({self.name!r}, scenarios={len(self._design.scenarios)}, estimators={labels}, "
             f"n={list(self.n)}, replicates={self.replicates}, seed={self.seed})"
         )
-
-
-def _compute(
-    design: Design,
-    path: Path,
-    shard: tuple[int, int] | None,
-    stop: Stop,
-    threads: int | None,
-    executor: Executor | None,
-    progress: bool,
-) -> None:
-    if executor is not None and threads not in (None, 1):
-        raise InputError("an executor decides its own number of workers, so leave out threads")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
-    compute_missing(design, path, shard, threads, executor, stop, progress)
