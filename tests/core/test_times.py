@@ -1,0 +1,85 @@
+"""Dates in any spelling, their spacing, and series that carry them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastfarima as ff
+from fastfarima._core.arrays import numeric, timed_series
+from fastfarima._core.dates import parse_dates
+from fastfarima._core.spacing import spacing_of, times_after, with_holes_filled
+
+DAYS = pd.date_range("2021-03-01", periods=60)
+HOURS = pd.date_range("2021-03-10", periods=90, freq="h")
+MONTHS = pd.date_range("1961-01-01", periods=150, freq="MS")
+VALUES = np.random.default_rng(0).normal(size=60)
+
+
+@pytest.mark.parametrize(
+    ("times", "spelling"),
+    [
+        *[(DAYS, one) for one in ("%Y-%m-%d", "%m/%d/%Y", "%d/%m/%Y", "%d.%m.%y", "%m/%d/%y")],
+        *[(DAYS, one) for one in ("%Y/%m/%d", "%d-%b-%y", "%b %d, %Y", "%A, %d %B %Y", "%Y%m%d")],
+        *[(DAYS, one) for one in ("%d%b%Y", "%Y-%j", " %y-%m-%d ", "%Y年%m月%d日")],
+        *[(HOURS, one) for one in ("%m/%d/%Y %I:%M:%S %p", "%Y-%m-%dT%H:%MZ", "%d.%m.%Y %H:%M")],
+        *[(HOURS, one) for one in ("%a %b %d %H:%M:%S %Y", "%Y-%m-%d %H:%M:%S UTC")],
+        *[(MONTHS, one) for one in ("%Y-%m", "%b %Y", "%YM%m", "%m/%Y", "%d/%m/%Y", "%m/%d/%Y")],
+    ],
+)
+def test_a_spelling_gives_its_dates(times, spelling):
+    assert parse_dates(times.strftime(spelling), "x").tolist() == times.tolist()
+
+
+def test_quarters_other_languages_and_short_years():
+    assert parse_dates(["2020Q4", "Q1 2021"], "x").month.tolist() == [10, 1]
+    assert parse_dates(["3. März 2021", "4. Okt. 2021"], "x").month.tolist() == [3, 10]
+    assert parse_dates(MONTHS.strftime("%b-%y"), "x").is_monotonic_increasing
+    assert parse_dates(["AA", "B2"], "x") is None
+
+
+@pytest.mark.parametrize("step", ["D", "B", "W", "MS", "ME", "BME", "QE", "YS", "h", "20ms"])
+def test_a_calendar_is_continued_and_its_holes_are_found(step):
+    whole = pd.DatetimeIndex(pd.date_range("2001-01-01", periods=70, freq=step).tolist())
+    assert spacing_of(whole).missing == 0
+    assert times_after(whole[:60], 10).tolist() == whole[60:].tolist()
+    holed = whole.delete(range(20, 27))
+    assert spacing_of(holed).missing == 7
+    assert with_holes_filled(holed, spacing_of(holed)).tolist() == whole.tolist()
+
+
+def test_holidays_and_nights_are_no_holes():
+    trading = pd.bdate_range("2021-01-04", periods=200).delete([10, 64, 65, 120])
+    assert (spacing_of(trading).missing, spacing_of(trading).closures) == (0, 4)
+    hours = pd.date_range("2021-01-04", periods=500, freq="h")
+    assert spacing_of(hours[(hours.hour > 8) & (hours.hour < 17)]).missing == 0
+
+
+@pytest.mark.parametrize(
+    "index",
+    [DAYS, DAYS.to_period(), DAYS.date, DAYS.strftime("%m/%d/%Y"), np.arange(1950, 2010)],
+)
+def test_a_series_comes_oldest_first(index):
+    series = pd.Series(VALUES, index)
+    for moved, word in ((series.iloc[::-1], "reversed"), (series.sort_values(), "sorted")):
+        with pytest.warns(ff.DataWarning, match=word):
+            values, times = timed_series("x", moved, 2, "fit")
+        assert values.tolist() == VALUES.tolist()
+        assert times_after(times, 1)[0] > times[-1]
+    with pytest.raises(ff.InputError, match="repeats 60 time"):
+        timed_series("x", pd.concat([series, series]), 2, "fit")
+    with pytest.warns(ff.DataWarning, match="9 time.* are missing"):
+        timed_series("x", series.drop(series.index[20:29]), 2, "fit")
+
+
+def test_row_numbers_are_no_times():
+    values, times = timed_series("x", pd.Series(VALUES).iloc[::-1], 2, "fit")
+    assert (values[0], times) == (VALUES[-1], None)
+
+
+def test_masks_survive_in_any_container():
+    row = np.ma.masked_equal([1, -999, 3], -999)
+    boxed = np.empty(1, object)
+    boxed[0] = row
+    for data in ([row], (row,), [[row]], list(row), boxed, pd.Series([1, None, 3], dtype="Int64")):
+        np.testing.assert_array_equal(numeric("x", data).ravel(), [1, np.nan, 3])
+    np.testing.assert_array_equal(numeric("x", [1, pd.NA, None]), [1, np.nan, np.nan])
