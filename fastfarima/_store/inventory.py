@@ -1,21 +1,33 @@
 """What is on disk for one result path: the merged file, the pieces, and what is still missing."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from .._core.errors import InputError
-from .._core.public import public
 from . import ranges
+from .coverage import Coverage, Stored
+from .evidence import Conflict, inherit
+from .growth import Mismatch, Placement, place
 from .layout import Layout
-from .pieces import SUFFIX, DamagedPiece, Piece, Shard, name_stem, parts_folder
+from .pieces import KIND, SCENARIO, START, STOP, SUFFIX, DamagedPiece, Piece, Shard
+from .pieces import name_stem, parts_folder
 from .ranges import Ranges
 from .result_file import ResultFile
+from .segment import Cells
+from .status import Status
+
+__all__ = ["Inventory", "Status"]
 
 
 class Inventory:
-    """Given a `layout`, anything of another study is refused. Without one, the study is that of
-    the latest run. Given a `shard`, the pieces of the other shards are left out."""
+    """All that is stored must have a place in `layout`, which may have grown from it.
+
+    Without a layout, the study is that of the latest run. Given a `shard`, the pieces of the other
+    shards are left out.
+    """
 
     def __init__(
         self, path: Path, layout: Layout | None = None, shard: Shard | None = None
@@ -23,44 +35,26 @@ class Inventory:
         self.path = path
         self.pieces: list[Piece] = []
         self.damaged: list[Path] = []
-        layouts: dict[str, tuple[Path, Layout]] = {}
-        latest: tuple[Piece, Layout] | None = None
         # Pieces come first: a merge elsewhere writes the result before it removes them.
         for piece_path in self._piece_paths(layout, shard):
             try:
-                piece, own = Piece.check(piece_path)
+                self.pieces.append(Piece.check(piece_path))
             except DamagedPiece:
                 self.damaged.append(piece_path)
-                continue
             except FileNotFoundError:
                 continue
-            self.pieces.append(piece)
-            layouts.setdefault(own.digest, (piece_path.parent, own))
-            if latest is None or piece.started > latest[0].started:
-                latest = piece, own
-        self.result = ResultFile(path) if path.exists() else None
-        found = [*([(path, self.result.layout)] if self.result else []), *layouts.values()]
-        if layout is None and not found:
-            raise InputError(
-                f"there is no result at {path}, and no sound piece of one; run the study"
-            )
-        self.layout = layout or (latest[1] if latest else found[0][1])
-        self.shards = latest[0].shards if latest else 1
-        for place, other in found:
-            if difference := self.layout.difference_from(other):
-                raise InputError(
-                    f"{place} holds a different study: {difference}; "
-                    "choose another result path, or move that one away"
-                )
-        done = (
-            [list(spans) for spans in self.result.done]
-            if self.result
-            else [[] for _ in self.layout.scenarios]
-        )
-        for piece in self.pieces:
-            for scenario, start, stop in piece.spans:
-                done[scenario].append((start, stop))
-        self._done = [ranges.union(spans) for spans in done]
+        self.pieces.sort(key=lambda piece: piece.started)
+        self.shards = self.pieces[-1].shards if self.pieces else 1
+        self.result = ResultFile(path, quiet=True) if path.exists() else None
+        self.merged = self.result.stored() if self.result else []
+        self.layout, self._placements = self._place_all(layout)
+        self.coverage = Coverage(self.layout, self._stored())
+        try:
+            self.layout = inherit(self.layout, self._sources())
+        except Conflict as conflict:
+            raise InputError(f"{path} cannot be put together: {conflict}") from None
+        if self.merged_replicates > self.layout.replicates:
+            self.layout = self.layout.with_replicates(self.merged_replicates)
 
     def _piece_paths(self, layout: Layout | None, shard: Shard | None) -> list[Path]:
         folder = parts_folder(self.path)
@@ -69,104 +63,127 @@ class Inventory:
         except FileNotFoundError:
             return []
         if layout and shard:
-            ours = f"{name_stem(layout, shard)}-shard"
-            names = [
-                name
-                for name in names
-                if not name.startswith(ours) or name.startswith(f"{ours}{shard[0]}-")
-            ]
+            stem = f"{name_stem(layout, shard)}-shard"
+            own = f"{stem}{shard[0]}-"
+            others = [name for name in names if name.startswith(stem) and not name.startswith(own)]
+            # One of them shows whether the user's code is still the same.
+            skipped = set(others[1:] if layout.has_user_code else others)
+            names = [name for name in names if name not in skipped]
         return [folder / name for name in names]
+
+    def _place_all(self, wanted: Layout | None) -> tuple[Layout, dict[int, Placement]]:
+        folder = parts_folder(self.path)
+        found = {id(self.result.layout): (self.path, self.result.layout)} if self.result else {}
+        for piece in self.pieces:
+            found[id(piece.layout)] = (folder, piece.layout)
+        if wanted is None and not found:
+            raise InputError(
+                f"there is no result at {self.path}, and no sound piece of one; run the study"
+            )
+        # A merge that was killed at its end leaves pieces that are older than the result.
+        latest = [piece.layout for piece in self.pieces[-1:]]
+        candidates = [wanted] if wanted else latest + [layout for _, layout in found.values()][:1]
+        refusals = []
+        for target in candidates:
+            placements = {}
+            for key, (where, source) in found.items():
+                try:
+                    placements[key] = place(source, target)
+                except Mismatch as mismatch:
+                    refusals.append(f"{where} holds a different study: {mismatch}")
+                    break
+            else:
+                return target, placements
+        raise InputError(f"{refusals[0]}; choose another result path, or move that one away")
+
+    def placement(self, source: Layout) -> Placement:
+        """Of the result's layout, or a piece's."""
+        return self._placements[id(source)]
+
+    def placed_index(self, piece: Piece) -> np.ndarray:
+        """A piece's index, with the scenarios numbered as in this study."""
+        index = piece.index.copy()
+        index[:, SCENARIO] = self.placement(piece.layout).scenario_array[index[:, SCENARIO]]
+        return index
+
+    def _stored(self) -> Iterator[Stored]:
+        if self.result:
+            placement = self.placement(self.result.layout)
+            for scenario, start, stop, cells in self.merged:
+                yield Stored(placement.scenarios[scenario], start, stop, placement.cells(cells))
+        by_cells: dict[Cells, list[np.ndarray]] = {}
+        for piece in self.pieces:
+            index = self.placed_index(piece)
+            for number, kind in enumerate(piece.kinds):
+                cells = self.placement(piece.layout).cells(kind.cells)
+                by_cells.setdefault(cells, []).append(index[index[:, KIND] == number, :KIND])
+        for cells, indexes in by_cells.items():
+            for scenario, start, stop in _joined(np.concatenate(indexes)):
+                yield Stored(scenario, start, stop, cells)
+
+    def _sources(self) -> list[tuple[str, Placement, set[int]]]:
+        """Oldest first: each one's name, its placement, and the scenarios that it has work of."""
+        sources: dict[int, tuple[str, Placement, set[int]]] = {}
+        if self.result:
+            worked = {stored.scenario for stored in self.merged}
+            sources[0] = (self.path.name, self.placement(self.result.layout), worked)
+        for piece in self.pieces:
+            if len(piece.index):
+                source = (piece.path.name, self.placement(piece.layout), set())
+                worked = sources.setdefault(id(piece.layout), source)[2]
+                worked.update(piece.index[:, SCENARIO].tolist())
+        return list(sources.values())
 
     @property
     def merged_replicates(self) -> int:
         return self.result.layout.replicates if self.result and not self.result.partial else 0
 
-    def missing(self, shard: Shard = (0, 1)) -> list[Ranges]:
-        """By scenario. Shards divide what a complete result does not yet hold."""
-        return [
-            ranges.without(
-                ranges.shard_share(
-                    self.merged_replicates, self.layout.replicates, scenario, *shard
-                ),
-                done,
-            )
-            for scenario, done in enumerate(self._done)
-        ]
+    @property
+    def is_merged(self) -> bool:
+        """Whether the result file is this study's, whole and under its labels."""
+        if self.result is None or self.merged_replicates < self.layout.replicates:
+            return False
+        return self.placement(self.result.layout).changes_nothing
 
-    def status(self) -> "Status":
-        missing = self.missing()
+    def missing(self, shard: Shard = (0, 1)) -> list[Ranges]:
+        """By scenario. The replicates of one range lack the same `cells`.
+
+        Shards divide the replicates of a complete result, and those beyond it, each by themselves.
+        So their shares are even whichever way a study grows.
+        """
+        merged, wanted = self.merged_replicates, self.layout.replicates
+        missing = []
+        for k in range(len(self.layout.scenarios)):
+            share = ranges.shard_share(0, merged, k, *shard)
+            share += ranges.shard_share(merged, wanted, k, *shard)
+            missing.append(self.coverage.missing(k, ranges.union(share)))
+        return missing
+
+    def cells(self, scenario: int, replicate: int) -> Cells:
+        """Those that a replicate lacks."""
+        return self.coverage.lacking(scenario, replicate)
+
+    def status(self) -> Status:
+        missing = [ranges.union(spans) for spans in self.missing()]
         total = self.layout.replicates * len(missing)
-        waiting = (
-            [k for k in range(self.shards) if any(self.missing((k, self.shards)))]
-            if any(missing)
-            else []
-        )
+        shards = range(self.shards) if any(missing) else range(0)
         return Status(
             name=self.layout.name,
             done=total - sum(map(ranges.size, missing)),
             total=total,
-            merged=self.merged_replicates >= self.layout.replicates,
+            merged=self.is_merged,
             missing={scenario: spans for scenario, spans in enumerate(missing) if spans},
             shards=self.shards,
-            unfinished_shards=waiting,
+            unfinished_shards=[k for k in shards if any(self.missing((k, self.shards)))],
             damaged=self.damaged,
         )
 
 
-@public
-@dataclass(frozen=True, repr=False)
-class Status:
-    """How far a study has come. `done` and `total` count paths; `missing` maps a scenario to its
-    (start, stop) ranges of replicates."""
-
-    name: str
-    done: int
-    total: int
-    merged: bool
-    missing: dict[int, Ranges]
-    shards: int
-    unfinished_shards: list[int]
-    damaged: list[Path]
-
-    @property
-    def complete(self) -> bool:
-        return self.done == self.total
-
-    @property
-    def shard_list(self) -> str:
-        """The unfinished shards, as Slurm's --array takes them."""
-        return _listing(ranges.union((k, k + 1) for k in self.unfinished_shards))
-
-    def _gaps(self, most: int = 5) -> list[str]:
-        lines = [
-            f"scenario {k} lacks replicates {_listing(spans[:most])}{',...' * (len(spans) > most)}"
-            for k, spans in self.missing.items()
-        ]
-        lines = lines[:most] + [f"and {len(lines) - most} more scenarios"] * (len(lines) > most)
-        if self.shards > 1 and self.missing:
-            lines.append(f"shards to resubmit, of {self.shards}: {self.shard_list}")
-        return lines
-
-    def __repr__(self) -> str:
-        state = (
-            "complete and merged"
-            if self.merged
-            else "complete, ready to merge"
-            if self.complete
-            else "incomplete"
-        )
-        percent = 1000 * self.done // self.total / 10
-        damaged = [f"damaged, and not counted: {path.name}" for path in self.damaged]
-        return "\n".join(
-            [
-                f"{self.name}: {self.done:,} of {self.total:,} paths ({percent:g}%), {state}",
-                *self._gaps(),
-                *damaged,
-            ]
-        )
-
-
-def _listing(spans: Ranges) -> str:
-    return ",".join(
-        str(start) if stop == start + 1 else f"{start}-{stop - 1}" for start, stop in spans
-    )
+def _joined(spans: np.ndarray) -> list[list[int]]:
+    """Rows of (scenario, start, stop), with those that follow one another made one."""
+    spans = spans[np.lexsort((spans[:, START], spans[:, SCENARIO]))]
+    same_scenario = spans[1:, SCENARIO] == spans[:-1, SCENARIO]
+    follows = same_scenario & (spans[1:, START] == spans[:-1, STOP])
+    joined = spans[np.append(True, ~follows)]
+    joined[:, STOP] = spans[np.append(~follows, True), STOP]
+    return joined.tolist()

@@ -5,10 +5,14 @@ import functools
 import hashlib
 import json
 import math
+import re
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
-FORMAT_VERSION = 1
+import numpy as np
+
+FORMAT_VERSION = 2
 Table = dict[str, Any]
 
 
@@ -30,8 +34,12 @@ class Layout:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @functools.cached_property
+    def packed(self) -> bytes:
+        return zlib.compress(json.dumps(self.as_table()).encode(), 1)
+
+    @functools.cached_property
     def identity(self) -> Table:
-        """Results can be combined exactly when this is equal."""
+        """Where this is equal, every estimate has the same meaning and the same place."""
         return {
             "name": self.name,
             "seed": self.seed,
@@ -48,17 +56,37 @@ class Layout:
 
     @functools.cached_property
     def digest(self) -> str:
-        return hashlib.sha256(canonical(self.identity).encode()).hexdigest()[:16]
+        text = canonical(self.identity).encode(errors="backslashreplace")
+        return hashlib.sha256(text).hexdigest()[:16]
 
-    def difference_from(self, other: "Layout") -> str | None:
-        for what, mine in self.identity.items():
-            if (theirs := other.identity.get(what)) != mine:
-                return f"its {what} is {canonical(theirs)[:200]}, not {canonical(mine)[:200]}"
-        return None
+    def with_replicates(self, replicates: int) -> "Layout":
+        line = f"replicates = {replicates}"
+        study = re.sub(r"^replicates = \d+$", line, self.study, count=1, flags=re.MULTILINE)
+        return dataclasses.replace(self, replicates=replicates, study=study)
 
     def truth(self, scenario: int, column: int) -> float:
         value = self.scenarios[scenario]["truth"][column]
         return math.nan if value is None else value
+
+    @functools.cached_property
+    def estimator_columns(self) -> list[list[int]]:
+        """The columns of each estimator."""
+        columns: dict[str, list[int]] = {estimator["label"]: [] for estimator in self.estimators}
+        for k, column in enumerate(self.columns):
+            columns[column["estimator"]].append(k)
+        return list(columns.values())
+
+    @functools.cached_property
+    def cells(self) -> frozenset[tuple[int, int]]:
+        """Every pair of an index into n and an index into the estimators."""
+        return frozenset((n, k) for n in range(len(self.n)) for k in range(len(self.estimators)))
+
+    def mask(self, cells: frozenset[tuple[int, int]] | None) -> np.ndarray:
+        """By n and column, whether it is among `cells`. None stands for all."""
+        mask = np.full((len(self.n), len(self.columns)), cells is None)
+        for n, estimator in cells or ():
+            mask[n, self.estimator_columns[estimator]] = True
+        return mask
 
     @functools.cached_property
     def planes(self) -> dict[str, list[int]]:
@@ -76,9 +104,17 @@ class Layout:
         }
         return {name: columns for name, columns in planes.items() if columns}
 
+    def columns_of(self, plane: str) -> list[int]:
+        """As `planes`, and every column for a plane of marks."""
+        return self.planes.get(plane, self.planes["estimate"])
+
     @property
     def replicate_bytes(self) -> int:
         return 8 * len(self.n) * sum(map(len, self.planes.values()))
+
+    @property
+    def has_user_code(self) -> bool:
+        return any("code" in entry["identity"] for entry in self.scenarios + self.estimators)
 
 
 def canonical(value: Any) -> str:

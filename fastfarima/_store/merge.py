@@ -1,22 +1,26 @@
 """Turning pieces into the result file."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from .._core.errors import InputError, StorageError
 from .._core.files import DRAFT_SUFFIX, replacing
-from . import ranges
 from .inventory import Inventory
-from .layout import Layout, canonical
-from .pieces import DamagedPiece, parts_folder
+from .layout import FORMAT_VERSION, Layout, Table
+from .pieces import STOP, DamagedPiece, parts_folder
 from .result_file import ResultFile
-from .result_writer import write_result
-from .segment import Segment
+from .result_writer import grid_of, write_result
+from .segment import Messages
+from .windows import Gatherer
 
 _RETRIES = 3
+
+
+class _Overtaken(Exception):
+    """Another job has merged meanwhile."""
 
 
 def storage_error(path: Path, error: OSError) -> StorageError:
@@ -32,18 +36,22 @@ def merge(
     partial: bool = False,
     checkpoint: Callable[[], None] = lambda: None,
 ) -> ResultFile:
-    """`checkpoint` is called between segments, and may raise to stop."""
+    """`checkpoint` is called as the work goes on, and may raise to stop.
+
+    Without a `layout`, a finished result of an older format is written again in today's.
+    """
     for retries_left in range(_RETRIES, -1, -1):
         inventory = Inventory(path, layout)
+        is_old = inventory.result and inventory.result.format_version < FORMAT_VERSION
         try:
-            if inventory.merged_replicates < inventory.layout.replicates:
+            if not inventory.is_merged or (is_old and layout is None):
                 # A killed merge leaves a draft that may fill the disk. It may also be a live one's,
                 # so a retry leaves it: otherwise two merges could undo each other for ever.
                 if retries_left == _RETRIES:
-                    _remove_drafts(parts_folder(path), f"{inventory.layout.digest}-merge")
+                    _remove_drafts(parts_folder(path), "*-merge")
                 _write(inventory, partial, checkpoint)
             break
-        except (FileNotFoundError, DamagedPiece) as error:  # another job may have merged meanwhile
+        except (FileNotFoundError, DamagedPiece, _Overtaken) as error:
             if not retries_left:
                 raise StorageError(
                     f"the pieces of {path} keep changing; merge when all jobs have ended"
@@ -57,40 +65,64 @@ def merge(
 
 
 def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) -> None:
-    layout, old, missing = inventory.layout, inventory.result, inventory.missing()
-    if any(missing) and not partial:
+    if any(inventory.missing()) and not partial:
         status = inventory.status()
         raise InputError(
             f"the study is incomplete, with {status.done:,} of {status.total:,} paths: "
             f"{'; '.join(status._gaps())}; "
             "run what is missing, or merge with --partial"
         )
+    layout = inventory.layout
+    old = inventory.result
     if old and old.layout.replicates > layout.replicates:  # a partial result loses nothing either
-        layout = old.layout
-        missing = Inventory(inventory.path, layout).missing()
-    done = [ranges.without([(0, layout.replicates)], spans) for spans in missing]
-    totals = np.zeros((2, len(layout.scenarios), len(layout.n), len(layout.columns)))
-    builds = {canonical(build): build for build in (old.builds if old else [])}
-    if old:
-        totals[1] = np.array([ranges.size(spans) for spans in old.done])[:, None, None]
-        totals[0] = totals[1] * np.nan_to_num(old.seconds)
-    for piece in inventory.pieces:
-        header = piece.header()
-        builds |= {canonical(build): build for build in header["builds"]}
-        for scenario, timing in header["timings"]:
-            totals[:, scenario] += timing
-
-    def segments() -> Iterator[Segment]:
-        for source in [*([old] if old else []), *inventory.pieces]:
-            for segment in source.segments():  # type: ignore[attr-defined]
-                checkpoint()
-                yield segment
-
-    seconds = totals[0] / np.where(totals[1] > 0, totals[1], np.nan)
+        layout = layout.with_replicates(old.layout.replicates)
+    messages = Messages()
+    windows = Gatherer(inventory, layout, messages).windows(grid_of(layout).chunk, checkpoint)
+    seconds = _mean_seconds(inventory)
     folder = parts_folder(inventory.path)
     folder.mkdir(exist_ok=True)
     with replacing(inventory.path, folder / f"{layout.digest}-merge") as file:
-        write_result(file, layout, done, segments(), seconds, list(builds.values()))
+        write_result(
+            file, layout, inventory.coverage, windows, messages, seconds, _builds(inventory)
+        )
+        is_overtaken = old.is_replaced() if old else inventory.path.exists()
+        if is_overtaken:  # that result may hold more than this one
+            raise _Overtaken
+
+
+def _builds(inventory: Inventory) -> list[Table]:
+    builds = list(inventory.result.builds) if inventory.result else []
+    for piece in inventory.pieces:
+        builds += [build for build in piece.builds if build not in builds]
+    return builds
+
+
+def _mean_seconds(inventory: Inventory) -> np.ndarray:
+    """The time of one estimate, by scenario, n and column."""
+    shares: dict[int, tuple[Layout, np.ndarray]] = {}
+
+    def totals_of(layout: Layout) -> np.ndarray:
+        """Seconds and counts, by (scenario, those two, n, column)."""
+        if id(layout) not in shares:
+            shape = (len(layout.scenarios), 2, len(layout.n), len(layout.columns))
+            shares[id(layout)] = (layout, np.zeros(shape))
+        return shares[id(layout)][1]
+
+    if inventory.result:
+        old = inventory.result
+        totals = totals_of(old.layout)
+        for scenario, start, stop, cells in inventory.merged:
+            totals[scenario, 1] += (stop - start) * old.layout.mask(cells)
+        totals[:, 0] = totals[:, 1] * np.nan_to_num(old.seconds)
+    for piece in inventory.pieces:
+        scenarios, timings = piece.timings()
+        totals_of(piece.layout)[scenarios] += timings
+    target = inventory.layout
+    overall = np.zeros((len(target.scenarios), 2, len(target.n), len(target.columns)))
+    for layout, totals in shares.values():
+        placement = inventory.placement(layout)
+        overall[np.ix_(placement.scenarios, [0, 1], placement.n, placement.columns)] += totals
+    return overall[:, 0] / np.where(overall[:, 1] > 0, overall[:, 1], np.nan)
 
 
 def _remove_drafts(folder: Path, prefix: str) -> None:
@@ -100,10 +132,13 @@ def _remove_drafts(folder: Path, prefix: str) -> None:
 
 def _clear(inventory: Inventory, replicates: int) -> None:
     """Remove this study's files, except pieces with replicates beyond those merged."""
-    folder, digest = parts_folder(inventory.path), inventory.layout.digest
-    merged = [p.path for p in inventory.pieces if all(stop <= replicates for _, _, stop in p.spans)]
+    folder = parts_folder(inventory.path)
+    digests = {inventory.layout.digest} | {piece.path.name[:16] for piece in inventory.pieces}
+    merged = [p.path for p in inventory.pieces if p.index[:, STOP].max(initial=0) <= replicates]
+    damaged = [path for path in inventory.damaged if path.name[:16] in digests]
     with contextlib.suppress(OSError):
-        for path in merged + [path for path in inventory.damaged if path.name.startswith(digest)]:
+        for path in merged + damaged:
             path.unlink(missing_ok=True)
-        _remove_drafts(folder, digest)
+        for digest in digests:
+            _remove_drafts(folder, digest)
         folder.rmdir()

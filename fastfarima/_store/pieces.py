@@ -1,33 +1,48 @@
 """Piece files: finished segments that wait in `out.h5.parts/` for the merge.
 
-A piece is a signature, the header's length and CRC-32, a compressed JSON header, and the raw
-arrays, whose CRC-32 is in the header. Every piece describes its whole study, so none is special.
+A piece is a signature, the header's length and CRC-32, the header, and the segments' raw arrays.
+The header is compressed JSON, followed by the study's layout, an index of the segments and their
+timings. Every piece describes its whole study, so none is special.
 """
 
+import functools
 import json
 import struct
 import uuid
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from .._core.errors import InputError
 from .._core.files import replacing
 from .layout import FORMAT_VERSION, Layout, Table
-from .segment import Segment, Work, join
+from .migration import stored_layout
+from .segment import MARKS, Cells, Segment, Work, join
 
 SUFFIX = ".piece"
 _SIGNATURE = b"ffpiece\n"
 _PREAMBLE = struct.Struct("<8sII")
+_LONGEST_HEADER = 1 << 30
+_BLOCK = 1 << 22
 Shard = tuple[int, int]
+
+# The columns of a piece's index. A segment's bytes take the running CRC-32 from BEFORE to AFTER.
+SCENARIO, START, STOP, KIND, OFFSET, SIZE, BEFORE, AFTER = range(8)
 
 
 class DamagedPiece(Exception):
     pass
+
+
+class Kind(NamedTuple):
+    """What a segment has beside its values; most segments of a piece are of one kind."""
+
+    cells: Cells
+    marks: tuple[str, ...]
+    messages: tuple[str, ...]
 
 
 def parts_folder(result: Path) -> Path:
@@ -43,37 +58,18 @@ def write_piece(
     folder: Path, layout: Layout, shard: Shard, started: float, done: list[Work]
 ) -> None:
     """With nothing done, the piece only announces the study, under one name for all its shards."""
-    segments = join([work.segment for work in done])
-    arrays = [plane for segment in segments for plane in segment.planes.values()]
-    timings: dict[int, np.ndarray] = {}
-    for work in done:
-        count = np.full_like(work.estimator_seconds, work.segment.stop - work.segment.start)
-        timings[work.segment.scenario] = timings.get(work.segment.scenario, 0) + np.array(
-            [work.estimator_seconds, count]
-        )
-    checksum = 0
-    for array in arrays:
-        checksum = zlib.crc32(array.data, checksum)
+    kinds, index, arrays = _indexed(layout, join([work.segment for work in done]))
+    timings = _timings(layout, done)
     header = {
         "format_version": FORMAT_VERSION,
-        "layout": layout.as_table(),
         "shards": shard[1],
         "started": started,
-        "checksum": checksum,
         "builds": list({json.dumps(work.build): work.build for work in done}.values()),
-        "timings": [[scenario, totals.tolist()] for scenario, totals in timings.items()],
-        "segments": [
-            [
-                s.scenario,
-                s.start,
-                s.stop,
-                s.messages,
-                [[name, a.dtype.str, a.shape] for name, a in s.planes.items()],
-            ]
-            for s in segments
-        ],
+        "kinds": [[cells and sorted(cells), *rest] for cells, *rest in kinds],
+        "sizes": [len(layout.packed), index.nbytes],
     }
-    packed = zlib.compress(json.dumps(header).encode(), 1)
+    described = zlib.compress(json.dumps(header).encode(), 1)
+    packed = described + layout.packed + index.tobytes() + timings.tobytes()
     ending = f"shard{shard[0]}-{uuid.uuid4().hex[:12]}" if done else "study"
     target = folder / f"{name_stem(layout, shard)}-{ending}{SUFFIX}"
     for retries_left in (2, 1, 0):
@@ -89,54 +85,134 @@ def write_piece(
                 raise
 
 
-def _read_header(file: BinaryIO) -> Table:
+def _indexed(
+    layout: Layout, segments: list[Segment]
+) -> tuple[list[Kind], np.ndarray, list[np.ndarray]]:
+    kinds: dict[Kind, int] = {}
+    index = np.zeros((len(segments), 8), "<i8")
+    arrays: list[np.ndarray] = []
+    offset = crc = 0
+    for row, segment in zip(index, segments, strict=True):
+        marks = tuple(name for name in MARKS if name in segment.planes)
+        kind = kinds.setdefault(Kind(segment.cells, marks, tuple(segment.messages)), len(kinds))
+        before = crc
+        for name in (*layout.planes, *marks):
+            arrays.append(np.ascontiguousarray(segment.planes[name], MARKS.get(name, "<f8")))
+            crc = zlib.crc32(arrays[-1].data, crc)
+        size = segment.nbytes
+        row[:] = segment.scenario, segment.start, segment.stop, kind, offset, size, before, crc
+        offset += size
+    return list(kinds), index, arrays
+
+
+def _timings(layout: Layout, done: list[Work]) -> np.ndarray:
+    """Seconds and counts of estimates, by (scenario of this piece, those two, n, column)."""
+    scenarios = sorted({work.segment.scenario for work in done})
+    totals = np.zeros((len(scenarios), 2, len(layout.n), len(layout.columns)), "<f8")
+    by_scenario = dict(zip(scenarios, totals, strict=True))
+    for work in done:
+        segment = work.segment
+        seconds, counts = by_scenario[segment.scenario]
+        seconds += work.estimator_seconds
+        counts += (segment.stop - segment.start) * layout.mask(segment.cells)
+    return totals
+
+
+def _read_header(file: BinaryIO) -> tuple[Table, bytes]:
+    """The JSON, and what follows it in the header."""
     preamble = file.read(_PREAMBLE.size)
     if len(preamble) < _PREAMBLE.size:
         raise DamagedPiece
     signature, length, checksum = _PREAMBLE.unpack(preamble)
-    if (
-        signature != _SIGNATURE
-        or length > 1 << 30
-        or zlib.crc32(packed := file.read(length)) != checksum
-    ):
+    if signature != _SIGNATURE or not 0 < length <= _LONGEST_HEADER:
         raise DamagedPiece
-    header = json.loads(zlib.decompress(packed))
+    packed = b"".join(file.read(min(_BLOCK, length - k)) for k in range(0, length, _BLOCK))
+    if zlib.crc32(packed) != checksum:
+        raise DamagedPiece
+    unpacker = zlib.decompressobj()
+    header = json.loads(unpacker.decompress(packed))
     if header["format_version"] > FORMAT_VERSION:
         raise InputError(f"{file.name} was written by a newer fastfarima; upgrade to use it")
-    return header
+    return header, unpacker.unused_data
 
 
-@dataclass(frozen=True)
+@functools.lru_cache(maxsize=4)
+def _layout(stored: bytes, format_version: int) -> Layout:
+    """A thousand pieces share one layout, which is parsed once."""
+    text = stored if format_version == 1 else zlib.decompress(stored)
+    return stored_layout(json.loads(text), format_version)
+
+
+def _crc_of_the_rest(file: BinaryIO) -> int:
+    crc = 0
+    for block in iter(lambda: file.read(_BLOCK), b""):
+        crc = zlib.crc32(block, crc)
+    return crc
+
+
+def _index_of_format_1(file: BinaryIO, header: Table) -> tuple[list[Kind], np.ndarray]:
+    kinds: dict[Kind, int] = {}
+    index = np.zeros((len(header["segments"]), 8), np.int64)
+    offset = crc = 0
+    for row, (*span, messages, shapes) in zip(index, header["segments"], strict=True):
+        marks = tuple(name for name, _, _ in shapes if name in MARKS)
+        kind = kinds.setdefault(Kind(None, marks, tuple(messages)), len(kinds))
+        size = sum(np.dtype(dtype).itemsize * int(np.prod(shape)) for _, dtype, shape in shapes)
+        before = crc
+        crc = zlib.crc32(file.read(size), crc)
+        row[:] = *span, kind, offset, size, before, crc
+        offset += size
+    if crc != header["checksum"]:
+        raise DamagedPiece
+    return list(kinds), index
+
+
+@dataclass(frozen=True, eq=False)
 class Piece:
     path: Path
+    format_version: int
+    layout: Layout
     shards: int
     started: float
-    spans: list[tuple[int, int, int]]  # scenario, start, stop
+    builds: list[Table]
+    kinds: list[Kind]
+    index: np.ndarray  # a row for each segment; its OFFSET counts from the file's start
 
     @classmethod
-    def check(cls, path: Path) -> tuple["Piece", Layout]:
+    def check(cls, path: Path) -> "Piece":
         """Read a piece through, or raise DamagedPiece."""
         with path.open("rb") as file:
-            header, checksum = _read_header(file), 0
-            while block := file.read(1 << 22):
-                checksum = zlib.crc32(block, checksum)
-        if checksum != header["checksum"]:
-            raise DamagedPiece
-        spans = [(scenario, start, stop) for scenario, start, stop, *_ in header["segments"]]
-        return cls(path, header["shards"], header["started"], spans), Layout(**header["layout"])
+            header, rest = _read_header(file)
+            body = file.tell()
+            version = header["format_version"]
+            if version == 1:
+                layout = _layout(json.dumps(header["layout"]).encode(), version)
+                kinds, index = _index_of_format_1(file, header)
+            else:
+                layout_size, index_size = header["sizes"]
+                layout = _layout(rest[:layout_size], version)
+                kinds = [_kind(*entry) for entry in header["kinds"]]
+                index = np.frombuffer(rest, "<i8", index_size // 8, layout_size)
+                index = index.reshape(-1, 8).copy()
+                if len(index) and _crc_of_the_rest(file) != index[-1, AFTER]:
+                    raise DamagedPiece
+        index[:, OFFSET] += body
+        origin = (header["shards"], header["started"], header["builds"])
+        return cls(path, version, layout, *origin, kinds, index)
 
-    def header(self) -> Table:
+    def timings(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its scenarios and, for each, the seconds and counts of estimates by (n, column)."""
         with self.path.open("rb") as file:
-            return _read_header(file)
+            header, rest = _read_header(file)
+        if self.format_version == 1:
+            scenarios = np.array([scenario for scenario, _ in header["timings"]], int)
+            totals = np.array([timing for _, timing in header["timings"]])
+        else:
+            scenarios = np.array(sorted(set(self.index[:, SCENARIO].tolist())), int)
+            totals = np.frombuffer(rest[sum(header["sizes"]) :], "<f8")
+        return scenarios, totals.reshape(-1, 2, len(self.layout.n), len(self.layout.columns))
 
-    def segments(self) -> Iterator[Segment]:
-        with self.path.open("rb") as file:
-            header, checksum = _read_header(file), 0
-            for scenario, start, stop, messages, shapes in header["segments"]:
-                planes = {name: np.empty(shape, dtype) for name, dtype, shape in shapes}
-                for plane in planes.values():
-                    file.readinto(plane.data)
-                    checksum = zlib.crc32(plane.data, checksum)
-                yield Segment(scenario, start, stop, planes, messages)
-        if checksum != header["checksum"]:
-            raise DamagedPiece
+
+def _kind(cells: list[list[int]] | None, marks: list[str], messages: list[str]) -> Kind:
+    pairs = None if cells is None else frozenset((n, estimator) for n, estimator in cells)
+    return Kind(pairs, tuple(marks), tuple(messages))

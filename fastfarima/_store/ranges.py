@@ -15,19 +15,14 @@ def union(ranges: Iterable[tuple[int, int]]) -> Ranges:
     return merged
 
 
-def without(wanted: Ranges, done: Ranges) -> Ranges:
-    left: Ranges = []
-    for start, stop in wanted:
-        for first, last in done:
-            if first < stop and last > start:
-                left.append((start, first))
-                start = last
-        left.append((start, stop))
-    return union(left)
-
-
 def size(ranges: Ranges) -> int:
     return sum(stop - start for start, stop in ranges)
+
+
+def cut(start: int, stop: int, step: int) -> Ranges:
+    """A range in parts that end at the multiples of `step`."""
+    edges = range(start - start % step, stop, step)
+    return [(max(start, edge), min(stop, edge + step)) for edge in edges if start < stop]
 
 
 def shard_share(first: int, stop: int, scenario: int, index: int, count: int) -> Ranges:
@@ -39,4 +34,5 @@ def shard_share(first: int, stop: int, scenario: int, index: int, count: int) ->
     each, odd = divmod(max(0, stop - first), count)
     place = (index - scenario * odd) % count
     start = first + place * each + min(place, odd)
-    return union([(start, start + each + (place < odd))])
+    length = each + 1 if place < odd else each
+    return [(start, start + length)] if length else []

@@ -3,138 +3,246 @@
 import contextlib
 import io
 import json
+import os
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
 from .._compute.machine import require_memory
-from .._core.errors import InputError
-from .layout import FORMAT_VERSION, Layout
+from .._core.errors import DataWarning, FastfarimaWarning, InputError, warn
+from . import ranges
+from .coverage import Stored
+from .growth import Mismatch, place
+from .layout import FORMAT_VERSION, Table
+from .migration import stored_layout
 from .pieces import parts_folder
-from .ranges import Ranges, size
-from .segment import MARKS, NOT_RECORDED, Segment
+from .plane_readers import GrownReader, Hdf5Reader, Reader, SealedReader, blank
+from .ranges import Ranges
+from .seal import Damaged, Grid, read_seal
+from .segment import MARKS
+
+__all__ = ["FORMAT_NAME", "Reader", "ResultFile", "content_checksum"]
 
 FORMAT_NAME = "fastfarima results"
-_COPIED_BYTES = 32 << 20
-Reader = h5py.File
+_HDF5_ERRORS = (OSError, KeyError, RuntimeError)
+_PARSING_ERRORS = (*_HDF5_ERRORS, ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 
 class ResultFile:
     """A result file, or its bytes. It is opened anew for each read, so no handle is held."""
 
-    def __init__(self, source: Path | bytes) -> None:
-        self._source = source
+    def __init__(self, source: Path | bytes, quiet: bool = False) -> None:
         self.path = source if isinstance(source, Path) else None
-        self._absolute = source.absolute() if isinstance(source, Path) else None
-        with self._open() as file:
-            self.attributes = {name: _plain(value) for name, value in file.attrs.items()}
-            if str(self.attributes.get("format")) != FORMAT_NAME:
-                raise InputError(f"{source!s} is an HDF5 file, but not a fastfarima result")
-            if (version := self.attributes["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{source!s} has format version {version}; upgrade fastfarima to read it"
-                )
-            self.layout = Layout(**json.loads(self.attributes.pop("layout")))
-            self.done: list[Ranges] = [
-                [(a, b) for a, b in ranges] for ranges in json.loads(self.attributes.pop("done"))
-            ]
-            self.messages: list[str] = file["message"].asstr()[:].tolist()
-            self.seconds: np.ndarray = file["seconds"][:]
-        self.builds = json.loads(self.attributes.pop("builds"))
-        self.outdated: dict[int, str] = {}
-        self.partial = bool(self.attributes["partial"])
+        self._source = source.absolute() if isinstance(source, Path) else source
+        self._successor: ResultFile | None = None
+        with self._open() as raw, self._reporting(_PARSING_ERRORS):
+            self._signature = self._signature_of(raw)
+            self._chunks = read_seal(raw)
+            # The file is never changed in place, so it needs no locks, which fail on NFS and
+            # Lustre. HDF5 takes none on a file that is already open.
+            with h5py.File(raw, "r") as file:
+                self._describe(file)
+        self._keys = None if self._chunks is None else self._chunks["key"].copy()
+        if not quiet:
+            self._warn()
 
-    def stream(self) -> Any:
-        """What an HDF5 library can open."""
-        return io.BytesIO(self._source) if isinstance(self._source, bytes) else self._absolute
+    def _describe(self, file: h5py.File) -> None:
+        self.attributes = {name: _plain(value) for name, value in file.attrs.items()}
+        if str(self.attributes.get("format")) != FORMAT_NAME:
+            raise InputError(f"{self.path} is an HDF5 file, but not a fastfarima result")
+        self.format_version: int = self.attributes["format_version"]
+        if self.format_version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format version {self.format_version}; "
+                "upgrade fastfarima to read it"
+            )
+        self.messages: list[str] = file["message"].asstr()[:].tolist()
+        self.seconds: np.ndarray = file["seconds"][:]
+        checksum = content_checksum(self.attributes, self.messages, self.seconds)
+        if self.format_version > 1 and self.attributes.pop("checksum") != checksum:
+            raise Damaged("the checksum of its description fails")
+        self.layout = stored_layout(json.loads(self.attributes.pop("layout")), self.format_version)
+        self.done: list[Ranges] = [
+            [(start, stop) for start, stop in spans]
+            for spans in json.loads(self.attributes.pop("done"))
+        ]
+        self._begun = json.loads(self.attributes.pop("begun", "[]"))
+        self.builds: list[Table] = json.loads(self.attributes.pop("builds"))
+        self.partial = bool(self.attributes["partial"])
+        self._grid = Grid(file["estimate"].shape, (file["estimate"].chunks or (1,))[-1])
+        if self.format_version == 1:
+            self._compare_copies(file)
+
+    def _compare_copies(self, file: h5py.File) -> None:
+        """Format 1 has no checksum of its description, but states the most important parts twice."""
+        layout = self.layout
+        truth = np.array([scenario["truth"] for scenario in layout.scenarios], float)
+        shape = (len(layout.scenarios), len(layout.n), len(layout.columns), layout.replicates)
+        lacks_some = any(spans != [(0, layout.replicates)] for spans in self.done)
+        agreements = (
+            layout.digest == self.attributes["study_digest"],
+            np.array_equal(truth, file["truth"][:], equal_nan=True),
+            shape == self._grid.shape,
+            lacks_some == self.partial,
+        )
+        if not all(agreements):
+            raise Damaged("its description contradicts itself")
+
+    @property
+    def outdated(self) -> dict[int, str]:
+        """The scenarios whose series were made wrongly, each with the reason."""
+        entries = enumerate(self.layout.scenarios)
+        return {k: entry["outdated"] for k, entry in entries if entry.get("outdated")}
+
+    def _warn(self) -> None:
+        if self._chunks is None and self.format_version > 1:
+            warn(
+                f"{self.path} was changed by another program, so not all of it can be checked",
+                DataWarning,
+            )
+        outdated = self.outdated
+        if outdated:
+            first = min(outdated)
+            others = f" and {len(outdated) - 1} more" if len(outdated) > 1 else ""
+            warn(
+                f"{self.path}: do not rely on scenario {first} "
+                f"({self.layout.scenarios[first]['label']}){others}: {outdated[first]}; "
+                "run the study again to a new path",
+                FastfarimaWarning,
+            )
+
+    def stored(self) -> list[Stored]:
+        """All that the file holds. Replicates that lack some of their cells are not in `done`."""
+        whole = [Stored(k, *span, None) for k, spans in enumerate(self.done) for span in spans]
+        return whole + [
+            Stored(scenario, start, stop, frozenset(map(tuple, cells)))
+            for scenario, start, stop, cells in self._begun
+        ]
+
+    def is_replaced(self) -> bool:
+        """Whether another file has come to the path since this one was opened."""
+        with self._open() as raw:
+            return self._signature_of(raw) != self._signature
+
+    def _signature_of(self, raw: BinaryIO) -> tuple[int, ...]:
+        if self.path is None:
+            return ()
+        status = os.fstat(raw.fileno())
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    def _open(self) -> BinaryIO:
+        if isinstance(self._source, bytes):
+            return io.BytesIO(self._source)
+        if self._source.is_file():
+            return self._source.open("rb")
+        if parts_folder(self._source).is_dir():
+            raise InputError(
+                f"{self.path} is not merged yet; see `fastfarima status`, then `fastfarima merge`"
+            )
+        raise InputError(f"there is no result file {self.path}")
 
     @contextlib.contextmanager
-    def _open(self) -> Iterator[h5py.File]:
-        if self.path is not None and not self.stream().is_file():
-            if parts_folder(self.stream()).is_dir():
-                raise InputError(
-                    f"{self.path} is not merged yet; "
-                    "see `fastfarima status`, then `fastfarima merge`"
-                )
-            raise InputError(f"there is no result file {self.path}")
+    def _reporting(self, errors: tuple[type[Exception], ...]) -> Iterator[None]:
         try:
-            # The file is never changed in place, so locks, which fail on NFS and Lustre, add
-            # nothing.
-            with (
-                open(self.stream(), "rb") if self.path else self.stream() as raw,
-                h5py.File(raw, "r") as file,
-            ):
-                yield file
-        except (PermissionError, FileNotFoundError):
+            yield
+        except (InputError, PermissionError, FileNotFoundError):
             raise
-        except (OSError, KeyError, RuntimeError) as error:
+        except Damaged as error:
+            raise InputError(
+                f"{self.path} is damaged: {error}; restore it from a copy, or run the study again "
+                "to a new path"
+            ) from None
+        except errors as error:
             raise InputError(
                 f"{self.path} is not a fastfarima result, or is damaged ({error})"
             ) from error
 
     @contextlib.contextmanager
-    def reading(self) -> Iterator[h5py.File]:
-        with self._open() as file:
-            if file.attrs["study_digest"] != self.attributes["study_digest"]:
-                raise InputError(f"{self.path} now holds another study; load it again")
-            yield file
-
-    def plane(self, name: str) -> np.ndarray:
-        with self.reading() as file:
-            require_memory(
-                file[name].nbytes, f"the whole of /{name}", "read slices with h5py or xarray"
-            )
-            return file[name][..., : self.layout.replicates]
-
-    def cell(self, file: h5py.File, name: str, scenario: int, n: int, column: int) -> np.ndarray:
-        """The computed replicates of one scenario, length and column, which are given by index."""
-        done = self.done[scenario]
-        require_memory(
-            64 * size(done), f"a summary of {size(done):,} replicates", "use a larger machine"
-        )
-        parts = [self.read(file, name, scenario, n, column, *span) for span in done or [(0, 0)]]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-    def read(
-        self, file: h5py.File, name: str, scenario: int, n: int, column: int, start: int, stop: int
-    ) -> np.ndarray:
-        if name not in file:
-            return np.full(stop - start, NOT_RECORDED if name == "at_bound" else 0, MARKS[name])
-        return file[name][scenario, n, column, start:stop]
-
-    def spans(self, scenario: int, most: int = 1 << 18) -> Ranges:
-        return [
-            (start, min(start + most, last))
-            for first, last in self.done[scenario]
-            for start in range(first, last, most)
-        ]
-
-    def has_marks(self, file: h5py.File, name: str, scenario: int, n: int, column: int) -> bool:
-        return True
+    def verified_stream(self) -> Iterator[BinaryIO]:
+        """The open file, for an HDF5 library. Damage that the library meets is reported."""
+        with self._open() as raw, self._reporting(_HDF5_ERRORS):
+            read_seal(raw)
+            raw.seek(0)
+            yield raw
 
     @contextlib.contextmanager
-    def verified_stream(self) -> Iterator[Any]:
-        yield self.stream()
+    def reading(self) -> Iterator[Reader]:
+        """What `read`, `cell` and `has_marks` take as `file`. Threads may share it."""
+        with self._open() as raw, contextlib.ExitStack() as stack:
+            reader: Reader
+            if self._signature_of(raw) != self._signature:
+                reader = stack.enter_context(self._reading_successor())
+            elif self._chunks is not None and self._keys is not None:
+                reader = SealedReader(raw, self._chunks, self._keys, self._grid)
+            else:
+                with self._reporting(_PARSING_ERRORS):
+                    reader = Hdf5Reader(stack.enter_context(h5py.File(raw, "r")))
+            yield reader
 
-    def segments(self) -> Iterator[Segment]:
-        step = max(1, _COPIED_BYTES // self.layout.replicate_bytes)
+    @contextlib.contextmanager
+    def _reading_successor(self) -> Iterator[Reader]:
+        if self._successor is None or self._successor.is_replaced():
+            self._successor = ResultFile(self._source, quiet=True)
+        successor = self._successor
+        try:
+            placement = place(self.layout, successor.layout)
+            if successor.layout.replicates < self.layout.replicates:
+                raise Mismatch
+        except Mismatch:
+            raise InputError(f"{self.path} now holds another study; load it again") from None
+        known = {message: code for code, message in enumerate(self.messages)}
+        codes = np.array([known.get(message, 0) for message in successor.messages], np.int16)
+        with successor.reading() as reader:
+            yield GrownReader(reader, placement, codes)
+
+    def read(
+        self, file: Reader, name: str, scenario: int, n: int, column: int, start: int, stop: int
+    ) -> np.ndarray:
+        """Some replicates of one scenario, length and column, which are given by index."""
+        try:
+            return file.read(name, (scenario, n, column), start, stop)
+        except (Damaged, *_HDF5_ERRORS):
+            with self._reporting(_HDF5_ERRORS):
+                raise
+
+    def has_marks(self, file: Reader, name: str, scenario: int, n: int, column: int) -> bool:
+        """False only if every mark of the cell is zero."""
+        return file.has_values(name, (scenario, n, column))
+
+    def spans(self, scenario: int, most: int = 1 << 18) -> Ranges:
+        """The computed replicates, in parts of whole chunks where `most` allows."""
+        step = most - most % self._grid.chunk or most
+        return [part for span in self.done[scenario] for part in ranges.cut(*span, step)]
+
+    def cell(self, file: Reader, name: str, scenario: int, n: int, column: int) -> np.ndarray:
+        """The computed replicates of one scenario, length and column."""
+        done = self.done[scenario] or [(0, 0)]
+        count = ranges.size(done)
+        if count > 1 << 20:
+            require_memory(16 * count, f"a cell of {count:,} replicates", "use a larger machine")
+        parts = [self.read(file, name, scenario, n, column, *span) for span in done]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def plane(self, name: str) -> np.ndarray:
+        shape = self._grid.shape
+        size = np.dtype(MARKS.get(name, np.float64)).itemsize * np.prod(shape, dtype=float)
+        require_memory(size, f"the whole of /{name}", "read slices with h5py or xarray")
+        values = blank(name, shape)
         with self.reading() as file:
-            for scenario, ranges in enumerate(self.done):
-                for start, stop in (
-                    (a, min(a + step, end))
-                    for first, end in ranges
-                    for a in range(first, end, step)
-                ):
-                    planes = {
-                        name: file[name][scenario, :, columns, start:stop]
-                        for name, columns in self.layout.planes.items()
-                    }
-                    for name in MARKS.keys() & file.keys():
-                        planes[name] = file[name][scenario, :, :, start:stop]
-                    yield Segment(scenario, start, stop, planes, self.messages)
+            for row in np.ndindex(shape[:3]):
+                for start, stop in ranges.cut(0, shape[3], 64 * self._grid.chunk):
+                    values[*row, start:stop] = self.read(file, name, *row, start, stop)
+        return values
+
+
+def content_checksum(attributes: Table, messages: list[str], seconds: np.ndarray) -> int:
+    """Of what a summary takes from outside the planes. Unlike the seal, it survives `h5repack`."""
+    texts = [attributes.get(name) for name in ("layout", "done", "begun", "builds", "partial")]
+    return zlib.crc32(json.dumps([texts, messages]).encode() + seconds.tobytes())
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,9 @@
-"""Writing a merged result: HDF5 with a dimension scale on every axis, so also netCDF-4."""
+"""Writing a merged result, each chunk whole and once."""
 
+import array
 import datetime
 import json
+import zlib
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
@@ -9,13 +11,17 @@ import h5py
 import numpy as np
 
 from .._core.version import __version__
-from .layout import FORMAT_VERSION, Layout, Table, canonical
-from .ranges import Ranges, size
-from .result_file import FORMAT_NAME
-from .segment import CODED, MARKS, Messages, Segment
+from . import ranges
+from .coordinates import AXES, even_chunk, storable, write_axis, write_coordinates, write_variable
+from .coverage import Coverage
+from .layout import FORMAT_VERSION, Layout, Table
+from .result_file import FORMAT_NAME, content_checksum
+from .seal import CHUNK, PLANES, UNREAD, Grid, write_seal
+from .segment import MARKS, Messages
+from .windows import WINDOW_BYTES, Window
 
-_AXES = ("scenario", "n", "column", "replicate")
-_CHUNK = 1 << 15
+_LONGEST_CHUNK = 1 << 15
+_HDF5_FORMAT = ("v110", "v110")  # the first with checksums on its indexes of chunks
 
 
 class _Forgiving:
@@ -33,129 +39,150 @@ class _Forgiving:
                 self.error = error
                 return 0
 
+        setattr(self, name, call)
         return call
+
+
+def grid_of(layout: Layout) -> Grid:
+    """One chunk of every n and column must fit in a window."""
+    shape = (len(layout.scenarios), len(layout.n), len(layout.columns), layout.replicates)
+    most = max(1, min(_LONGEST_CHUNK, WINDOW_BYTES // layout.replicate_bytes))
+    return Grid(shape, even_chunk(layout.replicates, most))
 
 
 def write_result(
     raw: BinaryIO,
     layout: Layout,
-    done: list[Ranges],
-    segments: Iterable[Segment],
+    coverage: Coverage,
+    windows: Iterable[Window],
+    messages: Messages,
     seconds: np.ndarray,
     builds: list[Table],
 ) -> None:
+    """`messages` fills up as the windows are made."""
     guarded = _Forgiving(raw)
     try:
-        with h5py.File(guarded, "w", track_order=True) as file:
-            _write_axes(file, layout)
-            _variable(file, "seconds", _AXES[:3], data=seconds)
-            messages = Messages()
-            planes = _create_planes(file, layout)
-            for segment in segments:
+        with h5py.File(guarded, "w", track_order=True, libver=_HDF5_FORMAT, rdcc_nbytes=0) as file:
+            write_coordinates(file, layout)
+            write_variable(file, "seconds", AXES[:3], data=seconds)
+            planes = _Planes(file, layout)
+            for window in windows:
                 if guarded.error:
-                    break
-                _write_segment(planes, layout, segment, messages)
-            _axis(file, "message", messages.texts)
-            file.attrs.update(_attributes(layout, done, builds))
+                    return
+                planes.write(window)
+            texts = [storable(text) for text in messages.texts]
+            write_axis(file, "message", texts)
+            attributes = _attributes(layout, builds) | _extent(layout, coverage)
+            file.attrs.update(attributes, checksum=content_checksum(attributes, texts, seconds))
+            chunks = planes.chunks()
     finally:
         if guarded.error:
             raise guarded.error
+    write_seal(raw, chunks)
 
 
-def _values(items: list[Any]) -> np.ndarray:
-    if all(item is None or isinstance(item, int | float) for item in items):
-        return np.array(items, float if None in items else None) + 0  # netCDF has no booleans
-    return np.array(["" if item is None else str(item) for item in items], h5py.string_dtype())
+class _Planes:
+    """The datasets with a value for each replicate, and the CRC-32 of each chunk written."""
+
+    def __init__(self, file: h5py.File, layout: Layout) -> None:
+        self._file = file
+        self._layout = layout
+        self._grid = grid_of(layout)
+        self._keys = array.array("q")
+        self._crcs = array.array("q")
+        names = [name for name in PLANES if name in (*layout.planes, "stderr", *MARKS)]
+        self._datasets = {name: self._create(name) for name in names}
+
+    def _create(self, name: str) -> h5py.Dataset:
+        options: Table = {"dtype": "<f8", "fillvalue": np.nan}
+        if name in MARKS:
+            options = {"dtype": MARKS[name], "compression": "gzip", "compression_opts": 1}
+        options |= {"shape": self._grid.shape, "chunks": (1, 1, 1, self._grid.chunk)}
+        return write_variable(self._file, name, AXES, fletcher32=True, **options)
+
+    def write(self, window: Window) -> None:
+        for name, values in window.planes.items():
+            for start, stop in ranges.cut(window.start, window.stop, self._grid.chunk):
+                chunks = values[..., start - window.start : stop - window.start]
+                self._write_chunks(name, window.scenarios.start, start, chunks)
+
+    def _write_chunks(self, name: str, first_scenario: int, start: int, chunks: np.ndarray) -> None:
+        """`chunks` has axes (scenario, row, replicate). An empty one takes no space."""
+        dataset = self._datasets[name].id
+        columns = self._layout.columns_of(name)
+        count = (1, 1, 1, chunks.shape[-1])
+        in_memory = h5py.h5s.create_simple(count)
+        in_file = dataset.get_space()
+        kind = h5py.h5t.py_create(chunks.dtype)
+        for scenario, row in np.ndindex(chunks.shape[:2]):
+            values = chunks[scenario, row]
+            if _is_empty(values):
+                continue
+            n, column = divmod(row, len(columns))
+            corner = (first_scenario + scenario, n, columns[column], start)
+            in_file.select_hyperslab(corner, count)
+            dataset.write(in_memory, in_file, values, kind)
+            self._keys.append(self._grid.key(name, *corner))
+            self._crcs.append(zlib.crc32(values.data))
+
+    def chunks(self) -> np.ndarray:
+        """The seal's table."""
+        self._file.flush()
+        places = array.array("q")
+        for name in self._datasets:
+            self._list_chunks(name, places)
+        self._list_chunks("replicate", places)
+        table = np.zeros(len(places) // 3, CHUNK)
+        table["key"], table["offset"], table["size"] = np.reshape(places, (-1, 3)).T
+        table.sort(order="key")
+        table["crc"][table["key"] != UNREAD] = np.array(self._crcs)[np.argsort(self._keys)]
+        return table
+
+    def _list_chunks(self, name: str, places: "array.array[int]") -> None:
+        def note(chunk: Any) -> None:
+            key = self._grid.key(name, *chunk.chunk_offset) if name in PLANES else UNREAD
+            places.extend((key, chunk.byte_offset, chunk.size))
+
+        self._file[name].id.chunk_iter(note)
 
 
-def _axis(file: h5py.File, name: str, items: list[Any]) -> None:
-    file.create_dataset(name, data=_values(items)).make_scale(name)
+def _is_empty(values: np.ndarray) -> bool:
+    if values.dtype.kind == "i":
+        return not values.any()
+    return values[0] != values[0] and bool(np.isnan(values).all())
 
 
-def _variable(file: h5py.File, name: str, axes: tuple[str, ...], **options: Any) -> h5py.Dataset:
-    dataset = file.create_dataset(name, **options)
-    for dimension, axis in zip(dataset.dims, axes, strict=True):
-        dimension.attach_scale(file[axis])
-    return dataset
+def _extent(layout: Layout, coverage: Coverage) -> Table:
+    """Which replicates have all their cells, and which have only some, as a study grows."""
+    stored = [coverage.between(k, 0, layout.replicates) for k in range(len(layout.scenarios))]
+    done = [[(p.start, p.stop) for p in parts if p.cells == layout.cells] for parts in stored]
+    begun = [
+        (part.scenario, part.start, part.stop, sorted(part.cells))
+        for parts in stored
+        for part in parts
+        if part.cells and part.cells != layout.cells
+    ]
+    partial = any(ranges.size(spans) < layout.replicates for spans in done)
+    return {"partial": int(partial), "done": json.dumps(done), "begun": json.dumps(begun)}
 
 
-def _write_axes(file: h5py.File, layout: Layout) -> None:
-    scenarios, columns = layout.scenarios, layout.columns
-    _axis(file, "scenario", list(range(len(scenarios))))
-    _axis(file, "n", layout.n)
-    _axis(file, "column", [f"{column['estimator']}:{column['parameter']}" for column in columns])
-    replicate = file.create_dataset("replicate", (layout.replicates,), np.int64)
-    for start in range(0, layout.replicates, 1 << 20):
-        replicate[start : start + (1 << 20)] = np.arange(
-            start, min(start + (1 << 20), layout.replicates)
-        )
-    replicate.make_scale("replicate")
-    names = dict.fromkeys(name for scenario in scenarios for name in scenario["parameters"])
-    coordinates = {
-        "estimator": ("column", [column["estimator"] for column in columns]),
-        "parameter": ("column", [column["parameter"] for column in columns]),
-        "label": ("scenario", [scenario["label"] for scenario in scenarios]),
-        **{
-            name: ("scenario", [scenario["parameters"].get(name) for scenario in scenarios])
-            for name in names
-        },
-    }
-    for name, (axis, items) in coordinates.items():
-        _variable(file, name, (axis,), data=_values(items))
-    truth = np.array([scenario["truth"] for scenario in scenarios], float)
-    _variable(file, "truth", ("scenario", "column"), data=truth).attrs["coordinates"] = " ".join(
-        coordinates
-    )
-
-
-def _create_planes(file: h5py.File, layout: Layout) -> dict[str, h5py.Dataset]:
-    shape = (len(layout.scenarios), len(layout.n), len(layout.columns), layout.replicates)
-    chunk = -(-layout.replicates // -(-layout.replicates // _CHUNK))
-    common = {"shape": shape, "chunks": (1, 1, 1, chunk), "fletcher32": True}
-    planes = {
-        name: _variable(file, name, _AXES, dtype=np.float64, fillvalue=np.nan, **common)
-        for name in dict.fromkeys([*layout.planes, "stderr"])
-    }
-    mostly_zeros = {"compression": "gzip", "compression_opts": 1}
-    return planes | {
-        name: _variable(file, name, _AXES, dtype=dtype, **mostly_zeros, **common)
-        for name, dtype in MARKS.items()
-    }
-
-
-def _write_segment(
-    planes: dict[str, h5py.Dataset], layout: Layout, segment: Segment, messages: Messages
-) -> None:
-    """Only the columns that have values are written; the rest take no space."""
-    if (stop := min(segment.stop, layout.replicates)) <= segment.start:
-        return
-    for name, values in segment.planes.items():
-        columns = layout.planes.get(name, layout.planes["estimate"])
-        values = values[..., : stop - segment.start]
-        if name in CODED:
-            values = messages.recode(values, segment.messages)
-        planes[name][segment.scenario, :, columns, segment.start : stop] = values
-
-
-def _attributes(layout: Layout, done: list[Ranges], builds: list[Table]) -> Table:
+def _attributes(layout: Layout, builds: list[Table]) -> Table:
     def every(key: str) -> str:
-        return "; ".join(dict.fromkeys(build[key] for build in builds))
+        return storable("; ".join(dict.fromkeys(build[key] for build in builds)))
 
     return {
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
-        "name": layout.name,
-        "study": layout.study,
+        "name": storable(layout.name),
+        "study": storable(layout.study),
         "study_digest": layout.digest,
         "seed": layout.seed,
         "stream_version": layout.stream_version,
-        "partial": int(any(size(ranges) < layout.replicates for ranges in done)),
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "fastfarima_version": __version__,
         "versions": every("versions"),
         "cpu": every("cpu"),
         "platform": every("platform"),
-        "builds": canonical(builds),
-        "layout": canonical(layout.as_table()),
-        "done": json.dumps(done),
+        "builds": json.dumps(builds),
+        "layout": json.dumps(layout.as_table()),
     }

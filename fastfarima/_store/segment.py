@@ -1,5 +1,6 @@
 """The results of consecutive replicates of one scenario."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,7 +20,7 @@ _OTHER_MESSAGE = f"(more than {_MOST_MESSAGES:,} different messages; this one wa
 
 
 class Messages:
-    """Numbers for the reasons of failures, from 1; 0 stands for no failure."""
+    """Numbers for the texts of failures and warnings, from 1; 0 stands for none."""
 
     def __init__(self) -> None:
         self._codes = {"": 0}
@@ -29,8 +30,8 @@ class Messages:
             message = _OTHER_MESSAGE
         return self._codes.setdefault(message, len(self._codes))
 
-    def recode(self, codes: np.ndarray, messages: list[str]) -> np.ndarray:
-        return np.array([self.code(message) for message in messages], np.int16)[codes]
+    def codes(self, messages: Iterable[str]) -> np.ndarray:
+        return np.array([self.code(message) for message in messages], np.int16)
 
     @property
     def texts(self) -> list[str]:
@@ -80,6 +81,8 @@ def join(segments: list[Segment]) -> list[Segment]:
 
 def _concatenate(run: list[Segment]) -> Segment:
     first = run[0]
+    if len(run) == 1:
+        return first
     messages = Messages()
     names = [name for name in first.planes if name not in MARKS]
     planes = {name: np.concatenate([s.planes[name] for s in run], axis=-1) for name in names}
@@ -91,6 +94,6 @@ def _concatenate(run: list[Segment]) -> Segment:
             if name not in planes:
                 planes[name] = np.zeros(planes["estimate"].shape, MARKS[name])
             if name in CODED:
-                marks = messages.recode(marks, segment.messages)
+                marks = messages.codes(segment.messages)[marks]
             planes[name][..., place] = marks
     return Segment(first.scenario, first.start, run[-1].stop, planes, messages.texts, first.cells)
