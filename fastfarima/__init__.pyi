@@ -91,7 +91,7 @@ from ._processes.regimes import RegimeSwitching as RegimeSwitching
 from ._readers.series import read_series as read_series
 from ._readers.tracks import read_tracks as read_tracks
 from ._readers.video import track_video as track_video
-from ._store.inventory import Status as Status
+from ._store.status import Status as Status
 from ._study.pilot import Cost as Cost
 from ._tracks.track import Track as Track
 from ._tracks.track import track_msd as track_msd

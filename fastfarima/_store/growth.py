@@ -127,7 +127,7 @@ def _place_estimators(source: Layout, target: Layout) -> list[int]:
 
 
 def _pair(old: list[Table], new: list[Table]) -> dict[int, int]:
-    """Entries of the same meaning, one to one. Among twins the label decides, and then the order."""
+    """Entries of the same meaning, one to one. Among twins the label decides, then the order."""
     old_meanings = [_meaning(entry) for entry in old]
     new_meanings = [_meaning(entry) for entry in new]
     places: dict[int, int] = {}

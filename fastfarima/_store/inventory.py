@@ -12,8 +12,18 @@ from .coverage import Coverage, Stored
 from .evidence import Conflict, inherit
 from .growth import Mismatch, Placement, place
 from .layout import Layout
-from .pieces import KIND, SCENARIO, START, STOP, SUFFIX, DamagedPiece, Piece, Shard
-from .pieces import name_stem, parts_folder
+from .pieces import (
+    KIND,
+    SCENARIO,
+    START,
+    STOP,
+    SUFFIX,
+    DamagedPiece,
+    Piece,
+    Shard,
+    name_stem,
+    parts_folder,
+)
 from .ranges import Ranges
 from .result_file import ResultFile
 from .segment import Cells

@@ -78,7 +78,7 @@ class ResultFile:
             self._compare_copies(file)
 
     def _compare_copies(self, file: h5py.File) -> None:
-        """Format 1 has no checksum of its description, but states the most important parts twice."""
+        """Format 1 has no checksum of its description, but states its main parts twice."""
         layout = self.layout
         truth = np.array([scenario["truth"] for scenario in layout.scenarios], float)
         shape = (len(layout.scenarios), len(layout.n), len(layout.columns), layout.replicates)
@@ -160,6 +160,9 @@ class ResultFile:
             raise InputError(
                 f"{self.path} is not a fastfarima result, or is damaged ({error})"
             ) from error
+
+    def stream(self) -> Any:
+        return io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source
 
     @contextlib.contextmanager
     def verified_stream(self) -> Iterator[BinaryIO]:

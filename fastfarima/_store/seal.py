@@ -1,8 +1,8 @@
 """The checksums that follow a result file's HDF5 data, where HDF5 libraries do not look.
 
 HDF5 leaves its heaps of text unchecked, and can hang on a damaged one. The seal lists each chunk
-with its place and CRC-32, and has one more CRC-32 for all other bytes. So the file is checked before
-HDF5 sees it, and its chunks can be read by many threads, where h5py would admit one at a time.
+with its place and CRC-32, and has one more CRC-32 for all other bytes. So the file is checked
+before HDF5 sees it, and many threads can read its chunks, where h5py would admit one at a time.
 """
 
 import io

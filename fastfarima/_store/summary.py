@@ -4,7 +4,6 @@ import math
 import statistics
 from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from .._core import checks
@@ -99,7 +98,7 @@ def _flatten(found: measures.Measures) -> Table:
 
 def _row(
     result: ResultFile,
-    file: h5py.File,
+    file: Any,
     scenario: int,
     n: int,
     column: int,
@@ -166,7 +165,7 @@ def failure_table(result: ResultFile, most: float = math.inf) -> "pd.DataFrame":
             np.ndindex(len(layout.scenarios), len(layout.n)) if result.messages[1:] else ()
         ):
             for column in sorted(firsts.values()):
-                codes = file["failure"][scenario, n, column, : layout.replicates]
+                codes = result.read(file, "failure", scenario, n, column, 0, layout.replicates)
                 failed = np.flatnonzero(codes)[: int(min(most, codes.size))]
                 texts = np.array(result.messages, object)[codes[failed]]
                 cells = scenario, layout.n[n], layout.columns[column]["estimator"], failed, texts

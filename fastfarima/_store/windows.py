@@ -26,7 +26,7 @@ WINDOW_BYTES = 32 << 20
 
 @dataclass
 class Window:
-    """Each plane has axes (scenario, row, replicate); a row is an n and one of the plane's columns."""
+    """Each plane has axes (scenario, row, replicate); a row is an n and one of its columns."""
 
     layout: Layout
     scenarios: range

@@ -48,7 +48,7 @@ def test_the_layout_is_as_documented(tmp_path):
         assert file["column"].asstr()[:].tolist() == ["gph:d", "rs:d"]
         assert np.isnan(file["stderr"][0, 0]).all(axis=1).tolist() == [False, True]
         assert [file.attrs[key] for key in ("format_version", "seed", "stream_version")] == [
-            1,
+            2,
             9,
             1,
         ]
@@ -68,8 +68,8 @@ def test_xarray_reads_it_with_no_help():
 
 def test_a_newer_format_asks_for_an_upgrade(copy):
     with h5py.File(copy, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ff.InputError, match="format version 2; upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ff.InputError, match="format version 3; upgrade"):
         ff.load(copy)
 
 
