@@ -82,7 +82,7 @@ def _run(
 ) -> Results:
     with stop:
         while True:
-            compute_missing(design, file, None, workers.threads, workers.executor, stop, progress)
+            compute_missing(design, file, None, workers, stop, progress)
             results = Results(merge(file, design.layout, checkpoint=stop.checkpoint), design)
             if target is None:
                 return results

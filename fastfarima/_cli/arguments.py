@@ -31,11 +31,18 @@ def _free_options(words: list[str], parser: _Parser) -> dict[str, Any]:
     for word in words:
         if word.startswith("--"):
             key, _, word = word[2:].partition("=")
-            values = found[key.replace("-", "_")] = []
+            values = []
+            found[key.replace("-", "_")] = values
         if values is None:
             parser.error(f"unexpected argument {word!r}")
         values += [value_of(part) for part in word.split(",") if part]
-    return {key: v if len(v) > 1 else v[0] if v else True for key, v in found.items()}
+    return {key: _option_value(values) for key, values in found.items()}
+
+
+def _option_value(values: list[Any]) -> Any:
+    if not values:
+        return True
+    return values[0] if len(values) == 1 else values
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -55,6 +62,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for flags in (run, results, simulate, estimate, analyze, track):
         flags.add_commands(command)
     words = sys.argv[1:] if argv is None else list(argv)
+    if words[:1] == ["slurm"]:  # the script reads its own words, -- among them
+        arguments = parser.parse_args(words[:1])
+        arguments.words = words[1:]
+        return arguments
     arguments, rest = parser.parse_known_args(words or ["--help"])
     if rest and not arguments.takes_options:
         arguments.parser.error(f"unexpected argument {rest[0]!r}")

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from .._core.errors import InputError, MissingExtraError, StorageError, StudyInterrupted
 from .arguments import parse
-from .messages import CANCELLED, CANNOT_STORE, MISTAKE, leave_stopped, say
+from .memory import is_shortage, make_room, shortage_message
+from .messages import CANCELLED, CANNOT_STORE, MISTAKE, STOPPED, leave, say, speak_for
 
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -20,25 +21,43 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            arguments = parse(argv)
-            module, function = arguments.handler.split(":")
-            getattr(importlib.import_module(f".{module}", __package__), function)(arguments)
-            sys.stdout.flush()
+        _run_command(argv)
     except BrokenPipeError:  # the reader, such as head, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (StudyInterrupted, KeyboardInterrupt) as stop:
-        if str(stop):
-            leave_stopped(str(stop))
-        return CANCELLED
-    except StorageError as error:
-        say(f"error: {error}")
-        return CANNOT_STORE
-    except (InputError, MissingExtraError) as error:
-        say(f"error: {error}")
-        return MISTAKE
-    except OSError as error:
-        say(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
-        return MISTAKE
+        if not str(stop):
+            return CANCELLED
+        say(str(stop))
+        leave(STOPPED)
+    except Exception as error:
+        message = explain(error)
+        if message is None:
+            raise
+        say(f"error: {message}")
+        return CANNOT_STORE if isinstance(error, StorageError) else MISTAKE
+    finally:
+        speak_for(None)
     return 0
+
+
+def _run_command(argv: Sequence[str] | None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        arguments = parse(argv)
+        speak_for(arguments)
+        make_room(arguments.handler)
+        module, function = arguments.handler.split(":")
+        getattr(importlib.import_module(f".{module}", __package__), function)(arguments)
+        sys.stdout.flush()
+
+
+def explain(error: BaseException) -> str | None:
+    """One line for the user, or None for a fault of ours, which deserves its traceback."""
+    if is_shortage(error):
+        return shortage_message()
+    if isinstance(error, InputError | MissingExtraError | StorageError):
+        return str(error)
+    if not isinstance(error, OSError):
+        return None
+    reason = error.strerror or str(error)
+    return f"{error.filename}: {reason}" if error.filename else reason

@@ -1,53 +1,17 @@
 """`fastfarima run`."""
 
 import contextlib
-import importlib.util
 import os
 import re
-import signal
-import sys
 from argparse import Namespace
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from pathlib import Path
 from typing import Any
 
 from .._core.errors import InputError
-from .._study.engines import dask_executor, mpi_executor
-from .._study.stopping import SIGNALS
-from .messages import STOPPED, say
-
-
-def _leave_at_once(number: int, _: object) -> None:
-    say(
-        f"stopped by {signal.Signals(number).name}; "
-        "nothing is lost, so run the same command again to go on"
-    )
-    os._exit(STOPPED)
-
-
-@contextlib.contextmanager
-def _stoppable() -> Iterator[None]:
-    """Before and after the computing, which has its own handlers, no work is unsaved."""
-    previous = {number: signal.signal(number, _leave_at_once) for number in SIGNALS}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-
-def _plugin_functions(file: str) -> dict[str, Any]:
-    name = f"fastfarima_plugin_{Path(file).stem}"
-    spec = importlib.util.spec_from_file_location(name, file)
-    if spec is None or spec.loader is None or not os.path.isfile(file):
-        raise InputError(f"there is no Python file {file} to use as a plugin")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise InputError(f"the plugin {file} failed: {type(error).__name__}: {error}") from None
-    return {key: item for key, item in vars(module).items() if callable(item) and key[0] != "_"}
+from .._core.files import result_path
+from .._study.engines import dask_executor, mpi_executor, start_mpi
+from .leaving import impatient, stoppable
+from .plugins import plugin_functions
 
 
 def run(arguments: Namespace) -> None:
@@ -57,13 +21,17 @@ def run(arguments: Namespace) -> None:
         raise InputError(
             "--target-mcse needs the whole study's results, so it cannot go with --shard"
         )
-    with _stoppable(), contextlib.ExitStack() as engine:
+    world = start_mpi() if arguments.mpi else None
+    with stoppable(), contextlib.ExitStack() as engine:
         executor = None
-        if arguments.mpi and (executor := engine.enter_context(mpi_executor())) is None:
-            return
+        if world is not None:
+            executor = engine.enter_context(mpi_executor(world))
+            if executor is None:
+                return
         if arguments.dask and not arguments.dry_run:
             executor = engine.enter_context(dask_executor(arguments.dask))
-        results = _compute(arguments, executor)
+        with impatient(engine, os._exit if world is None else world.Abort):
+            results = _compute(arguments, executor)
         engine.close()  # the workers need not wait for the plots
         if results is not None:
             _present(results, not arguments.no_plots)
@@ -71,34 +39,31 @@ def run(arguments: Namespace) -> None:
 
 def _compute(arguments: Namespace, executor: Executor | None) -> Any:
     from .._api.study import Study
+
+    given = {"replicates": arguments.replicates, "seed": arguments.seed}
+    changes = {key: value for key, value in given.items() if value is not None}
+    with plugin_functions(arguments.plugin) as functions:
+        study = Study.from_toml(arguments.study, functions=functions)
+        if changes:
+            study = study.replace(**changes)
+        if not arguments.dry_run:
+            return _run_study(study, arguments, executor)
+        shards = arguments.shard[1] if arguments.shard else 1
+        print(study.dry_run(threads=arguments.threads, shards=shards))
+        return None
+
+
+def _run_study(study: Any, arguments: Namespace, executor: Executor | None) -> Any:
     from .results import merge_command
 
-    functions = {
-        name: f for file in arguments.plugin for name, f in _plugin_functions(file).items()
-    }
-    study = Study.from_toml(arguments.study, functions=functions)
-    changes = {
-        key: value
-        for key in ("replicates", "seed")
-        if (value := getattr(arguments, key)) is not None
-    }
-    study = study.replace(**changes) if changes else study
-    if arguments.dry_run:
-        print(
-            study.dry_run(
-                threads=arguments.threads, shards=arguments.shard[1] if arguments.shard else 1
-            )
-        )
-        return None
     path = arguments.output or re.sub(r"[^\w.-]+", "-", study.name).lstrip(".-") + ".h5"
+    result_path(path, arguments.study, *arguments.plugin)
     options = {"threads": arguments.threads, "executor": executor, "max_time": arguments.max_time}
     if arguments.shard is None:
         return study.run(path, target_mcse=arguments.target_mcse, **options)
-    study.run_shard(path, *arguments.shard, **options)
-    print(
-        f"shard {arguments.shard[0]} of {arguments.shard[1]} is done; when all are: "
-        f"{merge_command(path)}"
-    )
+    index, count = arguments.shard
+    study.run_shard(path, index, count, **options)
+    print(f"shard {index} of {count} is done; when all are: {merge_command(path)}")
     return None
 
 
@@ -107,5 +72,6 @@ def _present(results: Any, with_plots: bool) -> None:
 
     print(f"{results.table()}\n\nresults: {results.path}", flush=True)
     if with_plots:
-        results.plot(folder := plots_folder(results.path))
+        folder = plots_folder(results.path)
+        results.plot(folder)
         print(f"plots:   {folder}{os.sep}")

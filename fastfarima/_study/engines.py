@@ -1,20 +1,26 @@
 """Executors on Dask and on MPI."""
 
 import contextlib
+import importlib
 import signal
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent import futures
+from typing import Any
 
-from .._core.errors import InputError
+from .._core.errors import FastfarimaWarning, InputError, MissingExtraError, warn
 from .._core.extras import require
-from .stopping import SIGNALS
+from .._core.text import one_line
+from .stopping import SIGNALS, in_background
+
+_CONNECT_SECONDS = 10
+_CLOSE_SECONDS = 2
 
 
 @contextlib.contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
+def dask_executor(address: str) -> Iterator[futures.Executor]:
     distributed = require("distributed", "dask")
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {address!r} ({error}); check the address"
@@ -22,17 +28,37 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         yield client.get_executor(pure=False)
     finally:
-        with contextlib.suppress(Exception):
-            client.close(timeout=3)
+        closing = in_background(lambda: client.close(timeout=_CLOSE_SECONDS))
+        futures.wait([closing], _CLOSE_SECONDS)
+
+
+def start_mpi() -> Any:
+    """The communicator of all ranks."""
+    require("mpi4py", "mpi")
+    try:
+        world = importlib.import_module("mpi4py.MPI").COMM_WORLD
+    except (ImportError, RuntimeError, OSError) as error:
+        reason = one_line(str(error).partition("\n")[0])
+        raise MissingExtraError(
+            f"mpi4py finds no MPI library ({reason}); "
+            "load your cluster's MPI module, or pip install mpich"
+        ) from None
+    if world.size == 1:
+        warn(
+            "this process is MPI rank 0 of 1, so it computes everything itself; start it with the "
+            "mpiexec of the MPI library that mpi4py uses, and at least 2 ranks",
+            FastfarimaWarning,
+        )
+    return world
 
 
 @contextlib.contextmanager
-def mpi_executor() -> Iterator[Executor | None]:
+def mpi_executor(world: Any) -> Iterator[futures.Executor | None]:
     """Rank 0 gets the executor and does all reading and writing. The others serve it, then get
     None."""
-    mpi, pool = require("mpi4py.MPI", "mpi"), require("mpi4py.futures", "mpi")
-    if mpi.COMM_WORLD.rank:
+    pool = require("mpi4py.futures", "mpi")
+    if world.rank:
         for number in SIGNALS:  # a scheduler signals every rank, but rank 0 decides when to stop
             signal.signal(number, signal.SIG_IGN)
-    with pool.MPICommExecutor(mpi.COMM_WORLD, root=0) as executor:
+    with pool.MPICommExecutor(world, root=0) as executor:
         yield executor

@@ -2,25 +2,30 @@
 
 import functools
 import pickle
-import sys
-import sysconfig
+import threading
+from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
 
 from numba import cloudpickle
 
 from .._core.errors import InputError
+from .._core.text import one_line
 from .._core.version import __version__
 from .._store.segment import Work
 from .compute import Computer
 from .design import Design
+from .user_modules import Sources, UserModules, serve
+
+_unpacking = threading.Lock()
 
 
 class Job:
     """Called with a range of replicates: itself on threads, and `packed` in other processes."""
 
     def __init__(self, design: Design, threads: int = 1) -> None:
-        self.computer, self._threads = Computer(design), threads
+        self.computer = Computer(design)
+        self._threads = threads
 
     def __call__(self, scenario: int, start: int, stop: int) -> Work:
         return self.computer.compute(scenario, start, stop, self._threads)
@@ -28,37 +33,35 @@ class Job:
     @functools.cached_property
     def packed(self) -> "_Packed":
         design = self.computer.design
-        modules = {
-            module for function in design.user_functions if (module := _own_module(function))
-        }
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            used = {name: f for name, f in design.functions.items() if f in design.user_functions}
-            return _Packed(__version__, cloudpickle.dumps((design.table, used)))
-        except Exception as error:
-            raise InputError(
-                f"the study's functions cannot be sent to workers ({error}); run it on threads"
-            ) from error
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
+        used = {name: f for name, f in design.functions.items() if f in design.user_functions}
+        modules = UserModules(design.user_functions)
+        # Values bring the data that a module has loaded. Failing that, workers import its source.
+        for by_value in (modules.loaded, modules.defining, []):
+            try:
+                study = _pickled((design.table, used), by_value)
+            except Exception as error:
+                failure = error
+            else:
+                return _Packed(__version__, pickle.dumps((modules.sources(), study)))
+        raise InputError(
+            f"the study's functions cannot be sent to workers ({failure}); run it on threads"
+        ) from failure
 
 
-def _own_module(function: Any) -> ModuleType | None:
-    """The module of a user's function, unless it is an installed one, which workers have too."""
-    function = getattr(function, "func", function)
-    module = sys.modules.get(getattr(function, "__module__", None) or "")
-    source = getattr(module, "__file__", None)
-    installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    if module is None or source is None or module.__name__.partition(".")[0] == "fastfarima":
-        return None
-    return None if source.startswith(installed) else module
+def _pickled(value: Any, by_value: Sequence[ModuleType]) -> bytes:
+    for module in by_value:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    finally:
+        for module in by_value:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 class _Packed:
     def __init__(self, version: str, payload: bytes) -> None:
-        self._version, self._payload = version, payload
+        self._version = version
+        self._payload = payload
 
     def __call__(self, scenario: int, start: int, stop: int) -> Work:
         if self._version != __version__:
@@ -66,9 +69,22 @@ class _Packed:
                 f"a worker has fastfarima {__version__}, not {self._version}; "
                 "install the same on all"
             )
-        return _unpack(self._payload).compute(scenario, start, stop)
+        with _unpacking:
+            computer, sources = _unpack(self._payload)
+            serve(sources)  # another study may have run here since
+        return computer.compute(scenario, start, stop)
 
 
 @functools.lru_cache(maxsize=2)
-def _unpack(payload: bytes) -> Computer:
-    return Computer(Design(*pickle.loads(payload)))
+def _unpack(payload: bytes) -> tuple[Computer, Sources]:
+    sources, study = pickle.loads(payload)
+    serve(sources)
+    try:
+        table, functions = pickle.loads(study)
+    except Exception as error:
+        reason = one_line(f"{type(error).__name__}: {error}")[:300]
+        raise InputError(
+            f"a worker cannot load the study's functions ({reason}); "
+            "give every worker the packages and data that they need"
+        ) from None
+    return Computer(Design(table, functions)), sources

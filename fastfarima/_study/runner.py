@@ -1,15 +1,13 @@
-"""Running what a study lacks on an executor, and keeping it in pieces."""
+"""Computing what a study lacks, and keeping it in pieces."""
 
-import concurrent.futures as futures
-import contextlib
-import queue
+import math
 import shutil
 import time
-from collections.abc import Callable
+from concurrent import futures
 from pathlib import Path
 from typing import Any
 
-from .._compute.machine import available_cores, format_bytes, memory_limit, thread_count
+from .._compute.machine import format_bytes, free_memory, out_of_memory, thread_count
 from .._compute.workspace import block_rows
 from .._core.errors import InputError, StudyInterrupted
 from .._core.text import one_line
@@ -18,73 +16,22 @@ from .._store.inventory import Inventory
 from .._store.layout import Layout
 from .._store.merge import storage_error
 from .._store.pieces import Shard, parts_folder, write_piece
+from .._store.ranges import Ranges
 from .._store.segment import Work
+from .crews import Crew
 from .design import Design
 from .job import Job
 from .progress import Progress
 from .stopping import Stop
 from .tasks import Tasks
 
-PIECE_SECONDS, PIECE_BYTES = 45.0, 48 << 20
+PIECE_SECONDS = 45.0
+PIECE_BYTES = 48 << 20
 _TASK_BYTES = 4 << 20
-_LOCAL_TASK_SECONDS, _REMOTE_TASK_SECONDS, _GRACE_SECONDS = 0.2, 1.0, 3.0
-
-
-class _Keeper:
-    """Gathers finished work into pieces, at intervals that double up to PIECE_SECONDS."""
-
-    def __init__(self, path: Path, layout: Layout, shard: Shard) -> None:
-        self._path, self._details = path, (parts_folder(path), layout, shard, time.time())
-        self._held: list[Work] = []
-        self._bytes, self._interval, self._due = 0, 1.0, time.monotonic() + 1
-        self._write()
-
-    def add(self, work: Work) -> None:
-        self._held.append(work)
-        self._bytes += work.segment.nbytes
-
-    def flush(self, only_if_due: bool = False) -> None:
-        if self._held and (
-            not only_if_due or self._bytes > PIECE_BYTES or time.monotonic() > self._due
-        ):
-            self._write()
-            self._interval = min(2 * self._interval, PIECE_SECONDS)
-            self._held, self._bytes, self._due = [], 0, time.monotonic() + self._interval
-
-    def _write(self) -> None:
-        try:
-            write_piece(*self._details, self._held)
-        except OSError as error:
-            raise storage_error(self._path, error) from error
-
-
-def local_threads(design: Design, threads: int | None) -> int:
-    """The number asked for or, by default, as many as the cores and the memory allow."""
-    count = thread_count(threads)
-    if threads is None:
-        count = int(max(1, min(count, memory_limit() / design.memory(1))))
-    design.require_memory(count)
-    return count
-
-
-def _worker_count(executor: Any) -> int:
-    """Executors have no common way to tell; a Dask cluster's count changes as it runs."""
-    if client := getattr(executor, "_client", None):
-        return max(1, sum(client.nthreads().values()))
-    return (
-        getattr(executor, "num_workers", 0)
-        or getattr(executor, "_max_workers", 0)
-        or available_cores()
-    )
-
-
-def _require_disk(path: Path, needed: int) -> None:
-    if needed > (free := shutil.disk_usage(path.absolute().parent).free):
-        raise InputError(
-            f"the results need {format_bytes(needed)} of disk, and {format_bytes(free)} is free "
-            f"at {path.parent}; "
-            "make room, choose another place, or use fewer replicates"
-        )
+_LOCAL_TASK_SECONDS = 0.2
+_REMOTE_TASK_SECONDS = 1.0
+_GRACE_SECONDS = 3.0
+_WHOLE_STUDY = (0, 1)
 
 
 class Workers:
@@ -101,92 +48,145 @@ class Workers:
         self.executor: futures.Executor | None = executor
 
 
+class _Keeper:
+    """Gathers finished work into pieces, at intervals that double up to PIECE_SECONDS."""
+
+    def __init__(self, path: Path, layout: Layout, shard: Shard) -> None:
+        self._path = path
+        self._details = (parts_folder(path), layout, shard, time.time())
+        self._held: list[Work] = []
+        self._bytes = 0
+        self._interval = 1.0
+        self._due = time.monotonic() + self._interval
+        self._write()
+
+    def add(self, work: Work) -> None:
+        self._held.append(work)
+        self._bytes += work.segment.nbytes
+
+    def flush_if_due(self) -> None:
+        if self._bytes > PIECE_BYTES or time.monotonic() > self._due:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._held:
+            return
+        self._write()
+        self._held = []
+        self._bytes = 0
+        self._interval = min(2 * self._interval, PIECE_SECONDS)
+        self._due = time.monotonic() + self._interval
+
+    def _write(self) -> None:
+        try:
+            write_piece(*self._details, self._held)
+        except OSError as error:
+            raise storage_error(self._path, error) from error
+
+
+def local_threads(design: Design, threads: int | None) -> int:
+    """The number asked for or, by default, as many as the cores and the memory allow."""
+    count = thread_count(threads)
+    if threads is None:
+        count = int(max(1, min(count, free_memory() / design.memory(1))))
+    design.require_memory(count)
+    return count
+
+
 def compute_missing(
-    design: Design,
-    path: Path,
-    shard: Shard | None,
-    threads: int | None,
-    executor: futures.Executor | None,
-    stop: Stop,
-    shown: bool,
+    design: Design, path: Path, shard: Shard | None, workers: Workers, stop: Stop, shown: bool
 ) -> None:
     """Returns when nothing is missing; otherwise raises, with all finished work stored."""
-    layout, local = design.layout, local_threads(design, threads) if executor is None else 0
-    inventory = Inventory(path, layout, shard)
-    missing = inventory.missing(shard or (0, 1))
-    if not (total := sum(map(ranges.size, missing))):
+    layout = design.layout
+    threads = local_threads(design, workers.threads) if workers.executor is None else 0
+    inventory = stop.during("reading the stored work", lambda: Inventory(path, layout, shard))
+    missing = inventory.missing(shard or _WHOLE_STUDY)
+    total = sum(map(ranges.size, missing))
+    if not total:
         return
-    _require_disk(path, total * layout.replicate_bytes * (1 if shard else 2))
-    block = block_rows(layout.n[-1])
+    copies = 1 if shard else 2  # the merge writes all of it again
+    _require_disk(path, copies * total * layout.replicate_bytes)
     # Fewer long paths than threads: the threads share each path instead.
-    within = local if total < local and block == 1 else 1
-    job = Job(design, within)
-    in_process = executor is None or isinstance(executor, futures.ThreadPoolExecutor)
-    call = job if in_process else job.packed
-    seconds = _LOCAL_TASK_SECONDS if in_process else _REMOTE_TASK_SECONDS
-    first = 1 if design.user_functions else 4 * block
-    tasks = Tasks(missing, seconds, first, max(1, _TASK_BYTES // layout.replicate_bytes), block)
-    keeper = _Keeper(path, layout, shard or (0, 1))
-    pool = executor or futures.ThreadPoolExecutor(local // within, "fastfarima")
-    with Progress(layout.name, total, shown) as progress, contextlib.ExitStack() as cleanup:
-        if executor is None:
-            cleanup.callback(pool.shutdown, wait=False)
-        cleanup.callback(keeper.flush)
-        cleanup.callback(job.computer.stopping.set)
+    within = threads if total < threads and block_rows(layout.n[-1]) == 1 else 1
+    crew = _crew(Job(design, within), missing, workers.executor)
+    keeper = _Keeper(path, layout, shard or _WHOLE_STUDY)
+    with Progress(layout.name, total, shown) as progress:
         for damaged in inventory.damaged:
             progress.say(f"{damaged.name} is damaged; its replicates are computed again")
-        reason = _drive(pool, call, tasks, keeper, progress, stop, job.computer.stopping.set)
+        try:
+            if workers.executor is None:
+                crew.start_threads(threads // within)
+            else:
+                crew.start_executor(workers.executor)
+            cause = _gather(crew, keeper, progress, stop)
+        finally:
+            crew.stopping.set()
+            keeper.flush()
     if progress.done < total:
-        raise StudyInterrupted(
-            f"stopped by {reason} with {total - progress.done:,} paths to go; the finished work is "
-            f"in {parts_folder(path)}, so {stop.advice} to go on"
+        raise _unfinished(cause, total - progress.done, path, stop.advice)
+
+
+def _require_disk(path: Path, needed: int) -> None:
+    free = shutil.disk_usage(path.absolute().parent).free
+    if needed > free:
+        raise InputError(
+            f"the results need {format_bytes(needed)} of disk, and {format_bytes(free)} is free "
+            f"at {path.parent}; make room, choose another place, or use fewer replicates"
         )
 
 
-def _drive(
-    pool: futures.Executor,
-    call: Callable[..., Work],
-    tasks: Tasks,
-    keeper: _Keeper,
-    progress: Progress,
-    stop: Stop,
-    hurry: Callable[[], None],
-) -> str | None:
-    """Keep the workers fed until the tasks run out, or there is a reason to stop, which is
-    returned."""
-    finished: queue.SimpleQueue[futures.Future[Work]] = queue.SimpleQueue()
-    running: set[futures.Future[Work]] = set()
-    reason, give_up, workers, recount = None, float("inf"), 1, 0.0
-    while (running or (tasks and not reason)) and time.monotonic() < give_up:
-        try:
-            if not reason and time.monotonic() > recount:
-                workers, recount = _worker_count(pool), time.monotonic() + 2
-            while tasks and not reason and len(running) < 2 * workers:
-                running.add(future := pool.submit(call, *tasks.take(workers)))
-                future.add_done_callback(finished.put)
-            running.remove(future := finished.get(timeout=0.1))
-            work = future.result()
-            tasks.learn(work)
-            keeper.add(work)
-            progress.advance(work.segment.stop - work.segment.start)
-        except queue.Empty:
-            pass
-        except InputError:
-            _cancel(running)
-            raise
-        except (Exception, futures.CancelledError) as error:
-            reason = (
-                reason or f"a failed worker ({one_line(f'{type(error).__name__}: {error}')[:300]})"
-            )
-        keeper.flush(only_if_due=True)
-        if (reason := reason or stop.reason) and give_up == float("inf"):
-            give_up = time.monotonic() + _GRACE_SECONDS
-            hurry()
-            keeper.flush()
-            _cancel(running)
-    return reason
+def _crew(job: Job, missing: list[Ranges], executor: futures.Executor | None) -> Crew:
+    design = job.computer.design
+    in_process = executor is None or isinstance(executor, futures.ThreadPoolExecutor)
+    block = block_rows(design.layout.n[-1])
+    tasks = Tasks(
+        missing,
+        seconds=_LOCAL_TASK_SECONDS if in_process else _REMOTE_TASK_SECONDS,
+        first=1 if design.user_functions else 4 * block,
+        most=max(1, _TASK_BYTES // design.layout.replicate_bytes),
+        block=block,
+    )
+    return Crew(job if in_process else job.packed, tasks, job.computer.stopping)
 
 
-def _cancel(running: set[futures.Future[Work]]) -> None:
-    for future in running:
-        future.cancel()
+def _gather(crew: Crew, keeper: _Keeper, progress: Progress, stop: Stop) -> object:
+    """Store work until the crew ends or is given up on. Returns any reason or error for a stop."""
+    cause: object = None
+    deadline = math.inf
+    ended = False
+    while not ended and not progress.complete and time.monotonic() < deadline:
+        ended = crew.wait()
+        cause = cause or stop.reason
+        paths = 0
+        for outcome in crew.outcomes():
+            if isinstance(outcome, BaseException):
+                cause = cause or outcome
+            else:
+                keeper.add(outcome)
+                paths += outcome.segment.stop - outcome.segment.start
+        progress.advance(paths)
+        if cause is None:
+            keeper.flush_if_due()
+        elif deadline == math.inf:
+            deadline = time.monotonic() + _GRACE_SECONDS
+            crew.stopping.set()
+            keeper.flush()  # SIGKILL may follow before the tasks in hand are done
+    return cause
+
+
+def _unfinished(cause: object, left: int, path: Path, advice: str) -> Exception:
+    """A mistake that would only come back is not answered with "run it again"."""
+    if isinstance(cause, InputError):
+        return cause
+    if isinstance(cause, MemoryError):
+        return out_of_memory(
+            "the finished work is kept, so go on with fewer threads or more memory"
+        )
+    if isinstance(cause, ImportError):
+        return InputError(f"a worker lacks a module ({cause}); install it wherever workers run")
+    if isinstance(cause, BaseException):
+        cause = f"a failed worker ({one_line(f'{type(cause).__name__}: {cause}')[:300]})"
+    return StudyInterrupted(
+        f"stopped by {cause} with {left:,} paths to go; "
+        f"the finished work is in {parts_folder(path)}, so {advice} to go on"
+    )

@@ -1,39 +1,62 @@
 """Turning signals and time limits into an orderly stop."""
 
+import contextvars
 import math
 import signal
 import threading
 import time
-from typing import Any, Self
+from collections.abc import Callable
+from concurrent import futures
+from typing import Any, Self, TypeVar
 
 from .._core import checks
-from .._core.errors import StudyInterrupted
+from .._core.errors import StudyInterrupted, TooLargeError
 
 SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
 ]
+THREAD_NAME = "fastfarima"
+POLL_SECONDS = 0.1
+_Result = TypeVar("_Result")
+
+
+def in_background(call: Callable[[], _Result]) -> futures.Future[_Result]:
+    """Start `call` on a thread that nothing need wait for, should it never return."""
+    outcome: futures.Future[_Result] = futures.Future()
+    context = contextvars.copy_context()
+
+    def run() -> None:
+        try:
+            outcome.set_result(context.run(call))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        threading.Thread(target=run, name=THREAD_NAME, daemon=True).start()
+    except RuntimeError:
+        raise TooLargeError(
+            "no thread can be started; raise the limit on memory or on processes (see ulimit -a)"
+        ) from None
+    return outcome
 
 
 class Stop:
     """While entered on the main thread, the signals ask for a stop instead of ending the
-    process."""
+    process. `advice` says how to go on."""
 
     def __init__(
         self, max_time: float | None = None, advice: str = "run the same command again"
     ) -> None:
+        seconds = math.inf if max_time is None else checks.positive("max_time", max_time)
         self.advice = advice
         self.signal_name: str | None = None
-        self._deadline = time.monotonic() + (
-            math.inf if max_time is None else checks.positive("max_time", max_time)
-        )
+        self._deadline = time.monotonic() + seconds
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             for number in SIGNALS:
-                if (
-                    signal.getsignal(number) is not None
-                ):  # None is a handler that Python cannot put back
+                if signal.getsignal(number) is not None:  # None cannot be put back
                     self._previous[number] = signal.signal(number, self._handle)
         return self
 
@@ -43,16 +66,25 @@ class Stop:
         if self.signal_name == "SIGINT" and isinstance(error, StudyInterrupted):
             raise KeyboardInterrupt(str(error)) from None
 
-    def checkpoint(self) -> None:
-        """For the merge, which a signal stops, but which may outlast the time limit."""
+    @property
+    def reason(self) -> str | None:
+        if self.signal_name is None and time.monotonic() > self._deadline:
+            return "the time limit"
+        return self.signal_name
+
+    def checkpoint(self, activity: str = "merging") -> None:
+        """For steps that a signal stops, but which may outlast the time limit."""
         if self.signal_name:
             raise StudyInterrupted(
-                f"stopped by {self.signal_name} while merging; {self.advice} to finish"
+                f"stopped by {self.signal_name} while {activity}; {self.advice} to finish"
             )
+
+    def during(self, activity: str, call: Callable[[], _Result]) -> _Result:
+        """The result of a slow call that writes nothing, unless a signal comes first."""
+        outcome = in_background(call)
+        while not futures.wait([outcome], POLL_SECONDS).done:
+            self.checkpoint(activity)
+        return outcome.result()
 
     def _handle(self, number: int, _: object) -> None:
         self.signal_name = self.signal_name or signal.Signals(number).name
-
-    @property
-    def reason(self) -> str | None:
-        return self.signal_name or ("the time limit" if time.monotonic() > self._deadline else None)

@@ -15,11 +15,14 @@ class Tasks:
         self, missing: list[Ranges], seconds: float, first: int, most: int, block: int
     ) -> None:
         self._waiting = collections.deque(
-            (k, *span) for k, spans in enumerate(missing) for span in spans
+            (scenario, *span) for scenario, spans in enumerate(missing) for span in spans
         )
         self._left = sum(stop - start for _, start, stop in self._waiting)
-        self._seconds, self._most, self._block = seconds, most, block
-        self._sizes: dict[int, int] = collections.defaultdict(lambda: first)
+        self._seconds = seconds
+        self._first = first
+        self._most = most
+        self._block = block
+        self._sizes: dict[int, int] = {}
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -27,11 +30,12 @@ class Tasks:
     def take(self, workers: int) -> tuple[int, int, int]:
         scenario, start, stop = self._waiting.popleft()
         # Tasks shrink towards the end, so that the workers finish together.
-        size = min(
-            self._sizes[scenario],
-            max(self._left // (2 * workers), min(self._block, self._left // workers), 1),
-        )
-        end = min(stop, start + (size - size % self._block or size))
+        smallest = max(1, min(self._block, self._left // workers))
+        fair_share = max(self._left // (2 * workers), smallest)
+        size = min(self._sizes.get(scenario, self._first), fair_share)
+        if size > self._block:
+            size -= size % self._block
+        end = min(stop, start + size)
         if end < stop:
             self._waiting.appendleft((scenario, end, stop))
         self._left -= end - start

@@ -1,4 +1,4 @@
-"""The flags of `run`."""
+"""The flags of `run`, and the `slurm` command, which passes them on."""
 
 from typing import Any
 
@@ -31,3 +31,4 @@ def add_commands(command: Any) -> None:
         help="run this file, whose functions the study may name",
     )
     add("--dry-run", action="store_true", help="only estimate the time, memory and disk")
+    command("slurm", "slurm:submit", "run a study as a Slurm job array, and merge it")

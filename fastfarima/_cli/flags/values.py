@@ -11,7 +11,8 @@ def count(text: str) -> int | float:
 
 
 def shard(text: str) -> tuple[int, int]:
-    if not (parts := re.fullmatch(r"(\d+)/(\d+)", text)):
+    parts = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not parts:
         raise argparse.ArgumentTypeError(f"write it as I/N, such as 0/8, not {text!r}")
     return int(parts[1]), int(parts[2])
 

@@ -1,0 +1,53 @@
+"""Commands under a limit on memory: a shortage must end in a line, not in a crash or a hang."""
+
+import errno
+import math
+import re
+
+from .._core.errors import TooLargeError
+
+# How threads, the loader, C++, HDF5 and pandas say that they got no memory.
+_SHORTAGE = re.compile(
+    "can't start new thread|failed to map segment|cannot allocate memory|bad_alloc"
+    "|memory allocation failed|out of memory",
+    re.IGNORECASE,
+)
+_LEAST_ADDRESSES = 1e9
+_WITHOUT_COMPUTING = ("slurm:submit", "results:status", "results:merge")
+
+
+def make_room(handler: str) -> None:
+    """Under a ulimit, let BLAS take its buffers first: it spins or exits if it cannot later."""
+    from .._compute.machine import address_limit, format_bytes
+
+    limit = address_limit()
+    if limit == math.inf or handler in _WITHOUT_COMPUTING:
+        return
+    if limit < _LEAST_ADDRESSES:
+        raise TooLargeError(
+            f"the libraries need {format_bytes(_LEAST_ADDRESSES)} of address space, and this "
+            f"process may use {format_bytes(limit)}; raise ulimit -v or ulimit -d"
+        )
+    import numpy as np
+    import scipy.linalg
+
+    square = np.eye(256)  # large enough not to be done on the stack
+    scipy.linalg.lu_factor(square @ square)
+
+
+def is_shortage(error: BaseException | None) -> bool:
+    """Whether a lack of memory is behind `error`, and no check has said so already."""
+    while error is not None and not isinstance(error, TooLargeError):
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        is_foreign = not type(error).__module__.startswith("fastfarima")
+        if is_foreign and _SHORTAGE.search(str(error)):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
+def shortage_message() -> str:
+    from .._compute.machine import out_of_memory
+
+    return str(out_of_memory("give it more, or ask for less at a time"))
