@@ -70,8 +70,7 @@ def run_shard(
             design,
             result_path(path),
             (index, count),
-            workers.threads,
-            workers.executor,
+            workers,
             stop,
             progress,
         )

@@ -11,57 +11,154 @@ _PACKAGE = str(Path(__file__).parent.parent)
 
 @public
 class InputError(ValueError):
-    """A parameter, series or file that cannot be used. The message names the cause and the fix."""
+    """A parameter, series or file that cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> try:
+    ...     ff.FGN(1.5)
+    ... except ff.InputError:
+    ...     print("H must lie between 0 and 1")
+    H must lie between 0 and 1
+    """
 
 
 @public
 class TooLargeError(InputError, MemoryError):
-    """A request that needs more memory than there is."""
+    """A request that needs more memory than there is.
+
+    Examples
+    --------
+    >>> try:
+    ...     ff.FGN(0.7).simulate(10**6, paths=10**9)
+    ... except ff.TooLargeError:
+    ...     print("run a study, which holds few paths at a time")
+    run a study, which holds few paths at a time
+    """
 
 
 @public
 class MissingExtraError(ImportError):
-    """An optional dependency is not installed. The message gives the install command."""
+    """An optional dependency is not installed. The message gives the install command.
+
+    Examples
+    --------
+    >>> issubclass(ff.MissingExtraError, ImportError)
+    True
+    """
 
 
 @public
 class StorageError(OSError):
-    """A result could not be written. The finished work is kept."""
+    """A result could not be written. The finished work is kept.
+
+    Examples
+    --------
+    >>> issubclass(ff.StorageError, OSError)
+    True
+    """
 
 
 @public
 class StudyInterrupted(Exception):
-    """A study stopped before its end. The finished work is kept, and running it again goes on."""
+    """A study stopped before its end. The finished work is kept, and running it again goes on.
+
+    Examples
+    --------
+    >>> study = ff.Study(models=ff.FGN(0.7), estimators="mean", n=10**4, replicates=10**7)
+    >>> try:
+    ...     study.run("long.h5", threads=1, max_time=0.1, progress=False)
+    ... except ff.StudyInterrupted:
+    ...     print(ff.status("long.h5").complete)
+    False
+    """
 
 
 @public
 class FastfarimaWarning(UserWarning):
-    """The base of this library's warnings."""
+    """The base of this library's warnings.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", ff.FastfarimaWarning)
+    ...     result = ff.estimate(np.arange(200.0), "gph")
+    """
 
 
 @public
 class KindWarning(FastfarimaWarning):
-    """A path looks like increments, or increments look like a path."""
+    """A path looks like increments, or increments look like a path.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> path = np.random.default_rng(1).normal(size=2000).cumsum()
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     _ = ff.estimate(path, "gph")
+    >>> any(warning.category is ff.KindWarning for warning in caught)
+    True
+    """
 
 
 @public
 class FailedEstimateWarning(FastfarimaWarning):
-    """Some series gave no estimate, and their results are NaN."""
+    """Some series gave no estimate, and their results are NaN.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> x = np.random.default_rng(1).normal(size=(2, 200))
+    >>> x[1] = 0
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     _ = ff.estimate(x, "gph")
+    >>> any(warning.category is ff.FailedEstimateWarning for warning in caught)
+    True
+    """
 
 
 @public
 class BoundaryWarning(FastfarimaWarning):
-    """An estimate lies on the edge of the range that was searched."""
+    """An estimate lies on the edge of the range that was searched, or a second optimum is nearly
+    as good. Its standard errors then do not hold.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> x = np.random.default_rng(1).normal(size=500)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     _ = ff.estimate(x, "whittle", bounds=(0.3, 0.4))
+    >>> any(warning.category is ff.BoundaryWarning for warning in caught)
+    True
+    """
 
 
 @public
 class DataWarning(FastfarimaWarning):
-    """Something in the data was left out, or needs a look."""
+    """Something in the data was left out, or needs a look.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import io
+    >>> file = io.StringIO("level\\n1.5\\n-9999\\n2.5\\n2.0\\n")
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     _ = ff.read_series(file)
+    >>> any(warning.category is ff.DataWarning for warning in caught)
+    True
+    """
 
 
 def warn(message: str, category: type[FastfarimaWarning]) -> None:
     """Warn at the line where the user's code entered the library."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

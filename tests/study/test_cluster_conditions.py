@@ -59,7 +59,7 @@ def test_an_install_with_nowhere_to_write_still_works(copied_install, tmp_path, 
 def test_a_changed_callee_is_never_run_stale(copied_install, drawn):
     package, options = copied_install
     assert python(DRAW, **options) == COMPILING + drawn
-    callee = package / "kernels" / "_philox.py"
+    callee = package / "kernels" / "runtime" / "philox.py"
     callee.write_text(callee.read_text().replace("range(10)", "range(9)"))
     changed = python(DRAW, **options)
     assert changed.startswith(COMPILING)
@@ -116,7 +116,8 @@ def test_a_million_paths_stay_under_500_mb(tmp_path):
     study = ff.Study(
         models=ff.ARFIMA(0.2, noise=ff.Stable(1.8)), estimators=["msd", "pvar", "rs"], n=1000
     )
-    (file := tmp_path / "study.toml").write_text(study.replace(replicates=10**6).to_toml())
+    file = tmp_path / "study.toml"
+    file.write_text(study.replace(replicates=10**6).to_toml())
     # A fresh parent, since a child's peak starts from that of the process that it was forked from.
     script = f"""
 import resource, subprocess

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -25,20 +26,20 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dask")
     quiet = {"stderr": subprocess.DEVNULL, "cwd": folder, "env": environment(DAWDLE=0.02)}
     schedule = [sys.executable, "-m", "distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0]
-    with started([*schedule, "--scheduler-file", "address.json"], **quiet):
+    with started([*schedule, "--scheduler-file", "address.json"], **quiet) as scheduler:
         wait_for((folder / "address.json").exists)
         with distributed.Client(scheduler_file=folder / "address.json") as client:
             work = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
             work += [*LOOPBACK, "--nthreads", 1, "--no-nanny"]
             with started(work, **quiet) as first, started(work, **quiet):
                 client.wait_for_workers(2, timeout=120)
-                yield client, first
+                yield client, first, scheduler
 
 
 def test_dask_gives_the_same_bits_and_outlives_a_killed_worker(
     cluster, mixed, mixed_bits, slow, tmp_path
 ):
-    client, worker = cluster
+    client, worker, _ = cluster
     results = mixed.run(tmp_path / "mixed.h5", executor=client, progress=False)
     assert stored_bits(results.path) == mixed_bits
     words, bits = slow
@@ -50,14 +51,36 @@ def test_dask_gives_the_same_bits_and_outlives_a_killed_worker(
     assert stored_bits(words[-1]) == bits
 
 
-def mpi_run(words):
+@pytest.mark.verify
+def test_a_signal_stops_a_run_whose_dask_scheduler_is_frozen(cluster, slow):
+    client, _, scheduler = cluster
+    words, _ = slow
+    command = [*COMMAND, *words, "--replicates", 10**5, "--dask", client.scheduler.address]
+    with started(command, stderr=subprocess.PIPE) as job:
+        wait_for(lambda: work_pieces(words[-1]))
+        scheduler.send_signal(signal.SIGSTOP)
+        try:
+            time.sleep(3)  # until the run asks the scheduler something
+            job.terminate()
+            messages = job.communicate(timeout=30)[1]
+        finally:
+            scheduler.send_signal(signal.SIGCONT)
+    assert job.returncode == 75
+    assert "stopped by SIGTERM" in messages
+    assert "Traceback" not in messages
+    assert ff.status(words[-1]).done > 0
+
+
+def mpi_run(words, ranks=3, **variables):
     pytest.importorskip("mpi4py")
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     if mpiexec is None:
         pytest.skip("there is no mpiexec")
     # MPICH's ranks on one host then talk through shared memory and loopback alone.
     local = {"HYDRA_IFACE": "lo", "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_TCP_IFACE": "lo"}
-    return commands.run([mpiexec, "-n", 3, *COMMAND, *words, "--mpi"], env=environment(**local))
+    return commands.run(
+        [mpiexec, "-n", ranks, *COMMAND, *words, "--mpi"], env=environment(**local, **variables)
+    )
 
 
 def test_mpi_gives_the_same_bits(mixed_file, mixed_bits, tmp_path):
@@ -71,6 +94,19 @@ def test_mpi_ranks_run_a_plugin(slow):
     words, bits = slow
     assert mpi_run(words).returncode == 0
     assert stored_bits(words[-1]) == bits
+
+
+def test_mpi_on_one_rank_warns(slow):
+    done = mpi_run(slow[0], ranks=1)
+    assert done.returncode == 0
+    assert "warning: this process is MPI rank 0 of 1" in done.stderr
+
+
+@pytest.mark.verify
+def test_mpi_stops_without_waiting_for_a_stuck_rank(slow):
+    done = mpi_run([*slow[0], "--max-time", 3], ranks=2, DAWDLE=1000)
+    assert done.returncode == 75
+    assert done.stderr.count("stopped by the time limit") == 1
 
 
 def test_a_mistake_under_mpi_ends_every_rank():

@@ -28,7 +28,8 @@ def test_a_stopped_run_keeps_its_work_and_says_how_to_go_on(stop, slow, cli):
     assert job.returncode == 75
     assert "run the same command again" in message
     assert "Traceback" not in message
-    assert 0 < (done := ff.status(words[-1]).done) < 400
+    done = ff.status(words[-1]).done
+    assert 0 < done < 400
     assert f"slow: {400 - done} paths in" in cli(*words)[2]
     assert stored_bits(words[-1]) == bits
 
@@ -48,9 +49,12 @@ def test_kills_at_random_moments_change_no_bit(count, tmp_path):
     study = ff.Study(
         models=ff.ARFIMA(d=0.2), estimators=["msd", "mean"], n=[12, 14, 16], replicates=1_500_000
     )
-    (file := tmp_path / "study.toml").write_text(study.to_toml())
+    file = tmp_path / "study.toml"
+    file.write_text(study.to_toml())
     expected = study.run(progress=False).estimate.tobytes()
-    out, parts, moments = tmp_path / "out.h5", tmp_path / "out.h5.parts", random.Random(1)
+    out = tmp_path / "out.h5"
+    parts = tmp_path / "out.h5.parts"
+    moments = random.Random(1)
     command = [*COMMAND, "run", file, "-o", out, "--threads", 1, "--no-plots"]
     kills = []
     for event in ["*", "*-shard*.tmp", "*-shard*.piece", "*-merge*"] * (2 * count):
@@ -80,7 +84,8 @@ def test_a_full_disk_is_a_clear_error_that_a_rerun_recovers_from(
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
 
-    words = ["run", mixed_file, "-o", out := tmp_path / "out.h5", "--no-plots"]
+    out = tmp_path / "out.h5"
+    words = ["run", mixed_file, "-o", out, "--no-plots"]
     for index in range(3 if all_stored else 1):
         cli(*words, "--shard", f"{index}/3")
     failed = commands.run([*COMMAND, *words], preexec_fn=limit)

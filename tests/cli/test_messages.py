@@ -1,0 +1,21 @@
+import pytest
+
+from fastfarima._cli import messages
+from fastfarima._cli.arguments import parse
+
+
+@pytest.mark.parametrize(
+    ("command", "written", "shown"),
+    [
+        ("simulate", "`presample=False`", "--presample false"),
+        ("run s", "`presample=False`", "the study file's key `presample = false`"),
+        ("run s", "`max_time=5`", "--max-time 5"),
+        ("merge o", "`partial=True`", "--partial"),
+        ("analyze x", '`gaps="drop"`', "--gaps drop"),
+        ("status o", "`center=True`", "`center=True` (in Python only)"),
+    ],
+)
+def test_advice_names_only_what_the_command_takes(command, written, shown, capsys, monkeypatch):
+    monkeypatch.setattr(messages, "_command", parse(command.split()))
+    messages.say(f"use {written}")
+    assert capsys.readouterr().err == f"fastfarima: use {shown}\n"
