@@ -66,14 +66,7 @@ def run_shard(
     index = checks.integer("the shard's index, which counts from 0,", index, 0, count - 1)
     workers = Workers(threads, executor)
     with Stop(max_time) as stop:
-        compute_missing(
-            design,
-            result_path(path),
-            (index, count),
-            workers,
-            stop,
-            progress,
-        )
+        compute_missing(design, result_path(path), (index, count), workers, stop, progress)
 
 
 def _run(

@@ -31,6 +31,7 @@ _PARTS_SUFFIX = ".parts"
 _PIECE_SIGNATURE = b"ffpiece\n"
 _HDF5_SIGNATURE = b"\x89HDF"
 _RESULT_FORMAT = "fastfarima results"
+_RESULT_SEAL = b"ffsealed"
 _LARGEST_STUDY = 16 << 20
 _LONGEST_DRAFT_STEM = 200  # bytes; most file systems allow 255 in a name
 _A_RESULT = "a study's result"
@@ -179,15 +180,19 @@ def _may_feed_the_pipe(target: Path, inputs: Sequence[PathLike | None]) -> bool:
 
 
 def _is_result(target: Path) -> bool:
+    """By its bytes, since HDF5 can hang on a damaged attribute."""
+    if _ends_with(target, _RESULT_SEAL):
+        return True
     if not _starts_with(target, _HDF5_SIGNATURE):
         return False
     import h5py
 
     try:
-        with target.open("rb") as raw, h5py.File(raw, "r") as file:
-            return _RESULT_FORMAT in str(file.attrs.get("format"))
-    except (OSError, KeyError, RuntimeError, ValueError):  # a damaged result may yet be rescued
+        with target.open("rb") as raw:
+            h5py.File(raw, "r").close()
+    except (OSError, RuntimeError, ValueError):  # perhaps a damaged result, yet to be rescued
         return True
+    return _contains(target, _RESULT_FORMAT)
 
 
 def _is_study(target: Path) -> bool:
@@ -210,6 +215,12 @@ def _holds_pieces(folder: Path) -> bool:
 def _starts_with(target: Path, signature: bytes) -> bool:
     with target.open("rb") as file:
         return file.read(len(signature)) == signature
+
+
+def _ends_with(target: Path, signature: bytes) -> bool:
+    with target.open("rb") as file:
+        file.seek(max(0, target.stat().st_size - len(signature)))
+        return file.read() == signature
 
 
 def _contains(target: Path, mark: str) -> bool:
