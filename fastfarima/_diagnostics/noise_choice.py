@@ -17,6 +17,7 @@ from .._noise.base import Law
 from .._noise.empirical import Empirical
 from .._noise.normal import Normal
 from .._noise.registry import law_family
+from .coarseness import is_coarse
 from .goodness import TESTS, GoodnessOfFit, edf_statistics, goodness_of_fit
 from .normality import fourth_moment_settles, jarque_bera, jarque_bera_statistic
 from .outcome import Outcome
@@ -34,8 +35,17 @@ def _fits(x: np.ndarray, laws: Sequence[Any]) -> Iterator[tuple[Law, np.ndarray]
             yield law, edf_statistics(x, law)
 
 
-def quick_law(x: np.ndarray) -> Law:
+def looks_stable(x: np.ndarray) -> bool:
+    """Algorithm 3.1 from fixed critical values, for a sample that is not normal."""
+    if fourth_moment_settles(x):
+        return False
+    return any(statistics[-1] < _PLAUSIBLE for _, statistics in _fits(x, ["stable"]))
+
+
+def quick_law(x: np.ndarray, observed: np.ndarray | None = None) -> Law:
     """The choice of `choose_noise` from fixed critical values, with no simulation."""
+    if is_coarse(x if observed is None else observed):
+        return Empirical(x)
     if jarque_bera_statistic(x) < -2 * math.log(0.01):
         return Normal._fit(x)
     plausible = (law for law, statistics in _fits(x, _LAWS[1:4]) if statistics[-1] < _PLAUSIBLE)

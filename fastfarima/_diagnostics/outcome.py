@@ -10,7 +10,25 @@ from .._core.public import public
 @public
 @dataclass(frozen=True, repr=False)
 class Outcome:
-    """A test's statistic and p-value. `method` says where the p-value comes from."""
+    """The result of a statistical test.
+
+    Attributes
+    ----------
+    name : str
+        The test.
+    statistic : float
+        Its statistic.
+    p_value : float
+        The chance of a statistic so extreme, if the null hypothesis holds.
+    method : str
+        Where the p-value comes from.
+
+    Examples
+    --------
+    >>> outcome = ff.rank_test(np.arange(20))
+    >>> outcome.statistic, outcome.p_value < 0.001
+    (190.0, True)
+    """
 
     name: str
     statistic: float
@@ -23,13 +41,18 @@ class Outcome:
         )
 
 
+def upper_p_values(observed: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """Against sorted draws. An observation counts as one of them, which makes the test exact
+    (Barnard 1963)."""
+    as_large = ordered.size - np.searchsorted(ordered, observed)
+    return (1 + as_large) / (1 + ordered.size)
+
+
 def upper_p_value(observed: float, simulated: np.ndarray) -> float:
-    """The observation counts as one of the draws, which makes the test exact (Barnard 1963)."""
-    simulated = simulated[~np.isnan(simulated)]
-    return float((1 + (simulated >= observed).sum()) / (1 + simulated.size))
+    ordered = np.sort(simulated[~np.isnan(simulated)])
+    return float(upper_p_values(np.asarray(observed), ordered))
 
 
 def two_sided_p_value(observed: float, simulated: np.ndarray) -> float:
-    return min(
-        1.0, 2 * upper_p_value(observed, simulated), 2 * upper_p_value(-observed, -simulated)
-    )
+    smaller = min(upper_p_value(observed, simulated), upper_p_value(-observed, -simulated))
+    return min(1.0, 2 * smaller)

@@ -1,4 +1,4 @@
-"""A variance that changes: finding it, and the two ways to scale it away."""
+"""Finding a variance that changes."""
 
 import math
 from dataclasses import dataclass
@@ -10,33 +10,97 @@ from .._core import checks
 from .._core.arrays import one_series
 from .._core.public import public
 from .outcome import Outcome
+from .series_test import Scores, SeriesTest
 
 WINDOW = 61  # that of Burnecki and Sikora (2017)
 
 
 @public
 def moving_variance(x: Any, window: int = WINDOW) -> np.ndarray:
-    """The sample variance of each `window` neighbours: element k is of x[k : k + window]."""
+    """The sample variance of each run of `window` neighbours.
+
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    window : int
+        At least 2.
+
+    Returns
+    -------
+    ndarray
+        Element k is the variance of x[k : k + window], with divisor window - 1.
+
+    Examples
+    --------
+    >>> ff.moving_variance([1.0, 2.0, 3.0, 7.0], 3).round(6)
+    array([1., 7.])
+
+    References
+    ----------
+    Burnecki and Sikora (2017).
+    """
     import pandas as pd
 
     window = checks.integer("window", window, 2)
-    values = one_series("x", x, window, f"a window of {window}")
-    return pd.Series(values).rolling(window).var().to_numpy()[window - 1 :].clip(0)
+    series = one_series("x", x, window, f"a window of {window}")
+    return pd.Series(series).rolling(window).var().to_numpy()[window - 1 :].clip(0)
 
 
-def _size_scores(x: np.ndarray) -> np.ndarray:
+def _size_scores(rows: np.ndarray) -> np.ndarray:
     """Standardised squared ranks of the distances from the median, which heavy tails do not
     upset."""
     from scipy.stats import rankdata
 
-    scores = rankdata(abs(x - np.median(x))) ** 2
-    return (scores - scores.mean()) / (scores.std() or 1.0)
+    distances = abs(rows - np.median(rows, axis=-1, keepdims=True))
+    scores = rankdata(distances, axis=-1) ** 2
+    spreads = scores.std(axis=-1, keepdims=True)
+    return (scores - scores.mean(axis=-1, keepdims=True)) / np.where(spreads > 0, spreads, 1.0)
+
+
+def _bridges(rows: np.ndarray) -> np.ndarray:
+    return abs(_size_scores(rows).cumsum(axis=-1)[..., :-1])
+
+
+def _change_scores(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.special import kolmogorov
+
+    root = math.sqrt(rows.shape[-1])
+    statistics = _bridges(rows).max(axis=-1) / root
+    # 0.5826 corrects for a bridge that is seen at n points only (Siegmund 1985).
+    return statistics, kolmogorov(statistics + 0.5826 / root)
+
+
+@dataclass(frozen=True)
+class ScaleChange(SeriesTest):
+    """The test of one scale throughout, by the cumulative sum of Mood's rank scores."""
+
+    name = "variance_change_point"
+
+    @property
+    def shortest(self) -> int:
+        return 40
+
+    def scores_at(self, n: int) -> Scores:
+        return _change_scores
 
 
 @public
 @dataclass(frozen=True, repr=False)
 class ChangePoint(Outcome):
-    """`index` is the first position with the new variance."""
+    """The `Outcome` of `variance_change_point`.
+
+    Attributes
+    ----------
+    index : int
+        The first position with the new variance.
+
+    Examples
+    --------
+    >>> x = np.repeat([1, 100], 50) * ff.Normal().sample(100, rng=1)
+    >>> abs(ff.variance_change_point(x).index - 50) < 5
+    True
+    """
 
     index: int
 
@@ -46,34 +110,41 @@ class ChangePoint(Outcome):
 
 @public
 def variance_change_point(x: Any) -> ChangePoint:
-    """The likeliest single change of scale, by the cumulative sum of Mood's rank scores.
+    """Find the likeliest single change of scale, by the cumulative sum of Mood's rank scores.
 
-    The p-value is for independent values, so test a correlated series' residuals.
+    Parameters
+    ----------
+    x : array_like
+        One series of at least 40 values.
+
+    Returns
+    -------
+    ChangePoint
+        The p-value is for independent values, so test a correlated series' residuals.
+
+    Examples
+    --------
+    >>> x = np.repeat([1, 3], 200) * ff.Normal().sample(400, rng=1)
+    >>> ff.variance_change_point(x).p_value < 0.001
+    True
     """
-    from scipy.special import kolmogorov
-
-    values = one_series("x", x, 40, "variance_change_point")
-    n, bridge = values.size, abs(np.cumsum(_size_scores(values))[:-1])
-    before = np.arange(1, n)
-    inner = np.minimum(before, n - before) >= max(10, n // 50)
-    index = 1 + int(np.argmax(inner * bridge / np.sqrt(before * (n - before))))
-    statistic = bridge.max() / math.sqrt(n)
-    # 0.5826 corrects for a bridge that is seen at n points only (Siegmund 1985).
-    p_value = kolmogorov(statistic + 0.5826 / math.sqrt(n))
-    return ChangePoint(
-        "variance change point", float(statistic), float(p_value), "asymptotic", index
-    )
+    series = one_series("x", x, ScaleChange().shortest, "variance_change_point")
+    before = np.arange(1, series.size)
+    after = series.size - before
+    inner = np.minimum(before, after) >= max(10, series.size // 50)
+    index = 1 + int(np.argmax(inner * _bridges(series) / np.sqrt(before * after)))
+    statistic, p_value = map(float, _change_scores(series))
+    return ChangePoint("variance change point", statistic, p_value, "asymptotic", index)
 
 
-def unevenness(x: np.ndarray) -> tuple[float, float]:
+def unevenness(series: np.ndarray) -> tuple[float, float]:
     """How much of the variation in size lies between stretches, beyond chance; and its p-value."""
     from scipy.special import chdtrc
 
-    count = x.size // WINDOW
-    means = _size_scores(x[: count * WINDOW]).reshape(count, WINDOW).mean(axis=1)
-    return float((means**2).mean() - 1 / WINDOW), float(
-        chdtrc(count - 1, WINDOW * (means**2).sum())
-    )
+    count = series.size // WINDOW
+    means = _size_scores(series[: count * WINDOW]).reshape(count, WINDOW).mean(axis=1)
+    excess = (means**2).mean() - 1 / WINDOW
+    return float(excess), float(chdtrc(count - 1, WINDOW * (means**2).sum()))
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,13 @@ import numpy as np
 
 from .._core.errors import DataWarning, FastfarimaWarning, warn
 from .._core.seeds import Rng, generator_from
-from .._diagnostics.dynamics import PVariationTest, ShuffleTest, bmw2_test, p_variation_test
+from .._diagnostics.bmw2 import ShuffleTest, bmw2_test
+from .._diagnostics.counting import difference_sign_test, rank_test, turning_point_test
+from .._diagnostics.lo import lo_test
 from .._diagnostics.noise_choice import NoiseChoice, choose_noise
 from .._diagnostics.outcome import Outcome
-from .._diagnostics.randomness import (
-    difference_sign_test,
-    ljung_box,
-    lo_test,
-    rank_test,
-    turning_point_test,
-)
+from .._diagnostics.p_variation import PVariationTest, p_variation_test
+from .._diagnostics.portmanteau import ljung_box
 from .._diagnostics.variance import variance_change_point
 from .._estimators.comparison import compare_estimators
 from .._noise.normal import Normal

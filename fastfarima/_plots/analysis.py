@@ -6,9 +6,9 @@ import numpy as np
 
 from .._core.figures import COLOURS, GREY, INK, panels, title
 from .._diagnostics.correlation import acf, fracdiff, pacf
-from .._diagnostics.dynamics import PVariationTest
 from .._diagnostics.ensembles import dynamical_functional
 from .._diagnostics.normality import cumulative_fourth_moment
+from .._diagnostics.p_variation import PVariationTest
 from .._modelling.pipeline import Evidence
 from .._modelling.prepare.cycles import periodogram
 from .._modelling.validate.backtesting import Backtest
