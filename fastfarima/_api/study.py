@@ -1,11 +1,13 @@
 """A Monte Carlo study."""
 
+import sys
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._core import checks
+from .._core.errors import FastfarimaWarning, warn
 from .._core.public import public
 from .._store.summary import scenario_table
 from .._study.design import Design, located
@@ -38,12 +40,12 @@ class Study:
         replicates: int = 1000,
         seed: int = 0,
         description: str = "",
+        skip_invalid: bool = False,
         functions: Functions | None = None,
     ) -> None:
         table = {"name": name, "description": description, "seed": seed, "replicates": replicates}
-        self._design = Design(
-            table | {"n": n, "estimators": estimators, "models": models}, functions
-        )
+        table |= {"n": n, "skip_invalid": skip_invalid, "estimators": estimators, "models": models}
+        self._design = _checked(Design(table, functions))
 
     @classmethod
     def _of(cls, design: Design) -> Self:
@@ -56,7 +58,7 @@ class Study:
         """Read a study file, or take the built-in study of that name."""
         table = read_study(source)
         with located(str(source)):
-            return cls._of(Design(table, functions))
+            return cls._of(_checked(Design(table, functions)))
 
     def to_toml(self) -> str:
         """The study file. A function of your own appears by name only."""
@@ -64,7 +66,7 @@ class Study:
 
     def replace(self, **changes: Any) -> Self:
         """The same study with some keys changed, such as `replicates`."""
-        return self._of(self._design.changed(**changes))
+        return self._of(_checked(self._design.changed(**changes), self._design))
 
     @property
     def name(self) -> str:
@@ -94,6 +96,7 @@ class Study:
     def dry_run(self, *, threads: int | None = None, shards: int = 1) -> Cost:
         """Estimate the time, memory and disk from a pilot of a few seconds. Nothing is written."""
         shards = checks.integer("the number of shards", shards, 1, MOST_SHARDS)
+        self._announce(True)
         return estimate_cost(self._design, local_threads(self._design, threads), shards)
 
     def run(
@@ -113,6 +116,7 @@ class Study:
         the same with KeyboardInterrupt. `target_mcse` adds replicates until no bias has a larger
         Monte Carlo standard error.
         """
+        self._announce(progress)
         return run_study(
             self._design,
             path,
@@ -135,6 +139,7 @@ class Study:
         progress: bool = True,
     ) -> None:
         """Compute shard `index` (from 0) of `count`, as `run` would, and leave it for `merge`."""
+        self._announce(progress)
         run_shard(
             self._design,
             path,
@@ -146,9 +151,29 @@ class Study:
             progress=progress,
         )
 
+    def _announce(self, progress: bool) -> None:
+        self._design.require_fixed_parameters()
+        if progress:
+            _print_notes(self._design)
+
     def __repr__(self) -> str:
         labels = [method.label for method in self._design.methods]
         return (
             f"Study({self.name!r}, scenarios={len(self._design.scenarios)}, estimators={labels}, "
             f"n={list(self.n)}, replicates={self.replicates}, seed={self.seed})"
         )
+
+
+def _checked(design: Design, earlier: Design | None = None) -> Design:
+    """With its layout made, so that it can be stored, and a warning of each new doubt."""
+    _ = design.layout
+    for note in design.notes:
+        if note.is_doubtful and (earlier is None or note not in earlier.notes):
+            warn(note.text, FastfarimaWarning)
+    return design
+
+
+def _print_notes(design: Design) -> None:
+    for note in design.notes:
+        if not note.is_doubtful:
+            print(f"fastfarima: {note.text}", file=sys.stderr)

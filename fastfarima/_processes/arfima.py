@@ -1,8 +1,9 @@
 """The ARFIMA(p, d, q) process."""
 
+import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 
 from .._compute.convolution import convolve
 from .._compute.machine import thread_count
-from .._compute.workspace import Workspace
 from .._core import checks
 from .._core.arrays import along_last_axis, numeric
 from .._core.errors import InputError
@@ -27,6 +27,8 @@ from .circulant import Circulant
 from .lags import at_lags, whole_lags
 from .moving_average import MovingAverage, WhiteNoise, near_past
 from .remote_past import FarFilter
+from .traits import is_gaussian, stable_shape
+from .variations import Recursion, Shifted
 
 
 @public
@@ -39,7 +41,7 @@ class ARFIMA(Process):
     """
 
     name = "arfima"
-    _options = ("truncation", "presample", "exact")
+    _options = ("truncation", "presample", "exact", "center")
     d: float = 0.0
     ar: Sequence[float] = ()
     ma: Sequence[float] = ()
@@ -74,20 +76,68 @@ class ARFIMA(Process):
         presample: bool = True,
         exact: bool = False,
         innovations: Any = None,
+        burn_in: int = 0,
+        center: bool = True,
+        integrate: int = 0,
+        add: Any = None,
     ) -> np.ndarray:
-        """The series, with its whole past: shape (paths, n), or (n,) without `paths`.
+        """Draw series of the process, with their whole past.
 
-        `truncation=M` keeps only M weights, as Stoev and Taqqu (2004) do. `presample=False` starts
-        from zeros, which any d allows. `exact=True` uses circulant embedding, for normal noise.
-        `innovations` are filtered as they are, from zeros along their last axis, and the last n
-        values are returned; any beyond n so serve as the past.
+        Parameters
+        ----------
+        n, paths, rng, threads, integrate, add
+            As in `Process.simulate`.
+        truncation : int, optional
+            Keep only this many weights, as Stoev and Taqqu (2004) do.
+        presample : bool, default True
+            False starts from zeros, which any d allows.
+        exact : bool, default False
+            Use circulant embedding, for normal noise.
+        innovations : array_like, optional
+            Filter these as they are, from zeros along their last axis, and return the last n
+            values; any beyond n so serve as the past.
+        burn_in : int, default 0
+            With `presample=False`, how many values are simulated first and dropped.
+        center : bool, default True
+            False filters the noise as it is drawn, with its mean. For d > 0 that is finite only
+            with `truncation` or `presample=False`.
+
+        Returns
+        -------
+        ndarray
+            Of shape (paths, n), or (n,) without `paths`.
+
+        References
+        ----------
+        Stoev and Taqqu (2004); Davies and Harte (1987).
+
+        Examples
+        --------
+        >>> ff.ARFIMA(d=0.2, noise=ff.Stable(1.8)).simulate(1000, paths=3, rng=1).shape
+        (3, 1000)
+        >>> ff.ARFIMA(d=0.5).simulate(3, innovations=[1.0, 0.0, 0.0]).round(6)
+        array([1.   , 0.5  , 0.375])
         """
         if innovations is None:
             return self._simulate(
-                n, paths, rng, threads, truncation=truncation, presample=presample, exact=exact
+                n,
+                paths,
+                rng,
+                threads,
+                add,
+                truncation=truncation,
+                presample=presample,
+                exact=exact,
+                burn_in=burn_in,
+                center=center,
+                integrate=integrate,
             )
         if exact or rng is not None or paths is not None:
             raise InputError("innovations fix the paths, so leave out paths, rng and exact")
+        if burn_in or integrate or add:
+            raise InputError(
+                "innovations are only filtered, so leave out burn_in, integrate and add"
+            )
         n = checks.integer("n", n)
         z = along_last_axis("innovations", innovations, n, f"simulating n = {n}")
         if not np.isfinite(z).all():
@@ -155,7 +205,24 @@ class ARFIMA(Process):
         ar, ma = (
             tuple(np.trim_zeros(np.array(terms), "b").tolist()) for terms in (self.ar, self.ma)
         )
-        return Traits(self.name, self.d, self.noise.tail_index, ar, ma)
+        return Traits(
+            self.name,
+            self.d,
+            self.noise.tail_index,
+            ar,
+            ma,
+            stable=stable_shape(self.noise),
+            gaussian=is_gaussian(self.noise),
+            independent_noise=self.noise._independent,
+        )
+
+    def _traits_with(self, options: Mapping[str, Any]) -> Traits:
+        traits = self._traits
+        if not options.get("center", True) and self.noise._centre != 0:
+            is_constant = options.get("presample", True) or traits.uncorrelated
+            mean = self._level(options.get("truncation")) if is_constant else math.nan
+            traits = dataclasses.replace(traits, mean=mean, steady_mean=is_constant)
+        return traits.integrated(options.get("integrate", 0))
 
     @property
     def _is_arma(self) -> bool:
@@ -196,10 +263,40 @@ class ARFIMA(Process):
             feedback, self._polynomials[0]
         )
 
+    def _level(self, terms: int | None) -> float:
+        """What the noise's mean adds to a series that has a past."""
+        if terms is not None:
+            return self.noise._centre * float(self.ma_weights(terms).sum())
+        if self.d > 0:
+            raise InputError(
+                f"with d = {self.d:g} the mean of the noise sums to infinity over the whole past; "
+                "leave out `center=False`, or add `presample=False` or a truncation"
+            )
+        ar, ma = self._polynomials
+        return 0.0 if self.d < 0 else self.noise._centre * float(ma.sum() / ar.sum())
+
+    def _level_from_zeros(self, n: int, terms: int | None) -> np.ndarray:
+        weights = self.ma_weights(min(n, terms or n))
+        return self.noise._centre * np.pad(weights.cumsum(), (0, n - weights.size), "edge")
+
     def _sampler(
-        self, n: int, truncation: int | None = None, presample: bool = True, exact: bool = False
+        self,
+        n: int,
+        truncation: int | None = None,
+        presample: bool = True,
+        exact: bool = False,
+        center: bool = True,
     ) -> Sampler:
         terms = None if truncation is None else checks.integer("truncation", truncation)
+        sampler = self._centred_sampler(n, terms, presample, exact)
+        if checks.flag("center", center) or self.noise._centre == 0:
+            return sampler
+        if not presample:
+            return Shifted(sampler, lambda: self._level_from_zeros(n, terms))
+        level = self._level(terms)
+        return Shifted(sampler, lambda: level)
+
+    def _centred_sampler(self, n: int, terms: int | None, presample: bool, exact: bool) -> Sampler:
         if checks.flag("presample", presample):
             self._require_stationary("can only be simulated from zeros, with `presample=False`")
         if checks.flag("exact", exact):
@@ -214,7 +311,7 @@ class ARFIMA(Process):
         if not presample:
             bounded, feedback = self._split_growth()
             sampler = MovingAverage(self.noise, n, 0, n, lambda: bounded.ma_weights(n))
-            return sampler if feedback.size == 1 else _Recursion(sampler, feedback)
+            return sampler if feedback.size == 1 else Recursion(sampler, feedback)
         # Very heavy tails reach through smaller weights, so the AR part must decay further.
         settled = theory.settling_lags(*self._polynomials) * max(1, 1 / self.noise.tail_index)
         past = near_past(self.noise, n, settled + 12 * max(0, -self.d))
@@ -227,23 +324,8 @@ class ARFIMA(Process):
             raise InputError(
                 "exact simulation has the whole past, so leave out truncation and presample"
             )
-        if not isinstance(self.noise, Stable | Normal) or self.noise.tail_index < 2:
+        if not is_gaussian(self.noise):
             raise InputError(f"exact simulation needs normal noise, not {self.noise!r}")
         return Circulant(
             lambda count, _: self._unit_autocovariance(count), math.sqrt(self.noise.variance), n
         )
-
-
-class _Recursion(Sampler):
-    def __init__(self, source: Sampler, feedback: np.ndarray) -> None:
-        super().__init__(source.n, source.shared_bytes, source.thread_bytes + 8 * source.n)
-        self._source, self._feedback = source, feedback
-
-    def prepare(self, threads: int = 1) -> None:
-        self._source.prepare(threads)
-
-    def fill(
-        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
-    ) -> None:
-        self._source.fill(key, replicate, out, work, threads)
-        out[:] = polynomials.rational_filter(np.ones(1), self._feedback, out)

@@ -2,8 +2,7 @@
 
 import abc
 import functools
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,92 +12,81 @@ from .._compute.parallel import for_each_span
 from .._compute.workspace import Workspace, block_rows
 from .._core import checks
 from .._core.arrays import along_last_axis
+from .._core.errors import InputError
 from .._core.public import public
 from .._core.seeds import Rng, key_from
+from .contamination.base import ARRAYS, contaminate
+from .contamination.registry import build_steps
+from .sampler import Sampler
+from .traits import Traits
+from .variations import BurntIn, Summed
+
+__all__ = ["Process", "Sampler", "Traits", "checked_sampler", "sampler_for", "to_path"]
 
 _CACHED_BYTES = 128 << 20
-
-
-class Sampler(abc.ABC):
-    """A process made ready for one length. Making one only checks; `prepare` builds its tables."""
-
-    def __init__(self, n: int, shared_bytes: float, thread_bytes: float) -> None:
-        self.n, self.shared_bytes, self.thread_bytes = n, shared_bytes, thread_bytes
-
-    def prepare(self, threads: int = 1) -> None:  # noqa: B027
-        """Called before `fill`, perhaps more than once. `threads` share a long series' tables."""
-
-    @abc.abstractmethod
-    def fill(
-        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
-    ) -> None:
-        """Write the replicates from `replicate` on. `threads` share a single long series."""
-
-    def try_fill(
-        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
-    ) -> dict[int, str]:
-        """The same, returning the reason for each row that could not be made."""
-        self.fill(key, replicate, out, work, threads)
-        return {}
-
-
-@dataclass(frozen=True)
-class Traits:
-    """What a study needs to know of a process to judge estimators on it."""
-
-    family: str
-    d: float
-    alpha: float = 2.0
-    ar: tuple[float, ...] = ()
-    ma: tuple[float, ...] = ()
-    mean: float = 0.0
-    gaussian: bool = False
-    independent_noise: bool = True
-    steady_mean: bool = True  # with no shifts of level and no trend
-
-    @property
-    def uncorrelated(self) -> bool:
-        return self.is_a("arfima") and self.is_a("fgn") and self.steady_mean
-
-    @property
-    def independent(self) -> bool:
-        """Whether the values are independent draws of one law."""
-        return self.uncorrelated and self.independent_noise
-
-    def truth(self, parameter: str) -> float:
-        """The true value of an estimator's parameter, or NaN if the process has none."""
-        if parameter in ("d", "H"):
-            return self.d + (parameter == "H") / self.alpha
-        if parameter == "mean":
-            return self.mean
-        part, lag = parameter[:2], parameter[2:]
-        if part in ("ar", "ma") and lag.isdecimal() and int(lag) and self.is_a("arfima"):
-            return dict(enumerate(getattr(self, part), 1)).get(int(lag), 0.0)
-        return math.nan
-
-    def is_a(self, family: str) -> bool:
-        """White noise belongs to every fractional family."""
-        white = self.d == 0 and not self.ar and not self.ma
-        return self.family == family or (white and self.family in ("arfima", "fgn", "lfsn"))
-
-    def unlike_arfima(self, p: int, q: int) -> str | None:
-        """The complaint of a method made for ARFIMA(p, d, q), if this process is not one."""
-        fits = self.is_a("arfima") and len(self.ar) <= p and len(self.ma) <= q
-        return None if fits else f"assumes ARFIMA({p}, d, {q})"
+MOST_INTEGRATIONS = 10
 
 
 @public
 class Process(abc.ABC):
-    """The base of the processes, which are frozen dataclasses."""
+    """The base of the processes, which are frozen dataclasses.
+
+    They are `ARFIMA`, `FGN`, `LFSN` and `RegimeSwitching`. A process of your own needs no
+    subclass: a `Study` takes a function of `(n, rng)`.
+
+    Examples
+    --------
+    >>> isinstance(ff.FGN(0.7), ff.Process)
+    True
+    """
 
     name: ClassVar[str]
     _options: ClassVar[tuple[str, ...]] = ()  # what `_sampler` and a study's model also take
+    _starts_stationary: ClassVar[bool] = True  # unless `presample` is false
 
     def simulate(
-        self, n: int, paths: int | None = None, *, rng: Rng = None, threads: int | None = None
+        self,
+        n: int,
+        paths: int | None = None,
+        *,
+        rng: Rng = None,
+        threads: int | None = None,
+        integrate: int = 0,
+        add: Any = None,
     ) -> np.ndarray:
-        """The stationary series: shape (paths, n), or (n,) without `paths`."""
-        return self._simulate(n, paths, rng, threads)
+        """Draw series of the process.
+
+        Parameters
+        ----------
+        n : int
+            The length.
+        paths : int, optional
+            How many series.
+        rng : int, SeedSequence or Generator, optional
+            The default is fresh entropy.
+        threads : int, optional
+            The default is every core. The values do not depend on it.
+        integrate : int, default 0
+            Sum the series that many times, which raises its d by as much.
+        add : list of dict, optional
+            Contamination, applied in order to the very series that `rng` gives without it. Each
+            entry has a "kind" and its sizes: "noise" (scale, law), "localization" (scale),
+            "outliers" (rate, scale), "level_shifts" (count, scale), "trend" (rise), "gaps" (rate;
+            they are NaN) or "shuffle".
+
+        Returns
+        -------
+        ndarray
+            Of shape (paths, n), or (n,) without `paths`.
+
+        Examples
+        --------
+        >>> clean = ff.FGN(0.7).simulate(5, rng=1)
+        >>> tilted = ff.FGN(0.7).simulate(5, rng=1, add=[{"kind": "trend", "rise": 2}])
+        >>> (tilted - clean).round(6)
+        array([0. , 0.5, 1. , 1.5, 2. ])
+        """
+        return self._simulate(n, paths, rng, threads, add, integrate=integrate)
 
     @property
     @abc.abstractmethod
@@ -107,32 +95,71 @@ class Process(abc.ABC):
     @abc.abstractmethod
     def _sampler(self, n: int) -> Sampler: ...
 
+    def _traits_with(self, options: Mapping[str, Any]) -> Traits:
+        """The traits of the series that these options of simulating give."""
+        return self._traits.integrated(options.get("integrate", 0))
+
+    def _instability(self) -> str | None:
+        """Why the process is not stationary, if it is not."""
+        return None
+
     def _simulate(
-        self, n: int, paths: int | None, rng: Rng, threads: int | None, **options: Any
+        self,
+        n: int,
+        paths: int | None,
+        rng: Rng,
+        threads: int | None,
+        add: Any = None,
+        **options: Any,
     ) -> np.ndarray:
         n = checks.integer("n", n)
         count = 1 if paths is None else checks.integer("paths", paths)
-        workers, key = thread_count(threads), key_from(rng)
-        request = f"simulating {count:,} path{'s' * (count > 1)} of length {n:,}"
+        workers = thread_count(threads)
+        key = key_from(rng)
+        steps = build_steps(add)
+        for step in steps:
+            step.check_length(n)
+        request = f"simulating {count:,} {'path' if count == 1 else 'paths'} of length {n:,}"
         advice = "ask for less, or run a Study, which never holds all its paths"
         require_memory(8 * n * count, request, advice)
         sampler = sampler_for(self, n, options)
         across, within = (workers, 1) if count >= workers or block_rows(n) > 1 else (1, workers)
-        working = sampler.shared_bytes + across * sampler.thread_bytes
-        require_memory(8 * n * count + working, request, advice)
+        thread_bytes = sampler.thread_bytes + (8 * n * block_rows(n) * ARRAYS if steps else 0)
+        require_memory(
+            8 * n * count + sampler.shared_bytes + across * thread_bytes, request, advice
+        )
         sampler.prepare(workers)
         out = np.empty((count, n))
 
         def task(start: int, stop: int, work: Workspace) -> None:
             sampler.fill(key, start, out[start:stop], work, within)
+            if steps:
+                contaminate(steps, key, start, out[start:stop], work)
 
         for_each_span(count, block_rows(n), task, across)
         return out[0] if paths is None else out
 
 
-def sampler_for(process: Process, n: int, options: dict[str, Any]) -> Sampler:
+def checked_sampler(process: Process, n: int, options: Mapping[str, Any]) -> Sampler:
+    """A new sampler, with the process's own options and those that every process has."""
+    own = dict(options)
+    burn_in = checks.integer("burn_in", own.pop("burn_in", 0), 0, 2**53)
+    times = checks.integer("integrate", own.pop("integrate", 0), 0, MOST_INTEGRATIONS)
+    if burn_in and process._starts_stationary and own.get("presample", True):
+        if "presample" in process._options:
+            raise InputError(
+                "burn_in is for a series that starts from zeros: add `presample=False`"
+            )
+        raise InputError(f"{process.name} is stationary from its first value, so leave out burn_in")
+    sampler = process._sampler(n + burn_in, **own)
+    if burn_in:
+        sampler = BurntIn(sampler, n)
+    return Summed(sampler, times) if times else sampler
+
+
+def sampler_for(process: Process, n: int, options: Mapping[str, Any]) -> Sampler:
     """A checked sampler. Recent small ones are kept, so that repeated calls share their tables."""
-    sampler = process._sampler(n, **options)
+    sampler = checked_sampler(process, n, options)
     if sampler.shared_bytes > _CACHED_BYTES:
         return sampler
     kept = _slot(process, n, repr(options))
@@ -148,7 +175,23 @@ def _slot(*identity: Any) -> list[Sampler]:
 
 @public
 def to_path(x: Any) -> np.ndarray:
-    """Partial sums from 0 along the last axis: n increments give n + 1 positions."""
+    """Sum increments into a path that starts at 0.
+
+    Parameters
+    ----------
+    x : array_like
+        One series, or a batch with time along the last axis.
+
+    Returns
+    -------
+    ndarray
+        n + 1 positions for n increments.
+
+    Examples
+    --------
+    >>> ff.to_path([1.0, 2.0, -0.5])
+    array([0. , 1. , 3. , 2.5])
+    """
     steps = along_last_axis("x", x, 1, "to_path")
     path = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1))
     np.cumsum(steps, axis=-1, dtype=float, out=path[..., 1:])

@@ -67,7 +67,7 @@ class FGN(Process):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(self.name, self.d)
+        return Traits(self.name, self.d, stable=(0.0, self.scale / math.sqrt(2)), gaussian=True)
 
     def _sampler(self, n: int) -> Sampler:
         return Circulant(self._autocorrelation, self.scale, n)

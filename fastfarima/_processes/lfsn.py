@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -60,13 +61,45 @@ class LFSN(Process):
         threads: int | None = None,
         truncation: int | None = None,
         presample: bool = True,
+        burn_in: int = 0,
+        integrate: int = 0,
+        add: Any = None,
     ) -> np.ndarray:
-        """The noise, with its whole past: shape (paths, n), or (n,) without `paths`.
+        """Draw series of the process, with their whole past.
 
-        `truncation=M` cuts the kernel after M steps and rescales what is left, as Stoev and Taqqu
-        do. `presample=False` starts from zeros.
+        Parameters
+        ----------
+        n, paths, rng, threads, integrate, add
+            As in `Process.simulate`.
+        truncation : int, optional
+            Cut the kernel after this many steps and rescale what is left, as Stoev and Taqqu
+            (2004) do.
+        presample : bool, default True
+            False starts from zeros.
+        burn_in : int, default 0
+            With `presample=False`, how many values are simulated first and dropped.
+
+        Returns
+        -------
+        ndarray
+            Of shape (paths, n), or (n,) without `paths`.
+
+        Examples
+        --------
+        >>> ff.LFSN(H=0.8, alpha=1.5).simulate(100, paths=2, rng=1).shape
+        (2, 100)
         """
-        return self._simulate(n, paths, rng, threads, truncation=truncation, presample=presample)
+        return self._simulate(
+            n,
+            paths,
+            rng,
+            threads,
+            add,
+            truncation=truncation,
+            presample=presample,
+            burn_in=burn_in,
+            integrate=integrate,
+        )
 
     def mesh_error(self, span: int = 1000) -> float:
         """The relative error that the mesh leaves in the scale of a sum of `span` values.
@@ -118,7 +151,9 @@ class LFSN(Process):
 
     @property
     def _traits(self) -> Traits:
-        return Traits(self.name, self.d, self.alpha)
+        return Traits(
+            self.name, self.d, self.alpha, stable=(self.beta, self.scale), gaussian=self.alpha == 2
+        )
 
     def _sampler(self, n: int, truncation: int | None = None, presample: bool = True) -> Sampler:
         noise, presample = (

@@ -40,7 +40,13 @@ class RegimeSwitching(Process):
     @property
     def _traits(self) -> Traits:
         mean = np.average(self.means, weights=[1 - stay for stay in reversed(self.stay)])
-        return Traits(self.name, 0.0, mean=float(mean))
+        return Traits(
+            self.name,
+            0.0,
+            mean=float(mean),
+            independent_noise=False,
+            steady_mean=self.means[0] == self.means[1],
+        )
 
     def _sampler(self, n: int) -> Sampler:
         return _Chain(self, n)

@@ -1,6 +1,7 @@
 """Computing replicates: a block at a time, through the process and then every estimator."""
 
 import functools
+import itertools
 import threading
 import time
 
@@ -9,68 +10,94 @@ import numpy as np
 from .._compute.workspace import Workspace, borrow, study_rows
 from .._estimators.base import Estimator, Evaluate, prepared, run
 from .._estimators.batch import Batch
-from .._processes.base import Sampler
-from .._store.segment import Messages, Segment, Work
+from .._store.segment import Cells, Segment, Work
 from .._store.summary import LEVEL
 from .design import Design
+from .marks import Marks
 from .provenance import this_build
-from .user_code import UserEstimator
+from .source import Source
+from .user_estimator import UserEstimator
+
+Wanted = dict[int, tuple[int, list[int]]]  # by n: its index, and those of its estimators
 
 
 class Computer:
     """A design's tables, shared by the threads of one process."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.stopping = design, threading.Event()
+        self.design = design
+        self.stopping = threading.Event()
         self._lock = threading.Lock()
-        self._sampler = functools.lru_cache(maxsize=2)(self._prepare_sampler)
-        self._evaluators: list[list[Evaluate]] = []
+        self._source = functools.lru_cache(maxsize=2)(self._prepare_source)
+        self._evaluators: dict[tuple[int, int], Evaluate] = {}
         self._warm: set[tuple[int, int]] = set()
-        ends = np.cumsum([0, *(len(method.estimator.parameters) for method in design.methods)])
-        self._columns = [slice(a, b) for a, b in zip(ends, ends[1:], strict=False)]
+        self._estimators = [method.estimator for method in design.methods]
+        self._takes_gaps = [getattr(each, "takes_gaps", False) for each in self._estimators]
+        widths = [len(estimator.parameters) for estimator in self._estimators]
+        ends = itertools.accumulate(widths, initial=0)
+        self._columns = [slice(start, stop) for start, stop in itertools.pairwise(ends)]
 
-    def _prepare_sampler(self, scenario: int, threads: int) -> tuple[Sampler, int]:
-        chosen, n = self.design.scenarios[scenario], self.design.lengths[-1]
-        sampler = chosen.sampler(n)
-        sampler.prepare(threads)
-        if not self._evaluators:
-            self._evaluators = [
-                [prepared(m.estimator, n) for m in self.design.methods] for n in self.design.lengths
-            ]
-        return sampler, chosen.key(self.design.table["seed"], n)
-
-    def compute(self, scenario: int, start: int, stop: int, threads: int = 1) -> Work:
-        """Replicates start .. stop - 1, or fewer once `stopping` is set."""
+    def compute(
+        self, scenario: int, start: int, stop: int, threads: int = 1, cells: Cells = None
+    ) -> Work:
+        """Replicates start .. stop - 1, or fewer once `stopping` is set. Other cells stay NaN."""
+        wanted = self._wanted(cells)
         with self._lock:
-            sampler, key = self._sampler(scenario, threads)
-        began, layout = time.perf_counter(), self.design.layout
+            source = self._source(scenario, tuple(wanted), threads)
+            self._prepare_evaluators(wanted)
+        began = time.perf_counter()
+        layout = self.design.layout
         results = np.full((2, len(layout.n), len(layout.columns), stop - start), np.nan)
-        codes, messages = np.zeros(results.shape[1:], np.int16), Messages()
-        seconds, rows, done = np.zeros(results.shape[1:3]), study_rows(sampler.n), 0
+        marks = Marks(results.shape[1:])
+        seconds = np.zeros(results.shape[1:3])
+        block = study_rows(layout.n[-1])
+        done = 0
         with borrow() as work:
             while done < stop - start and not (done and self.stopping.is_set()):
-                x = work.buffer("trajectories", min(rows, stop - start - done), sampler.n)
-                unmade = sampler.try_fill(key, start + done, x, work, threads)
-                span = slice(done, done + len(x))
-                for index, n in enumerate(layout.n):
-                    batch = Batch(_prefix(x, n, work), work)
-                    for which, columns in enumerate(self._columns):
+                rows = min(block, stop - start - done)
+                span = slice(done, done + rows)
+                for n, x, remarks in source.each_length(start + done, rows, work, threads):
+                    index, estimators = wanted[n]
+                    filled = Batch(x if source.gaps is None else source.gaps.filled(x), work)
+                    for which in estimators:
+                        batch = _with_gaps(x, work) if self._takes_gaps[which] else filled
+                        columns = self._columns[which]
                         out, spent = self._estimate(batch, index, which)
                         seconds[index, columns] += spent
-                        if not np.isfinite(out[0]).all():
-                            estimator = self.design.methods[which].estimator
-                            codes[index, columns, span] = _failures(
-                                estimator, batch, unmade, out, messages
-                            )
+                        if remarks or batch.failures or not np.isfinite(out[0]).all():
+                            estimator = self._estimators[which]
+                            marks.note((index, columns, span), estimator, batch, remarks, out)
                         results[:, index, columns, span] = out.transpose(0, 2, 1)
-                done += len(x)
-        planes = self._planes(results[..., :done], codes[..., :done])
-        segment = Segment(scenario, start, start + done, planes, messages.texts)
+                done += rows
+        self._mark_bounds(results[0, ..., :done], wanted, marks)
+        planes = self._planes(results[..., :done], wanted) | marks.first(done)
+        segment = Segment(scenario, start, start + done, planes, marks.messages.texts, cells)
         return Work(segment, seconds, time.perf_counter() - began, this_build())
+
+    def _wanted(self, cells: Cells) -> Wanted:
+        wanted = {}
+        for index, n in enumerate(self.design.lengths):
+            everyone = range(len(self._estimators))
+            estimators = [which for which in everyone if cells is None or (index, which) in cells]
+            if estimators:
+                wanted[n] = index, estimators
+        return wanted
+
+    def _prepare_source(self, scenario: int, lengths: tuple[int, ...], threads: int) -> Source:
+        design = self.design
+        seed = design.table["seed"]
+        return Source(design.scenarios[scenario], seed, lengths, design.lengths[-1], threads)
+
+    def _prepare_evaluators(self, wanted: Wanted) -> None:
+        for n, (index, estimators) in wanted.items():
+            for which in estimators:
+                if (index, which) not in self._evaluators:
+                    self._evaluators[index, which] = prepared(self._estimators[which], n)
 
     def _estimate(self, batch: Batch, index: int, which: int) -> tuple[np.ndarray, float]:
         """The results, and the time that the estimator would have taken alone."""
-        estimator, evaluate = self.design.methods[which].estimator, self._evaluators[index][which]
+        estimator = self._estimators[which]
+        evaluate = self._evaluators[index, which]
         out = np.full((2, batch.rows, len(estimator.parameters)), np.nan)
         if (index, which) not in self._warm:
             if not isinstance(estimator, UserEstimator) or hasattr(estimator.function, "py_func"):
@@ -83,36 +110,40 @@ class Computer:
         run(evaluate, batch, out)
         return out, clock() - began + batch.reused_seconds
 
-    def _planes(self, results: np.ndarray, codes: np.ndarray) -> dict[str, np.ndarray]:
-        layout, (values, stderr) = self.design.layout, results
+    def _mark_bounds(self, values: np.ndarray, wanted: Wanted, marks: Marks) -> None:
+        """A search that ends on a bound of any parameter marks all the estimator's columns."""
+        for index, estimators in wanted.values():
+            for which in estimators:
+                estimator = self._estimators[which]
+                if type(estimator).on_boundary is Estimator.on_boundary:
+                    continue
+                columns = self._columns[which]
+                rows = np.ascontiguousarray(values[index, columns].T)
+                stuck = estimator.on_boundary(rows) & ~np.isnan(rows[:, 0])
+                if stuck.any():
+                    marks.plane("at_bound")[index, columns, : len(rows)] = stuck
+
+    def _planes(self, results: np.ndarray, wanted: Wanted) -> dict[str, np.ndarray]:
+        layout = self.design.layout
+        values, stderr = results
         planes = {"estimate": values, "stderr": stderr}
         if "lower" in layout.planes:
-            planes["lower"], planes["upper"] = bounds = np.empty_like(results)
-            for method, columns in zip(self.design.methods, self._columns, strict=True):
-                for index, n in enumerate(layout.n if method.estimator.has_own_interval else ()):
-                    cell = index, columns
-                    bounds[:, *cell] = method.estimator.interval(
-                        values[cell], stderr[cell], n, LEVEL
-                    )
-        kept = {name: planes[name].take(columns, axis=1) for name, columns in layout.planes.items()}
-        return kept | ({"failure": codes} if codes.any() else {})
+            planes["lower"], planes["upper"] = self._intervals(values, stderr, wanted)
+        return {name: planes[name].take(columns, axis=1) for name, columns in layout.planes.items()}
+
+    def _intervals(self, values: np.ndarray, stderr: np.ndarray, wanted: Wanted) -> np.ndarray:
+        bounds = np.full((2, *values.shape), np.nan)
+        for n, (index, estimators) in wanted.items():
+            for which in estimators:
+                estimator = self._estimators[which]
+                if estimator.has_own_interval:
+                    cell = index, self._columns[which]
+                    bounds[:, *cell] = estimator.interval(values[cell], stderr[cell], n, LEVEL)
+        return bounds
 
 
-def _prefix(x: np.ndarray, n: int, work: Workspace) -> np.ndarray:
-    if n == x.shape[1]:
-        return x
-    prefix = work.buffer("prefix", len(x), n)
-    prefix[:] = x[:, :n]
-    return prefix
-
-
-def _failures(
-    estimator: Estimator, batch: Batch, unmade: dict[int, str], out: np.ndarray, messages: Messages
-) -> np.ndarray:
-    """Blank the rows with any value that is not finite, and give each its reason's code."""
-    codes = np.zeros(batch.rows, np.int16)
-    for row in np.flatnonzero(~np.isfinite(out[0]).all(axis=1)).tolist():
-        out[:, row] = np.nan
-        reason = unmade.get(row) or batch.flaw(row) or batch.failures.get(row) or estimator.why_none
-        codes[row] = messages.code(reason)
-    return codes
+def _with_gaps(x: np.ndarray, work: Workspace) -> Batch:
+    """A batch that counts a series with gaps as usable. Its `raw` rows have them."""
+    batch = Batch(np.where(np.isnan(x), 0.0, x), work)
+    batch.raw = x
+    return batch

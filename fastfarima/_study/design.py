@@ -1,8 +1,8 @@
 """A study's specification, checked whole before any work."""
 
 import contextlib
+import dataclasses
 import functools
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,16 +12,25 @@ from .._compute.machine import require_memory
 from .._compute.workspace import borrow, study_rows
 from .._core import checks, text
 from .._core.errors import InputError
-from .._core.seeds import STREAM_VERSION
+from .._processes.base import checked_sampler
+from .._processes.contamination.base import ARRAYS
 from .._store.layout import Layout, Table
-from . import toml_text
-from .methods import Method, build_method
+from . import axes, notes
+from .columns import MOST_COLUMNS
+from .drawn import drawn_keys
+from .layout import describe
+from .methods import Method, expand_method
+from .model_grid import as_table
+from .notes import Note
 from .plain_data import plain
-from .scenarios import MOST_SCENARIOS, Scenario, as_table, expand
-from .user_code import Functions, UserEstimator, UserProcess
+from .scenarios import STUDY_KEYS, Scenario, expand
+from .source import Source
+from .user_code import Functions
+from .user_estimator import UserEstimator
+from .user_process import UserProcess
 
-_REQUIRED = ("models", "estimators", "n")
 _DEFAULTS = {"name": "study", "description": "", "seed": 0, "replicates": 1000}
+_MOST_METHODS = 1000
 _ESTIMATOR_ARRAYS = 24  # the most arrays of a block's size that one estimator holds
 
 
@@ -35,69 +44,114 @@ def located(place: str) -> Iterator[None]:
 
 class Design:
     def __init__(self, table: Mapping[str, Any], functions: Functions | None = None) -> None:
-        checks.keys("study key", table, [*_DEFAULTS, *_REQUIRED])
-        for key in _REQUIRED:
-            if not checks.listed(table.get(key, [])):
-                astray = any(
-                    isinstance(m, Mapping) and key in m
-                    for m in checks.listed(table.get("models", []))
-                )
-                raise InputError(
-                    f"a study needs {key!r}" + "; write it above the first [[models]]" * astray
-                )
-        given, self.functions = _DEFAULTS | dict(table), dict(functions or {})
-        if not isinstance(given["description"], str):
-            raise InputError(f"description must be text, not {given['description']!r}")
-        self.table: Table = {
-            "name": text.label("name", given["name"]),
-            "description": text.one_line(given["description"]),
-            "seed": checks.integer("seed", given["seed"], 0, 2**63 - 1),
-            "replicates": checks.integer("replicates", given["replicates"], 1, 2**53),
-            "n": sorted(set(checks.integers("n", given["n"], 2))),
-            "estimators": checks.listed(given["estimators"]),
-            "models": [as_table(model) for model in checks.listed(given["models"])],
-        }
+        self.table = _checked_table(table)
+        self.functions = dict(functions or {})
         self.lengths: list[int] = self.table["n"]
-        self._build_methods()
-        self._build_scenarios()
-
-    def _build_methods(self) -> None:
         self.methods: list[Method] = []
-        for index, entry in enumerate(self.table["estimators"], 1):
-            with located(f"estimator {index}"):
-                method = build_method(entry, self.functions)
-                if self.lengths[0] < (shortest := method.estimator.shortest):
-                    raise InputError(
-                        f"{method.label} needs n of at least {shortest}, not {self.lengths[0]}"
-                    )
-                if any(method.label == other.label for other in self.methods):
-                    raise InputError(
-                        f"the label {method.label!r} is used twice; give one a `label`"
-                    )
-            self.methods.append(method)
-
-    def _build_scenarios(self) -> None:
         self.scenarios: list[Scenario] = []
-        longest = self.lengths[-1]
-        self.shared_bytes = self.thread_bytes = 0.0
+        self.skipped: list[Scenario] = []
+        self.notes: list[Note] = []
+        self.shared_bytes = 0.0
+        self.thread_bytes = 0.0
+        for index, entry in enumerate(self.table["estimators"], 1):
+            with self._at(f"estimator {index}"):
+                self._add_methods(entry)
         for index, model in enumerate(self.table["models"], 1):
-            with located(f"model {index}"):
-                scenarios = expand(model, self.functions)
-                for scenario in scenarios:
-                    sampler = scenario.process._sampler(longest, **scenario.options)
-                    self.shared_bytes = max(self.shared_bytes, sampler.shared_bytes)
-                    self.thread_bytes = max(self.thread_bytes, sampler.thread_bytes)
-            self.scenarios += scenarios
-            if len(self.scenarios) > MOST_SCENARIOS:
-                raise InputError(f"a study may have at most {MOST_SCENARIOS:,} scenarios; split it")
+            with self._at(f"model {index}"):
+                self._add_scenarios(model)
+        self._check_scenarios()
+        longest = self.lengths[-1]
         self.thread_bytes += 8 * longest * study_rows(longest) * (2 + _ESTIMATOR_ARRAYS)
+
+    @contextlib.contextmanager
+    def _at(self, place: str) -> Iterator[None]:
+        """Errors and notes say where they arose."""
+        first = len(self.notes)
+        with located(place):
+            yield
+        self.notes[first:] = [
+            dataclasses.replace(note, text=text.one_line(f"{place}: {note.text}"))
+            for note in self.notes[first:]
+        ]
+
+    def _add_methods(self, entry: Any) -> None:
+        methods = expand_method(entry, self.functions)
+        if len(self.methods) + len(methods) > _MOST_METHODS:
+            raise InputError(f"a study may have at most {_MOST_METHODS:,} estimators; split it")
+        for method in methods:
+            shortest = method.estimator.shortest
+            if self.lengths[0] < shortest:
+                raise InputError(
+                    f"{method.label} needs n of at least {shortest}, not {self.lengths[0]}; "
+                    "raise the shortest n, or change its options"
+                )
+            if any(method.label == other.label for other in self.methods):
+                raise InputError(f"the label {method.label!r} is used twice; give one a `label`")
+            self.methods.append(method)
+        self.notes += notes.on_method(methods[0])
+
+    def _add_scenarios(self, model: Mapping[str, Any]) -> None:
+        scenarios = expand(model, self.functions)
+        plain(model)
+        self.notes += notes.on_model(model, scenarios)
+        skipped = []
+        for scenario in scenarios:
+            if scenario.instability is None or scenario.template is not None:
+                self._admit(scenario)
+            elif self.table.get("skip_invalid"):
+                skipped.append(scenario)
+            else:
+                raise _not_stationary(scenario, model, is_grid=len(scenarios) > 1)
+        if skipped:
+            self.notes.append(notes.on_skipped(skipped, len(scenarios) - len(skipped)))
+        self.skipped += skipped
+        if len(self.scenarios) > axes.MOST_POINTS:
+            raise InputError(f"a study may have at most {axes.MOST_POINTS:,} scenarios; split it")
+
+    def _admit(self, scenario: Scenario) -> None:
+        self.scenarios.append(scenario)
+        if scenario.instability is not None:  # only the middle of its draws
+            return
+        for step in scenario.steps:
+            step.check_length(self.lengths[0])
+        longest = self.lengths[-1]
+        lengths = [longest] if scenario.prefixes else self.lengths
+        samplers = [checked_sampler(scenario.process, n, scenario.options) for n in lengths]
+        thread_bytes = sum(sampler.thread_bytes for sampler in samplers)
+        if scenario.steps:
+            thread_bytes += 8 * longest * study_rows(longest) * (ARRAYS + 2)
+        self.shared_bytes = max(self.shared_bytes, sum(s.shared_bytes for s in samplers))
+        self.thread_bytes = max(self.thread_bytes, thread_bytes)
+
+    def _check_scenarios(self) -> None:
+        if not self.scenarios:
+            raise InputError(
+                f"skip_invalid leaves no scenario, as none is stationary: "
+                f"{self.skipped[0].instability}; change the grid, or write presample = false"
+            )
+        count = len({name for scenario in self.scenarios for name in scenario.parameters})
+        if count > MOST_COLUMNS:
+            raise InputError(
+                f"the models' keys would make {count:,} columns of the summary, and the limit is "
+                f"{MOST_COLUMNS}; bind long lists to your function with functools.partial"
+            )
+
+    def require_fixed_parameters(self) -> None:
+        """Estimates are judged against one true value for each scenario."""
+        for scenario in self.scenarios:
+            if scenario.template is not None:
+                key = drawn_keys(scenario.template)[0]
+                raise InputError(
+                    f"{key} is drawn for each path, so this study can only save its paths; "
+                    f"to run it, make {key} a list or a range, and pool the summary over it"
+                )
 
     def memory(self, threads: int) -> float:
         """A bound on the bytes that computing takes."""
         return threads * (self.shared_bytes + self.thread_bytes)
 
     def require_memory(self, threads: int) -> None:
-        advice = "use a shorter n" + " or fewer threads" * (threads > 1)
+        advice = "use a shorter n or fewer threads" if threads > 1 else "use a shorter n"
         require_memory(self.memory(threads), f"a study with n = {self.lengths[-1]:,}", advice)
 
     def changed(self, **changes: Any) -> "Design":
@@ -107,61 +161,73 @@ class Design:
     def user_functions(self) -> list[Any]:
         parts = [
             *(method.estimator for method in self.methods),
-            *(s.process for s in self.scenarios),
+            *(scenario.process for scenario in self.scenarios),
         ]
         return [part.function for part in parts if isinstance(part, UserEstimator | UserProcess)]
 
     @functools.cached_property
     def layout(self) -> Layout:
-        columns = [
-            (method, name) for method in self.methods for name in method.estimator.parameters
-        ]
+        texts = [note.text for note in self.notes]
+        return describe(self.table, self.scenarios, self.methods, texts)
 
-        def entry(scenario: Scenario) -> Table:
-            traits, truths = scenario.process._traits, [scenario.truth(name) for _, name in columns]
-            return {
-                "label": scenario.label,
-                "identity": scenario.identity
-                | ({"code": scenario.code} if scenario.code else {})
-                | ({"truth": dict(scenario.known)} if scenario.known else {}),
-                "parameters": scenario.parameters,
-                "truth": [None if math.isnan(truth) else truth for truth in truths],
-                "outside_domain": [
-                    None if scenario.code else m.estimator.outside_domain(traits)
-                    for m, _ in columns
-                ],
-            }
+    def length(self, n: int | None) -> int:
+        """One of the study's lengths, by default the longest."""
+        if n is None:
+            return self.lengths[-1]
+        if checks.integer("n", n) not in self.lengths:
+            raise InputError(f"n must be one of the study's lengths, {self.lengths}, not {n}")
+        return int(n)
 
-        return Layout(
-            **{key: self.table[key] for key in (*_DEFAULTS, "n")},
-            study=toml_text.dump(plain(self.table)),
-            stream_version=STREAM_VERSION,
-            scenarios=[entry(scenario) for scenario in self.scenarios],
-            estimators=[
-                {"label": method.label, "identity": method.identity} for method in self.methods
-            ],
-            columns=[
-                {
-                    "estimator": method.label,
-                    "parameter": name,
-                    "has_stderr": method.estimator.has_stderr,
-                    "has_own_interval": method.estimator.has_own_interval,
-                }
-                for method, name in columns
-            ],
-        )
-
-    def trajectory(self, scenario: int, replicate: int) -> np.ndarray:
+    def trajectory(self, scenario: int, replicate: int, n: int | None = None) -> np.ndarray:
         chosen = self.scenarios[checks.integer("scenario", scenario, 0, len(self.scenarios) - 1)]
+        replicate = checks.integer("replicate", replicate, 0, 2**53)
+        self.require_fixed_parameters()
         self.require_memory(1)
-        n = self.lengths[-1]
-        sampler, out = chosen.sampler(n), np.empty((1, n))
-        sampler.prepare()
+        source = Source(chosen, self.table["seed"], [self.length(n)], self.lengths[-1])
         with borrow() as work:
-            sampler.fill(
-                chosen.key(self.table["seed"], n),
-                checks.integer("replicate", replicate, 0, 2**53),
-                out,
-                work,
-            )
-        return out[0]
+            return source.series(replicate, 1, work)[0].copy()
+
+
+def _checked_table(table: Mapping[str, Any]) -> Table:
+    checks.keys("study key", table, [*STUDY_KEYS, "models"])
+    models = [as_table(model) for model in _required(table, "models")]
+    given = _DEFAULTS | dict(table)
+    if not isinstance(given["description"], str):
+        raise InputError(f"description must be text, not {given['description']!r:.80}")
+    only_for_paths = not table.get("estimators") if drawn_keys(models) else False
+    estimators = [] if only_for_paths else _required(table, "estimators")
+    lengths = _required(table, "n")
+    axes.refuse_broken_range("n", lengths)
+    skips = checks.flag("skip_invalid", table.get("skip_invalid", False))
+    return {
+        "name": text.label("name", given["name"]),
+        "description": text.one_line(given["description"]),
+        "seed": checks.integer("seed", given["seed"], 0, 2**63 - 1),
+        "replicates": checks.integer("replicates", given["replicates"], 1, 2**53),
+        "n": sorted(set(checks.integers("n", axes.axis("n", lengths), 2))),
+        **({"skip_invalid": True} if skips else {}),
+        "estimators": estimators,
+        "models": models,
+    }
+
+
+def _required(table: Mapping[str, Any], key: str) -> list[Any]:
+    items = checks.listed(table.get(key, []))
+    if items:
+        return items
+    models = checks.listed(table.get("models", []))
+    if any(isinstance(model, Mapping) and key in model for model in models):
+        raise InputError(f"a study needs {key!r}; write it above the first [[models]]")
+    raise InputError(f"a study needs {key!r}, with at least one value")
+
+
+def _not_stationary(scenario: Scenario, model: Mapping[str, Any], is_grid: bool) -> InputError:
+    fixes = ["presample = false to start from zeros"]
+    if not scenario.traits.ar:
+        fixes.append("a lower d with integrate = 1")
+    if is_grid:
+        fixes.append("skip_invalid = true above the models to leave such points out")
+    return InputError(
+        f"the model is not stationary: {scenario.instability}; write {', or '.join(fixes)}"
+        + notes.on_unstable_lags(model)
+    )

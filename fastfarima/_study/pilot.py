@@ -18,9 +18,26 @@ _LIBRARY_BYTES = 250e6  # Python, Numba and the other libraries
 @public
 @dataclass(frozen=True, repr=False)
 class Cost:
-    """Estimates for a whole study. `memory` is a bound for one process on `threads` threads.
+    """What a study will cost, as `Study.dry_run` estimates it. Compiling is left out.
 
-    `disk` is the result file; twice as much is in use while it is merged.
+    Attributes
+    ----------
+    paths : int
+        The number of trajectories.
+    core_seconds : float
+        The time on one core.
+    threads, shards : int
+        What the work is spread over.
+    memory : float
+        A bound on the bytes for one process on `threads` threads.
+    disk : float
+        The bytes of the result file; twice as many are in use while it is merged.
+
+    Examples
+    --------
+    >>> study = ff.Study(models=[ff.FGN(0.3), ff.FGN(0.7)], estimators="msd", n=100, replicates=50)
+    >>> study.dry_run(threads=1).paths
+    100
     """
 
     paths: int
@@ -36,31 +53,35 @@ class Cost:
         return self.core_seconds / (self.threads * self.shards)
 
     def __repr__(self) -> str:
+        each = f", for each of {self.shards} shards" if self.shards > 1 else ""
         return (
             f"paths   {self.paths:,}\n"
             f"time    {duration(self.core_seconds)} of one core; "
-            f"{duration(self.seconds)} on {self.threads} thread(s)"
-            f"{f', for each of {self.shards} shards' * (self.shards > 1)}\n"
+            f"{duration(self.seconds)} on {self.threads} thread(s){each}\n"
             f"memory  up to {format_bytes(self.memory)}\n"
             f"disk    {format_bytes(self.disk)}, and twice that during the merge"
         )
 
 
 def estimate_cost(design: Design, threads: int, shards: int) -> Cost:
-    layout, computer = design.layout, Computer(design)
+    layout = design.layout
+    computer = Computer(design)
     count = len(layout.scenarios)
     # A fixed shuffle, since even steps through a grid could miss one of its axes.
     piloted = np.random.default_rng(0).permutation(count)[:_MOST_PILOTED].tolist()
-    costs = []
-    for scenario in piloted:
-        size = 1
-        computer.compute(scenario, 0, size)  # compiles
-        while (seconds := computer.compute(scenario, 0, size).seconds) < _PILOT_SECONDS / (
-            4 * len(piloted)
-        ):
-            size *= 4
-        costs.append(seconds / size)
+    seconds = _PILOT_SECONDS / len(piloted)
+    costs = [_replicate_seconds(computer, scenario, seconds) for scenario in piloted]
     paths = count * layout.replicates
     disk = paths * layout.replicate_bytes + 8 * layout.replicates + 50_000
     memory = _LIBRARY_BYTES + design.memory(threads) + 2 * min(disk, PIECE_BYTES)
     return Cost(paths, paths * float(np.mean(costs)), threads, shards, memory, disk)
+
+
+def _replicate_seconds(computer: Computer, scenario: int, budget: float) -> float:
+    """The quicker of two runs, since any block may be the first to need a kernel or a plan."""
+    size = 1
+    while True:
+        seconds = min(computer.compute(scenario, 0, size).seconds for _ in range(2))
+        if seconds >= budget / 8 or size >= computer.design.layout.replicates:
+            return seconds / size
+        size *= 4

@@ -1,18 +1,31 @@
 """Laws, processes and estimators as the plain tables of a study file."""
 
 import dataclasses
+import inspect
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
+from inspect import Parameter
 from typing import Any
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, text
 from .._core.errors import InputError
 from .._noise.base import Law
 from .._processes.base import Process
 from .._store.layout import Table
 from .user_code import Function, Functions, name_of
+
+_MOST_BITS = 1024
+# A user's function of another name comes first, so that a new built-in changes no one's study.
+_FIRST_NAMES = {
+    "process": {"arfima", "fgn", "lfsn", "regimes"},
+    "method": {
+        *("msd", "rs", "mrs", "pvar", "firt", "dfa", "whittle", "whittle_fgn", "gph", "sperio"),
+        *("spectral_slope", "local_whittle", "exact_local_whittle", "lag1", "wavelet", "mean"),
+    },
+}
 
 
 def own_fields(item: Any) -> Table:
@@ -29,11 +42,11 @@ def plain(value: Any) -> Any:
             {"law" if isinstance(value, Law) else "process": value.name} | own_fields(value)
         )
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {plain(str(key)): plain(item) for key, item in value.items()}
     if isinstance(value, np.generic | np.ndarray):
         return plain(value.tolist())
     if value is None or isinstance(value, bool | int | float | str):
-        return value
+        return _storable(value)
     if callable(value):
         return name_of(value)
     if isinstance(value, Iterable) and not isinstance(value, bytes | set | os.PathLike):
@@ -41,14 +54,56 @@ def plain(value: Any) -> Any:
     raise InputError(f"a study holds numbers, text, lists and tables, not {value!r:.60}")
 
 
-def resolve(what: str, name: Any, built_in: Iterable[str], functions: Functions) -> str | Function:
+def _storable(value: Any) -> Any:
+    if isinstance(value, str) and re.search(r"[\0\ud800-\udfff]", value):
+        raise InputError(
+            f"the text {value!r:.60} has a NUL or half of a surrogate pair, which a result file "
+            "cannot hold; remove it"
+        )
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS:
+        raise InputError(f"a whole number may have at most {_MOST_BITS} bits; give it as text")
+    return value
+
+
+def resolve(
+    what: str, name: Any, built_in: Collection[str], functions: Functions
+) -> str | Function:
     """A built-in's name, or the user's function. A file can only name a function that was given."""
     if callable(name):
-        return name
-    known = list(built_in)
-    if isinstance(name, str) and name in [*known, *functions]:
-        return name if name in known else functions[name]
-    error = checks.unknown(what, name, [*known, *functions])
+        is_ours = _is_ours(name) and name_of(name) in built_in
+        return name_of(name) if is_ours else name
+    if isinstance(name, str):
+        if name in functions and name not in _FIRST_NAMES[what] and not _is_ours(functions[name]):
+            return functions[name]
+        if name in built_in:
+            return name
+        if name in functions:
+            return functions[name]
+    error = checks.unknown(what, name, [*built_in, *functions])
     raise InputError(
         f"{error}; supply a function of your own with --plugin, or with functions= in Python"
     )
+
+
+def _is_ours(function: Function) -> bool:
+    """Such as `kpss_test`, which a plugin may have imported."""
+    return inspect.isfunction(function) and function.__module__ == "fastfarima"
+
+
+def takes(function: Function, key: str) -> bool:
+    """Whether a key that a study would keep for itself is an option of the user's function.
+
+    A mere wrapper, such as a network's `__call__(*args, **kwargs)`, takes none.
+    """
+    try:
+        parameters = inspect.signature(getattr(function, "py_func", function)).parameters
+    except (TypeError, ValueError):
+        return False
+    kinds = {parameter.kind for parameter in parameters.values()}
+    takes_any = Parameter.VAR_KEYWORD in kinds and Parameter.VAR_POSITIONAL not in kinds
+    return key in parameters or takes_any
+
+
+def version_text(value: Any) -> str:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return text.label("version", str(plain(value)) if is_number else value)

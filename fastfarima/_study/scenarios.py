@@ -1,202 +1,228 @@
 """From a study's models to its scenarios: one for each point of each model's grid."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .._core import checks, text
 from .._core.errors import InputError
-from .._noise.base import Law
-from .._processes.base import Process, Sampler, sampler_for
+from .._processes.base import MOST_INTEGRATIONS, Process, Sampler, Traits, sampler_for
+from .._processes.contamination.base import Contamination
+from .._processes.contamination.registry import build_steps
 from .._processes.registry import PROCESSES
 from .._store.layout import Table, canonical
-from .._store.summary import RESERVED
-from .plain_data import own_fields, plain, resolve
-from .user_code import Functions, UserProcess, check_call, fingerprint, name_of
+from . import columns, model_grid
+from .drawn import drawn_keys, realised
+from .plain_data import own_fields, plain, resolve, takes, version_text
+from .user_code import Function, Functions, check_call, fingerprint, name_of
+from .user_process import UserProcess
 
-MOST_SCENARIOS = 10_000
-_SEQUENCE_KEYS = (
-    "ar",
-    "ma",
-    "means",
-    "stay",
-    "scales",
-    "values",
-)  # an axis of these is a list of lists
-_DEFAULT_OPTIONS = {"truncation": None, "presample": True, "exact": False}
+# What every model takes. A user's function that has an option of one of these names keeps it.
+COMMON_KEYS = ("add", "integrate", "burn_in", "prefixes", "null")
+STUDY_KEYS = ("name", "description", "seed", "replicates", "n", "estimators", "skip_invalid")
+_DEFAULT_OPTIONS = {
+    "truncation": None,
+    "presample": True,
+    "exact": False,
+    "center": True,
+    "burn_in": 0,
+    "integrate": 0,
+}
+_LIMITS = {"truncation": (1, 2**62), "burn_in": (0, 2**53), "integrate": (0, MOST_INTEGRATIONS)}
+# These leave the draws as they are, so that scenarios which differ only in them are paired.
+_AFTER_THE_DRAWS = ("add", "integrate", "center", "prefixes", "version")
 
 
 @dataclass(frozen=True)
 class Scenario:
     process: Process
-    options: Table
-    identity: Table  # all that the trajectories depend on
+    options: Table  # of simulating
+    identity: Table  # all that the series depend on
     parameters: Table  # the columns of the summary
     label: str
     known: Mapping[str, float]  # true values that the user states
     code: str | None = None  # the fingerprint of a user's function
+    steps: tuple[Contamination, ...] = ()  # those of a size above zero
+    prefixes: bool = True
+    null: bool | None = None  # whether the tests' null hypotheses hold, if the user says
+    template: Table | None = None  # the model, if each path draws parameters of its own
 
     def sampler(self, n: int) -> Sampler:
         return sampler_for(self.process, n, self.options)
 
     def key(self, seed: int, n: int) -> int:
-        digest = hashlib.sha256(canonical([seed, self.identity, n]).encode()).digest()
+        drawn = {name: part for name, part in self.identity.items() if name not in _AFTER_THE_DRAWS}
+        digest = hashlib.sha256(canonical([seed, drawn, n]).encode()).digest()
         return int.from_bytes(digest[:8], "little", signed=True)
 
+    @functools.cached_property
+    def traits(self) -> Traits:
+        """Of the clean series, against which contamination is judged."""
+        return self.process._traits_with(self.options)
+
+    @functools.cached_property
+    def observed(self) -> Traits:
+        """Of the series as contaminated."""
+        traits = self.traits
+        for step in self.steps:
+            traits = step.observed(traits)
+        return traits
+
+    @property
+    def instability(self) -> str | None:
+        """Why it has no stationary past to start from, if it needs one."""
+        return self.process._instability() if self.options.get("presample", True) else None
+
     def truth(self, parameter: str) -> float:
-        return self.known.get(parameter, self.process._traits.truth(parameter))
-
-
-def as_table(model: Any) -> Mapping[str, Any]:
-    if isinstance(model, Process):
-        return {"process": model.name} | own_fields(model)
-    if callable(model):
-        return {"process": model}
-    if not isinstance(model, Mapping):
-        raise InputError(
-            f'a model must be a table such as {{ process = "fgn", H = 0.7 }}, not {model!r}'
-        )
-    if isinstance(inner := model.get("process"), Process):
-        return {
-            **as_table(inner),
-            **{key: value for key, value in model.items() if key != "process"},
-        }
-    return model
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or (
-        isinstance(value, np.ndarray) and value.ndim > 0
-    )
-
-
-def _axis(key: str, value: Any) -> list[Any]:
-    if key in _SEQUENCE_KEYS:
-        nested = _is_list(value) and len(value) and all(map(_is_list, value))
-        return list(value) if nested else [value]
-    if _is_list(value) and not len(value):
-        raise InputError(f"{key} is an empty list; give at least one value")
-    points = list(value) if _is_list(value) else [value]
-    if key == "noise":
-        return [
-            law
-            for point in points
-            for law in (_grid(point) if isinstance(point, Mapping) else [point])
-        ]
-    return points
-
-
-def _grid(table: Mapping[str, Any]) -> list[Table]:
-    """Every combination of the table's lists; the key written last varies fastest."""
-    axes = [_axis(key, value) for key, value in table.items()]
-    if (count := math.prod(map(len, axes))) > MOST_SCENARIOS:
-        raise InputError(
-            f"the grid has {count:,} points, and the limit is {MOST_SCENARIOS:,}; split the study"
-        )
-    return [dict(zip(table, point, strict=True)) for point in itertools.product(*axes)]
+        return self.known.get(parameter, self.traits.truth(parameter))
 
 
 def expand(model: Mapping[str, Any], functions: Functions) -> list[Scenario]:
     if "process" not in model:
         near = "".join(f" (not {key!r})" for key in model if str(key).lower().startswith("proc"))
         raise InputError(f"the key 'process' is missing{near}; choices: {', '.join(PROCESSES)}")
-    return [_scenario(point, functions) for point in _grid(model)]
+    names = checks.listed(model["process"])
+    families = [resolve("process", name, PROCESSES, functions) for name in names]
+    own = [family for family in families if callable(family)]
+    points = model_grid.points(model, bool(own), any(takes(family, "add") for family in own))
+    return [
+        _with_draws(point, functions) if drawn_keys(point) else scenario_at(point, functions)
+        for point in points
+    ]
 
 
-def _scenario(point: Table, functions: Functions) -> Scenario:
-    family, title, truth = point.pop("process"), point.pop("label", None), point.pop("truth", {})
-    family = resolve("process", family, PROCESSES, functions)
-    if not isinstance(truth, Mapping):
-        raise InputError(f"truth must be a table such as {{ d = 0.2 }}, not {truth!r}")
-    known = {name: checks.real(f"the true {name}", value) for name, value in truth.items()}
-    process: Process
+def _with_draws(point: Table, functions: Functions) -> Scenario:
+    """The scenario at the middle of each draw stands for all of them."""
+    middle = scenario_at(realised(point, itertools.repeat(0.5)), functions)
+    written = {key: value for key, value in point.items() if key not in ("label", "truth")}
+    label = f"{middle.parameters['process']} with {', '.join(drawn_keys(point))} drawn"
+    return dataclasses.replace(
+        middle,
+        identity=plain(written),
+        label=middle.label if "label" in point else columns.shortened(text.one_line(label)),
+        template=dict(sorted(point.items(), key=lambda item: item[0] == "add")),  # draws last
+    )
+
+
+def scenario_at(point: Mapping[str, Any], functions: Functions) -> Scenario:
+    given = dict(point)
+    family = resolve("process", given.pop("process"), PROCESSES, functions)
+    title = given.pop("label", None)
+    truth = _stated_truth(given.pop("truth", {}), given)
+    common = {
+        key: given.pop(key)
+        for key in COMMON_KEYS
+        if key in given and (isinstance(family, str) or not takes(family, key))
+    }
+    written = given if isinstance(family, str) else {}
+    options = _simulation_options(written | common)
     if isinstance(family, str):
-        kind, code = PROCESSES[family], None
-        fields = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
-        checks.keys(f"{family} key", point, [*fields, *kind._options, "label", "truth"])
-        process = checks.build(kind, family, {key: point[key] for key in point if key in fields})
-        options = _simulation_options({key: point[key] for key in kind._options if key in point})
-        identity = plain(process) | options
-        parameters = {"process": family, **_columns(process, point), **options}
+        bare = _built_in(family, given, options, truth)
     else:
-        batch, options, code = (
-            checks.flag("batch", point.pop("batch", False)),
-            {},
-            fingerprint(family),
-        )
-        check_call(family, ("n", "paths", "rng") if batch else ("n", "rng"), point)
-        process = UserProcess(family, point, batch)
-        identity = {"process": name_of(family), "batch": batch, "options": plain(point)}
-        parameters = {"process": name_of(family), **_flat(plain(point))}
-        known = {
-            k: float(v) for k, v in point.items() if k in ("d", "H") and isinstance(v, int | float)
-        } | known
-    label = _describe(parameters) if title is None else text.label("label", title)
-    columns = {_column_name(name): value for name, value in parameters.items()}
-    return Scenario(process, options, identity, columns, label, known, code)
+        bare = _of_user(family, given, options, truth)
+    shown = {key: options.get(key, _DEFAULT_OPTIONS[key]) for key in _shown(written | common)}
+    scenario = _with_common_keys(bare, common, shown)
+    label = columns.label(scenario.parameters) if title is None else text.label("label", title)
+    return dataclasses.replace(scenario, label=label, parameters=columns.named(scenario.parameters))
+
+
+def _built_in(family: str, given: Table, options: Table, truth: dict[str, float]) -> Scenario:
+    kind = PROCESSES[family]
+    fields = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    for key in given:
+        if key in STUDY_KEYS:
+            raise InputError(f"{key} is a key of the study; write it above the first [[models]]")
+    checks.keys(f"{family} key", given, [*fields, *kind._options, *COMMON_KEYS, "label", "truth"])
+    process = checks.build(kind, family, {key: given[key] for key in given if key in fields})
+    parameters = {"process": family, **columns.of_fields(process, given), **options}
+    return Scenario(process, options, plain(process) | options, parameters, "", truth)
+
+
+def _of_user(function: Function, given: Table, options: Table, truth: dict[str, float]) -> Scenario:
+    batch = checks.flag("batch", given.pop("batch", False))
+    version = None
+    if "version" in given and not takes(function, "version"):
+        version = version_text(given.pop("version"))
+    check_call(function, ("n", "paths", "rng") if batch else ("n", "rng"), given)
+    name = plain(name_of(function))
+    extras = options | ({} if version is None else {"version": version})
+    identity = {"process": name, "batch": batch, "options": plain(given)} | extras
+    parameters = {"process": name, **columns.flat(plain(given)), **extras}
+    rise = options.get("integrate", 0)
+    known = {
+        parameter: value + rise if parameter in ("d", "H") else value
+        for parameter, value in (implied_truth(given) | truth).items()
+        if not math.isnan(value)
+    }
+    process = UserProcess(function, given, batch, version)
+    return Scenario(process, options, identity, parameters, "", known, fingerprint(function))
+
+
+def implied_truth(options: Mapping[str, Any]) -> dict[str, float]:
+    """A user's process with an option d or H is taken to have that true value."""
+    return {
+        key: float(value)
+        for key, value in options.items()
+        if key in ("d", "H") and isinstance(value, int | float) and abs(value) < 2**63
+    }
+
+
+def _stated_truth(truth: Any, given: Table) -> dict[str, float]:
+    """A value is a number, the name of the key that holds it, or NaN for none."""
+    if not isinstance(truth, Mapping):
+        raise InputError(f"truth must be a table such as {{ d = 0.2 }}, not {truth!r:.80}")
+    known = {}
+    for name, value in truth.items():
+        if isinstance(value, str):
+            value = given[checks.choice(f"key for the true {name}", value, given)]
+        is_unknown = isinstance(value, float) and math.isnan(value)
+        known[plain(str(name))] = value if is_unknown else checks.real(f"the true {name}", value)
+    return known
 
 
 def _simulation_options(given: Table) -> Table:
+    """Those that differ from their defaults."""
     checked = {
-        key: checks.integer(key, value) if key == "truncation" else checks.flag(key, value)
+        key: checks.integer(key, value, *_LIMITS[key])
+        if key in _LIMITS
+        else checks.flag(key, value)
         for key, value in given.items()
-        if value is not None
+        if key in _DEFAULT_OPTIONS and value is not None
     }
     return {key: value for key, value in checked.items() if value != _DEFAULT_OPTIONS[key]}
 
 
-def _columns(item: Any, written: Any) -> Table:
-    """The parameters that were written or differ from their defaults; d and the law always."""
-    columns: Table = {}
-    for field in dataclasses.fields(item):
-        name, value = field.name, getattr(item, field.name)
-        if isinstance(value, Law):
-            noise = written.get(name)
-            columns |= {"law": value.name} | _columns(
-                value, noise if isinstance(noise, Mapping) else {}
-            )
-        elif name != "values" and (name == "d" or name in written or value != field.default):
-            columns |= _flat({name: plain(value)})
-    return columns
+def _shown(given: Table) -> list[str]:
+    """The options that are columns even at their defaults, where they may be an axis."""
+    return [key for key in ("center", "burn_in", "integrate") if key in given]
 
 
-def _flat(table: Table) -> Table:
-    """A list becomes numbered columns, as ar becomes ar1, ar2, ..."""
-    flat: Table = {}
-    for name, value in table.items():
-        items = (
-            {f"{name}{k}": item for k, item in enumerate(value, 1)}
-            if isinstance(value, list)
-            else {name: value}
-        )
-        flat |= {
-            key: canonical(item) if isinstance(item, list | dict) else item
-            for key, item in items.items()
-        }
-    return flat
-
-
-def _column_name(name: str) -> str:
-    name = re.sub(r"\W", "_", name)
-    return f"model_{name}" if name in RESERVED else name
-
-
-def _describe(parameters: Table) -> str:
-    def shown(name: str, value: Any) -> str:
-        if name in ("process", "law"):
-            return value
-        return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
-
-    parts = [
-        shown(*item)
-        for item in parameters.items()
-        if item != ("law", "normal") and item[1] is not None
-    ]
-    return text.one_line(" ".join(parts))
+def _with_common_keys(bare: Scenario, common: Table, shown: Table) -> Scenario:
+    identity = dict(bare.identity)
+    parameters = bare.parameters | shown
+    prefixes = checks.flag("prefixes", common.get("prefixes", True))
+    if not prefixes:
+        identity["prefixes"] = False
+    if "prefixes" in common:
+        parameters["prefixes"] = prefixes
+    written = common.get("add", [])
+    all_steps = build_steps(written)
+    steps = tuple(step for step in all_steps if not step.is_idle)
+    if steps:
+        identity["add"] = [plain({"kind": step.name} | own_fields(step)) for step in steps]
+    if "add" in common:
+        parameters["add"] = "+".join(step.name for step in steps) or "none"
+        parameters |= columns.of_steps(all_steps, written)
+    return dataclasses.replace(
+        bare,
+        identity=identity,
+        parameters=parameters,
+        steps=steps,
+        prefixes=prefixes,
+        null=checks.flag("null", common["null"]) if "null" in common else None,
+    )

@@ -1,0 +1,1 @@
+"""What is done to a simulated series before it is seen: noise, outliers, gaps and the like."""

@@ -1,0 +1,57 @@
+"""Every contamination, by the name that Python, study files and the command line use."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ..._core import checks
+from ..._core.errors import InputError
+from .base import Contamination
+from .gaps import Gaps
+from .level_shifts import LevelShifts
+from .localization import Localization
+from .noise import Noise
+from .outliers import Outliers
+from .shuffle import Shuffle
+from .trend import Trend
+
+_ALL: tuple[type[Contamination], ...] = (
+    Noise,
+    Localization,
+    Outliers,
+    LevelShifts,
+    Trend,
+    Gaps,
+    Shuffle,
+)
+CONTAMINATIONS = {contamination.name: contamination for contamination in _ALL}
+
+
+def build_steps(add: Any) -> tuple[Contamination, ...]:
+    """From a list of tables such as {"kind": "noise", "scale": 0.5}, or from one of them."""
+    return () if add is None else tuple(map(_build, checks.listed(add)))
+
+
+def step_table(step: Any) -> dict[str, Any]:
+    """One entry of `add` as a table, with any keys of a law that stand beside it moved into it."""
+    table = {"kind": step} if isinstance(step, str) else step
+    if not isinstance(table, Mapping) or "kind" not in table:
+        raise InputError(
+            'each entry of add must name its kind, as in { kind = "noise", scale = 0.5 }, '
+            f"not {step!r:.80} (choices: {', '.join(CONTAMINATIONS)})"
+        )
+    kind = CONTAMINATIONS[checks.choice("kind of contamination", table["kind"], CONTAMINATIONS)]
+    own = ["kind", *(field.name for field in dataclasses.fields(kind))]  # type: ignore[arg-type]
+    if "law" not in own or not isinstance(table.get("law"), str):
+        return dict(table)
+    law = {"law": table["law"]} | {key: value for key, value in table.items() if key not in own}
+    return {key: value for key, value in table.items() if key in own} | {"law": law}
+
+
+def _build(step: Any) -> Contamination:
+    table = step_table(step)
+    name = table.pop("kind")
+    try:
+        return checks.build(CONTAMINATIONS[name], name, table)
+    except InputError as error:
+        raise InputError(f"add, kind {name!r}: {error}") from None
