@@ -152,7 +152,7 @@ def _default_label(name: str, options: Table) -> str:
 
 
 def _labelled(methods: list[Method], label: Any) -> list[Method]:
-    """A label for each point, or one for all: the options that vary fill its {key}, or follow it."""
+    """A label for each point, or one for all: what varies fills its {key}, or follows it."""
     if axes.is_list(label):
         if len(label) != len(methods):
             raise InputError(

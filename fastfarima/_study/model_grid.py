@@ -66,7 +66,7 @@ def _laws(law: Any, is_own: bool) -> list[Any]:
 
 
 def _additions(add: Any) -> list[list[Table]]:
-    """Each way to contaminate. The steps' own lists are axes, and so is a list of lists of steps."""
+    """Each way to add. A step's own lists are axes, and so is a list of lists of steps."""
     ways: list[list[Table]] = []
     for steps in axes.axis_of_lists("add", [] if add is None else add):
         listed = steps if axes.is_list(steps) else [steps]
