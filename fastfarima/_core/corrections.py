@@ -13,7 +13,7 @@ import numpy as np
 
 Table = Mapping[str, Any]
 
-_MOST_KURTOSIS = 300.0
+_MOST_KURTOSIS = 1000.0  # in excess of the normal's; a sum of k draws has one k-th of it
 
 
 def remote_past_changed(scenario: Table) -> bool:
@@ -30,14 +30,28 @@ def limit_suffices(noise: Table, d: float) -> bool:
     """Whether blocks from the limit law give a path's sum its spread to about 2%, at any n."""
     law = noise["law"]
     if law == "pareto":
-        return noise["alpha"] <= 0.6 or 1 < noise["alpha"] <= 1.5 or noise["alpha"] >= 3
+        alpha = noise["alpha"]
+        if alpha <= 1:  # the spread is right, but near 1 the location is not
+            return alpha <= 0.8
+        return alpha <= 1.6 or alpha >= 2.5 or _past_weighs_little(alpha, d)
     if law == "student_t":
-        return noise["df"] <= 1.6 or noise["df"] >= 2.8
+        return noise["df"] <= 1.55 or noise["df"] >= 2.4 or _past_weighs_little(noise["df"], d)
     if law == "lognormal":
-        return noise.get("sigma", 1.0) <= 1.3
-    if law in _KURTOSIS:
-        return _KURTOSIS[law](noise) <= _MOST_KURTOSIS
+        return noise.get("sigma", 1.0) <= 1.8
+    if law == "nig":
+        return _nig_kurtosis(noise) <= _MOST_KURTOSIS
+    if law == "tempered_stable":
+        return _tempered_kurtosis(noise) <= _MOST_KURTOSIS
+    if law == "empirical":  # one outlier is lumpier than a tail of the same kurtosis
+        return _empirical_kurtosis(noise) <= _MOST_KURTOSIS / 2
+    if law == "garch":
+        return _garch_kurtosis(noise) <= _MOST_KURTOSIS or _garch_bursts_are_mild(noise)
     return True
+
+
+def _past_weighs_little(power: float, d: float) -> bool:
+    """Weak memory hides a limit that is somewhat off, but not one that diverges, beside 2."""
+    return abs(d) <= 0.1 and (power <= 1.85 or power == 2 or power >= 2.2)
 
 
 def _nig_kurtosis(noise: Table) -> float:
@@ -73,10 +87,13 @@ def _garch_kurtosis(noise: Table) -> float:
     return 3 * surprise * ((1 - beta) / (1 - alpha - beta)) ** 2
 
 
-# The excess kurtosis, which a sum of k draws has one k-th of.
-_KURTOSIS = {
-    "nig": _nig_kurtosis,
-    "tempered_stable": _tempered_kurtosis,
-    "empirical": _empirical_kurtosis,
-    "garch": _garch_kurtosis,
-}
+def _garch_bursts_are_mild(noise: Table) -> bool:
+    """Whether bursts are short and leave a finite third moment: E(alpha e^2 + beta)^1.5 < 1."""
+    alpha, beta = noise["alpha"], noise["beta"]
+    df = noise.get("df") or 1e6
+    if df < 3.3 or alpha + beta > 0.995 + 1e-12:
+        return False
+    nodes = np.arange(0.05, 60, 0.1)
+    squares = np.sinh(nodes) ** 2
+    masses = np.cosh(nodes) * np.exp(-(df + 1) / 2 * np.log1p(squares / (df - 2)))
+    return bool(np.average((alpha * squares + beta) ** 1.5, weights=masses) < 1)

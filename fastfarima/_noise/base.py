@@ -10,10 +10,11 @@ import numpy as np
 from .._compute.machine import require_memory, thread_count
 from .._compute.parallel import for_each_span
 from .._core import checks
-from .._core.arrays import numeric, one_series
+from .._core.arrays import numeric, one_sample
 from .._core.errors import InputError
 from .._core.public import public
 from .._core.seeds import Rng, Stream, key_from
+from .atoms import Atoms
 
 _SPAN = 1 << 16
 
@@ -74,7 +75,15 @@ class Law(abc.ABC):
 
     @property
     def _tail_weight(self) -> tuple[float, float]:
-        """For an infinite variance: C in P(|Z| > x) ~ C x^-alpha, and the tails' skew."""
+        """For an infinite variance: C in P(|Z| > x scale) ~ C x^-alpha, and the tails' skew."""
+        raise NotImplementedError
+
+    def _rescaled(self, factor: float) -> Self:
+        """The law of factor * Z, for a positive factor."""
+        raise InputError(f"the {self.name} law cannot be rescaled")
+
+    def _atoms(self) -> Atoms:
+        """The law as point masses, if its sums can be far from their limit."""
         raise NotImplementedError
 
     @abc.abstractmethod
@@ -115,11 +124,16 @@ class Law(abc.ABC):
     @property
     def _bulk(self) -> tuple[float, float]:
         """Roughly where the mass lies, and how wide it is."""
-        return self._centre, math.sqrt(self.variance)
+        return self._centre, self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        """The standard deviation, which can be finite where its square overflows."""
+        return math.sqrt(self.variance)
 
     @classmethod
     def _fittable(cls, data: Any) -> np.ndarray:
-        values = one_series("data", data, 10, f"fitting the {cls.name} law")
+        values = one_sample("data", data, 10, f"fitting the {cls.name} law")
         if cls._positive and values.min() <= 0:
             raise InputError(
                 f"the {cls.name} law needs positive data, but position {values.argmin()} holds "

@@ -11,6 +11,7 @@ from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
+from .atoms import Atoms
 from .base import Law
 from .likelihood import maximise, standardise
 from .tabulated import Table
@@ -43,15 +44,24 @@ class NIG(Law):
 
     @property
     def _gamma(self) -> float:
-        return math.sqrt((self.alpha - self.beta) * (self.alpha + self.beta))
+        return math.sqrt(self.alpha - self.beta) * math.sqrt(self.alpha + self.beta)
 
     @property
     def variance(self) -> float:
-        return self.scale / self._gamma * (self.alpha / self._gamma) ** 2
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        return math.sqrt(self.scale) / math.sqrt(self._gamma) * (self.alpha / self._gamma)
 
     @property
     def _centre(self) -> float:
-        return self.loc + self.scale * self.beta / self._gamma
+        return self.loc + self.scale * (self.beta / self._gamma)
+
+    def _rescaled(self, factor: float) -> Self:
+        return type(self)(
+            self.alpha / factor, self.beta / factor, factor * self.scale, factor * self.loc
+        )
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         other_draws.normal_inverse_gaussian(
@@ -69,6 +79,9 @@ class NIG(Law):
 
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         return _table(self).cdf(x)
+
+    def _atoms(self) -> Atoms:
+        return _table(self).atoms()
 
     @classmethod
     def _fit(cls, x: np.ndarray) -> Self:

@@ -1,7 +1,7 @@
 """The normal and log-normal laws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import draws, other_draws
+from .atoms import STEP, Atoms
 from .base import Law
 
 
@@ -29,15 +30,18 @@ class Normal(Law):
 
     @property
     def variance(self) -> float:
-        return self.scale * self.scale
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        return self.scale
 
     @property
     def _centre(self) -> float:
         return self.loc
 
-    @property
-    def _bulk(self) -> tuple[float, float]:
-        return self.loc, self.scale
+    def _rescaled(self, factor: float) -> Self:
+        return replace(self, scale=factor * self.scale, loc=factor * self.loc)
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         draws.normal(stream, start, np.array([self.scale]), self.loc + shift, out)
@@ -73,15 +77,17 @@ class LogNormal(Law):
     sigma: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            mu=checks.real("mu", self.mu, -200, 200),
-            sigma=checks.real("sigma", self.sigma, 0, 12),
-        )
+        sigma = checks.real("sigma", self.sigma, 0, 12)
+        mu = checks.real("mu", self.mu, -708, 709 - sigma**2)  # the deviation is then finite
+        checks.settle(self, mu=mu, sigma=sigma)
 
     @property
     def variance(self) -> float:
-        return math.expm1(self.sigma**2) * self._centre**2
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        return math.sqrt(math.expm1(self.sigma**2)) * self._centre
 
     @property
     def _centre(self) -> float:
@@ -90,6 +96,13 @@ class LogNormal(Law):
     @property
     def _log_law(self) -> Normal:
         return Normal(self.mu, self.sigma)
+
+    def _rescaled(self, factor: float) -> Self:
+        return replace(self, mu=self.mu + math.log(factor))
+
+    def _atoms(self) -> Atoms:
+        z = np.arange(-7, 2 * self.sigma + 8, 2 * STEP / self.sigma)
+        return Atoms(np.exp(self.sigma * z), np.exp(-z * z / 2), scale=math.exp(self.mu))
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         self._log_law._fill(stream, start, 0.0, out)

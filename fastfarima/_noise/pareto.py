@@ -1,7 +1,7 @@
 """The Pareto law, and its limit the exponential."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
+from .atoms import STEP, Atoms
 from .base import Law
 
 
@@ -27,11 +28,18 @@ class Exponential(Law):
 
     @property
     def variance(self) -> float:
-        return self.scale * self.scale
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        return self.scale
 
     @property
     def _centre(self) -> float:
         return self.scale
+
+    def _rescaled(self, factor: float) -> Self:
+        return replace(self, scale=factor * self.scale)
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         other_draws.exponential(stream, start, self.scale, shift, out)
@@ -73,7 +81,13 @@ class Pareto(Law):
 
     @property
     def variance(self) -> float:
-        return self._centre**2 * self.alpha / (self.alpha - 2) if self.alpha > 2 else math.inf
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        if self.alpha <= 2:
+            return math.inf
+        return self._centre * math.sqrt(self.alpha / (self.alpha - 2))
 
     @property
     def _centre(self) -> float:
@@ -83,9 +97,17 @@ class Pareto(Law):
     def _bulk(self) -> tuple[float, float]:
         return 0.0, self.scale
 
+    def _rescaled(self, factor: float) -> Self:
+        return replace(self, scale=factor * self.scale)
+
     @property
     def _tail_weight(self) -> tuple[float, float]:
-        return self.scale**self.alpha, 1.0
+        return 1.0, 1.0
+
+    def _atoms(self) -> Atoms:
+        standard = np.exp(np.arange(-12, 200 / self.alpha, STEP))
+        masses = standard / (1 + standard) * (1 + standard) ** -self.alpha
+        return Atoms(standard, masses, self.alpha, self.scale)
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         other_draws.exponential(stream, start, 1 / self.alpha, 0.0, out)

@@ -1,7 +1,7 @@
 """The stable law."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -90,6 +90,12 @@ class Stable(Law):
     def _as_normal(self) -> Normal:
         return Normal(self.loc, math.sqrt(2) * self.scale)
 
+    def _rescaled(self, factor: float) -> Self:
+        loc = self.loc
+        if self.alpha == 1 and self.parameterization == "S1":
+            loc -= 2 / math.pi * self.beta * self.scale * math.log(factor)
+        return replace(self, scale=factor * self.scale, loc=factor * loc)
+
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         if self.alpha == 2:
             self._as_normal._fill(stream, start, shift, out)
@@ -123,12 +129,12 @@ def attractor(law: Law) -> Stable | Normal:
     """The law Y for which a sum of k centred draws is, or tends to, k^(1/alpha) Y."""
     if isinstance(law, Stable):
         return Stable(law.alpha, law.beta, law.scale)
-    if isinstance(law, Normal):
-        return Normal(0.0, law.scale)
-    if math.isfinite(law.variance):
-        return Normal(0.0, math.sqrt(law.variance))
-    alpha, (weight, skew) = law.tail_index, law._tail_weight
+    if math.isfinite(law._deviation):
+        return Normal(0.0, law._deviation)
+    alpha = law.tail_index
+    weight, skew = law._tail_weight
+    scale = law._bulk[1]
     if alpha == 2:  # the variance of a sum of k grows as k log k; take k near a thousand
-        return Normal(0.0, math.sqrt(7 * weight))
+        return Normal(0.0, scale * math.sqrt(7 * weight))
     power = weight * math.pi / (2 * math.gamma(alpha) * math.sin(math.pi * alpha / 2))
-    return Stable(alpha, skew, power ** (1 / alpha))
+    return Stable(alpha, skew, scale * power ** (1 / alpha))

@@ -1,7 +1,7 @@
 """Student's t law."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
+from .atoms import STEP, Atoms
 from .base import Law
 from .likelihood import maximise, standardise
 
@@ -42,7 +43,11 @@ class StudentT(Law):
 
     @property
     def variance(self) -> float:
-        return self.scale**2 * self.df / (self.df - 2) if self.df > 2 else math.inf
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        return self.scale * math.sqrt(self.df / (self.df - 2)) if self.df > 2 else math.inf
 
     @property
     def _centre(self) -> float:
@@ -52,10 +57,18 @@ class StudentT(Law):
     def _bulk(self) -> tuple[float, float]:
         return self.loc, self.scale
 
+    def _rescaled(self, factor: float) -> Self:
+        return replace(self, scale=factor * self.scale, loc=factor * self.loc)
+
     @property
     def _tail_weight(self) -> tuple[float, float]:
-        unit = 2 * math.exp(_log_norm(self.df)) * self.df ** ((self.df - 1) / 2)
-        return unit * self.scale**self.df, 0.0
+        return 2 * math.exp(_log_norm(self.df)) * self.df ** ((self.df - 1) / 2), 0.0
+
+    def _atoms(self) -> Atoms:
+        count = round(200 / self.df / STEP)
+        nodes = STEP * np.arange(-count, count + 1)
+        masses = StudentT(self.df)._pdf(np.sinh(nodes)) * np.cosh(nodes)
+        return Atoms(np.sinh(nodes), masses, self.df, self.scale)
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         other_draws.student(stream, start, self.df, self.scale, self.loc + shift, out)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .atoms import Atoms
+
 LOGIT_REACH = 37.0  # beyond every uniform that the generator gives
 
 
@@ -22,8 +24,8 @@ class Table:
 
         self._origin, self._unit = origin, unit
         self._nodes = np.linspace(self._position(low), self._position(high), 1500)
-        mass = density(origin + unit * np.sinh(self._nodes)) * np.cosh(self._nodes)
-        self._integral = CubicSpline(self._nodes, mass * unit).antiderivative()
+        self._mass = density(origin + unit * np.sinh(self._nodes)) * np.cosh(self._nodes)
+        self._integral = CubicSpline(self._nodes, self._mass * unit).antiderivative()
         self.total = float(self._integral(self._nodes[-1]))
 
     def _position(self, x: np.ndarray | float) -> np.ndarray:
@@ -32,6 +34,10 @@ class Table:
     def cdf(self, x: np.ndarray) -> np.ndarray:
         position = np.clip(self._position(x), self._nodes[0], self._nodes[-1])
         return np.clip(self._integral(position) / self.total, 0, 1)
+
+    def atoms(self, scale: float = 1.0) -> Atoms:
+        """The law times `scale`, shifted to put the table's origin at zero."""
+        return Atoms(np.sinh(self._nodes), self._mass, scale=scale * self._unit)
 
     def quantiles_by_logit(self, count: int) -> np.ndarray:
         """Quantiles at logits evenly spaced over +-LOGIT_REACH."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
+from .atoms import Atoms
 from .base import Law
 from .likelihood import standardise
 from .stable import Stable
@@ -50,11 +51,18 @@ class TemperedStable(Law):
 
     @property
     def variance(self) -> float:
-        return self.scale**2 * _Tilted(self.alpha, self.tempering).variance
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        return self.scale * math.sqrt(_Tilted(self.alpha, self.tempering).variance)
 
     @property
     def _centre(self) -> float:
         return self.loc
+
+    def _rescaled(self, factor: float) -> Self:
+        return replace(self, scale=factor * self.scale, loc=factor * self.loc)
 
     def _uncentred(self, x: np.ndarray) -> tuple["_Tilted", np.ndarray]:
         tilted = _tilted(self.alpha, self.tempering)
@@ -72,6 +80,9 @@ class TemperedStable(Law):
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         tilted, y = self._uncentred(x)
         return tilted.table.cdf(y)
+
+    def _atoms(self) -> Atoms:
+        return _tilted(self.alpha, self.tempering).table.atoms(self.scale)
 
     @classmethod
     def _fit(cls, x: np.ndarray) -> Self:

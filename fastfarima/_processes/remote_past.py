@@ -3,6 +3,8 @@
 A sum of k stable draws is one draw times k^(1/alpha), and far back a long-memory filter is nearly
 constant over a block. Each block is so one draw, weighted by the filter's mean over it. The weights
 are smooth in log(t + past), so a polynomial in that variable carries their sum to every t.
+
+Other noise takes the same way with its limit law, or through `BlockSums` if it is far from that.
 """
 
 import math
@@ -14,10 +16,14 @@ import numpy as np
 from .._compute.convolution import SPAN
 from .._compute.parallel import for_each_span
 from .._compute.workspace import Workspace
+from .._core.corrections import limit_suffices
 from .._noise.base import Law
+from .._noise.garch import GARCH
+from .._noise.garch_sums import stretch_length
 from .._noise.stable import Stable, attractor
 from ..kernels import convolution as passes
 from ..kernels.runtime.lanes import WIDTH
+from .block_sums import BlockSums
 
 _GROWTH = 1.1
 _HORIZON = 2000  # in sample lengths; one last draw stands for all that is older
@@ -39,9 +45,7 @@ class FarFilter:
         self, alpha: float, past: int, n: int, t: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Weights by (block, time), and the number of draws that each block stands for."""
-        ages = [past]
-        while ages[-1] < _HORIZON * (n + past):
-            ages.append(math.floor(ages[-1] * _GROWTH))
+        ages = _block_ages(past, n)
         counts = np.diff(ages) * float(self.density)
         means = np.diff(self.total(np.add.outer(ages, t)), axis=0) / counts[:, None]
         edge = ages[-1] + t
@@ -58,11 +62,29 @@ class FarFilter:
         return weights, np.append(counts, rest[0] * math.exp(min(1 + 1 / excess, 600)))
 
 
+def _block_ages(past: int, n: int) -> np.ndarray:
+    ages = [past]
+    while ages[-1] < _HORIZON * (n + past):
+        ages.append(math.floor(ages[-1] * _GROWTH))
+    return np.array(ages)
+
+
+def _near_limit(noise: Law, d: float) -> bool:
+    return limit_suffices({"law": noise.name, **vars(noise)}, d)
+
+
+def least_past(noise: Law, d: float) -> int:
+    """How far back the blocks must start to be independent of the sample's innovations."""
+    if isinstance(noise, GARCH) and not _near_limit(noise, d):
+        return 2 * stretch_length(noise)
+    return 0
+
+
 class RemotePast:
     """The part of n values that comes from innovations more than `past` steps before them."""
 
     def __init__(self, far: FarFilter, noise: Law, past: int, n: int) -> None:
-        self._law, alpha = attractor(noise), noise.tail_index
+        alpha = noise.tail_index
         span = math.log1p(n / past)
         self.points = np.log1p(np.arange(n) / past) * (2 / span) - 1
         angles = math.pi * (np.arange(passes.POLYNOMIAL_TERMS) + 0.5) / passes.POLYNOMIAL_TERMS
@@ -71,6 +93,11 @@ class RemotePast:
         self.table = np.zeros((len(weights), WIDTH))
         self.table[:, : angles.size] = _interpolate(weights, angles)
         self._offset = np.zeros(WIDTH)
+        self._law: Law | BlockSums
+        if _near_limit(noise, far.d):
+            self._law = attractor(noise)
+        else:
+            self._law = _block_sums(noise, far.d, _block_ages(past, n), weights)
         if alpha == 1 and isinstance(self._law, Stable):
             drifts = 2 / math.pi * self._law.beta * self._law.scale * np.log(counts)
             self._offset = (self.table * drifts[:, None]).sum(axis=0)
@@ -88,6 +115,14 @@ class RemotePast:
             passes.add_polynomial(coefficients, self.points[start:stop], out[:, start:stop])
 
         for_each_span(out.shape[1], SPAN, task, threads)
+
+
+def _block_sums(noise: Law, d: float, ages: np.ndarray, weights: np.ndarray) -> BlockSums:
+    """Draws that suit `weights`, which hold the growth of a sum of stable draws."""
+    alpha = noise.tail_index
+    counts = np.append(np.diff(ages), ages[-1] / (alpha * (1 - d) - 1))
+    growth = counts ** (1 / alpha)
+    return BlockSums(noise, d, ages, weights[:, [-1, 0]] / growth[:, None], growth)
 
 
 def _interpolate(values: np.ndarray, angles: np.ndarray) -> np.ndarray:
