@@ -10,6 +10,7 @@ from .._core import text
 from .._core.errors import InputError
 from .._noise.base import Law
 from .._processes.contamination.base import Contamination
+from .._processes.contamination.registry import CONTAMINATIONS
 from .._store.layout import Table, canonical
 from .._store.summary import RESERVED
 from .plain_data import plain
@@ -91,6 +92,8 @@ def label(parameters: Table) -> str:
     def shown(name: str, value: Any) -> str:
         if name in ("process", "law"):
             return str(value)
+        if name == "add" and isinstance(value, str):  # the other kinds are told by their sizes
+            return " ".join(kind for kind in value.split("+") if not _is_sized(kind))
         return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
 
     parts = [
@@ -99,6 +102,10 @@ def label(parameters: Table) -> str:
         if (name, value) != ("law", "normal") and value is not None
     ]
     return shortened(text.one_line(" ".join(parts)))
+
+
+def _is_sized(kind: str) -> bool:
+    return kind == "none" or (kind in CONTAMINATIONS and bool(CONTAMINATIONS[kind].sizes))
 
 
 def _with_own_law_columns(parameters: Table) -> Table:

@@ -12,6 +12,7 @@ from .._compute.machine import require_memory
 from .._compute.workspace import borrow, study_rows
 from .._core import checks, text
 from .._core.errors import InputError
+from .._core.seeds import STREAM_VERSION
 from .._processes.base import checked_sampler
 from .._processes.contamination.base import ARRAYS
 from .._store.layout import Layout, Table
@@ -168,7 +169,7 @@ class Design:
     @functools.cached_property
     def layout(self) -> Layout:
         texts = [note.text for note in self.notes]
-        return describe(self.table, self.scenarios, self.methods, texts)
+        return describe(self.table, self.scenarios, self.methods, texts, STREAM_VERSION)
 
     def length(self, n: int | None) -> int:
         """One of the study's lengths, by default the longest."""

@@ -3,7 +3,6 @@
 import math
 import re
 
-from .._core.seeds import STREAM_VERSION
 from .._processes.contamination.registry import CONTAMINATIONS
 from .._store.layout import Layout, Table, canonical
 from . import toml_text
@@ -20,7 +19,11 @@ _SIZES = re.compile(
 
 
 def describe(
-    table: Table, scenarios: list[Scenario], methods: list[Method], notes: list[str]
+    table: Table,
+    scenarios: list[Scenario],
+    methods: list[Method],
+    notes: list[str],
+    stream_version: int,
 ) -> Layout:
     columns = [(method, name) for method in methods for name in method.estimator.parameters]
     absent = _values_where_absent(scenarios)
@@ -35,7 +38,7 @@ def describe(
     return Layout(
         **{key: table[key] for key in ("name", "description", "seed", "replicates", "n")},
         study=toml_text.dump(plain(table)),
-        stream_version=STREAM_VERSION,
+        stream_version=stream_version,
         scenarios=entries,
         estimators=[_estimator_entry(method, methods) for method in methods],
         columns=[_column_entry(method, name) for method, name in columns],
