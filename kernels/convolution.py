@@ -1,171 +1,201 @@
-"""The passes around the FFTs of a convolution. Complex arrays come as (real, imaginary) pairs."""
+"""Real convolution by splitting a polynomial's modulus.
+
+A series of 2N reals is a polynomial modulo X^N - i, with its first half as the real parts and its
+second as the imaginary ones (Crandall and Fagin 1994). A stage splits each block, a remainder
+modulo X^M - c, into r remainders modulo X^(M/r) - w, for the r roots w of c. A block has one set of
+twiddle factors, so the loops run along time, in place, and nothing is shuffled or reordered.
+Splitting stops at blocks of four, which are multiplied by the filter's as polynomials.
+
+A row of `stages` is a radix, the size of the new blocks, and the index of its first twiddle factor.
+"""
 
 import numpy as np
 
-from .runtime.access import load, load_unchecked, store
-from .runtime.lanes import WIDTH, count_from, evens, odds, spread, weave_high, weave_low
-from .runtime.options import kernel
-from .runtime.vector_math import complex_product, cos_pi, nearest_integer, sin_pi_wide
+from .butterflies import (
+    Complex,
+    add_product,
+    five_point,
+    four_point,
+    plus,
+    times,
+    times_conjugate,
+    two_point,
+)
+from .moving_average import POLYNOMIAL_TERMS, add_polynomial, combine  # noqa: F401
+from .runtime.access import item, load, load_quad, store, store_unchecked
+from .runtime.lanes import QUAD, WIDTH, slide_one, slide_three, slide_two, spread, spread_quad
+from .runtime.options import inline, lean_kernel
 
-POLYNOMIAL_TERMS = 12
+FORWARD, MULTIPLY, ACCUMULATE, BACKWARD = 1, 2, 4, 8
+_CHUNK = 1024  # points that stay in the L1 cache
 
 
-@kernel
-def unit_circle(step: float, cosines: np.ndarray, sines: np.ndarray) -> None:
-    """exp(i pi step j), for step j <= 1."""
-    for j in range(0, cosines.size, WIDTH):
-        angle = count_from(j) * step
-        store(cosines, j, cos_pi(angle))
-        store(sines, j, sin_pi_wide(angle))
+@inline
+def _read(z: np.ndarray, j: int) -> Complex:
+    return load_quad(z, j), load_quad(z, j + (z.size >> 1))
 
 
-@kernel
-def twist(
-    x: np.ndarray, cosines: np.ndarray, sines: np.ndarray, start: int, out: np.ndarray
+@inline
+def _write(z: np.ndarray, j: int, value: Complex) -> None:
+    store_unchecked(z, j, value[0])
+    store_unchecked(z, j + (z.size >> 1), value[1])
+
+
+@inline
+def _repeated(z: np.ndarray, j: int) -> Complex:
+    """One complex number of `z`, in every lane."""
+    return spread_quad(item(z, j)), spread_quad(item(z, j + (z.size >> 1)))
+
+
+@lean_kernel
+def split(
+    z: np.ndarray, twiddles: np.ndarray, stage: np.ndarray, start: int, stop: int, columns: int
 ) -> None:
-    """(x[j] + i x[j + half]) w[j] for j from `start`, with x padded by zeros."""
-    half = cosines.size
-    for row in range(x.shape[0]):
-        values, z = x[row], out[row]
-        for i in range(0, z.size // 2, WIDTH):
-            j = start + i
-            low = load(values, j, 0.0) if j < values.size else spread(0.0)
-            high = load(values, half + j, 0.0) if half + j < values.size else spread(0.0)
-            c, s = load_unchecked(cosines, j), load_unchecked(sines, j)
-            real, imaginary = low * c - high * s, low * s + high * c
-            store(z, 2 * i, weave_low(real, imaginary))
-            store(z, 2 * i + WIDTH, weave_high(real, imaginary))
+    """One stage, on so many columns from `start`, in each block that begins before `stop`."""
+    radix, gap = stage[0], stage[1]
+    k = stage[2] + start // (radix * gap) * (radix - 1)
+    first = start
+    while first < stop and radix == 4:
+        w1, w2, w3 = _repeated(twiddles, k), _repeated(twiddles, k + 1), _repeated(twiddles, k + 2)
+        for j in range(first, first + columns, QUAD):
+            b = times(_read(z, j + gap), w1)
+            c = times(_read(z, j + 2 * gap), w2)
+            d = times(_read(z, j + 3 * gap), w3)
+            a, b, c, d = four_point(_read(z, j), b, c, d)
+            _write(z, j, a)
+            _write(z, j + gap, b)
+            _write(z, j + 2 * gap, c)
+            _write(z, j + 3 * gap, d)
+        first += 4 * gap
+        k += 3
+    while first < stop:
+        for j in range(first, first + columns, QUAD):
+            b = times(_read(z, j + gap), _repeated(twiddles, k))
+            if radix == 2:
+                a, b = two_point(_read(z, j), b)
+            else:
+                c = times(_read(z, j + 2 * gap), _repeated(twiddles, k + 1))
+                d = times(_read(z, j + 3 * gap), _repeated(twiddles, k + 2))
+                e = times(_read(z, j + 4 * gap), _repeated(twiddles, k + 3))
+                a, b, c, d, e = five_point(_read(z, j), b, c, d, e)
+                _write(z, j + 2 * gap, c)
+                _write(z, j + 3 * gap, d)
+                _write(z, j + 4 * gap, e)
+            _write(z, j, a)
+            _write(z, j + gap, b)
+        first += radix * gap
+        k += radix - 1
 
 
-@kernel
-def untwist(
-    z: np.ndarray, cosines: np.ndarray, sines: np.ndarray, start: int, out: np.ndarray
+@lean_kernel
+def join(
+    z: np.ndarray, twiddles: np.ndarray, stage: np.ndarray, start: int, stop: int, columns: int
 ) -> None:
-    """The inverse of `twist`: out[t] = x[start + t]."""
-    half = cosines.size
-    split = max(0, min(out.shape[1], half - start))
-    for row in range(out.shape[0]):
-        pairs, x = z[row], out[row]
-        for t in range(0, split, WIDTH):
-            j = start + t
-            a, b = load(pairs, 2 * j, 0.0), load(pairs, 2 * j + WIDTH, 0.0)
-            store(x, t, evens(a, b) * load(cosines, j, 0.0) + odds(a, b) * load(sines, j, 0.0))
-        for t in range(split, x.size, WIDTH):
-            j = start + t - half
-            a, b = load(pairs, 2 * j, 0.0), load(pairs, 2 * j + WIDTH, 0.0)
-            store(x, t, odds(a, b) * load(cosines, j, 0.0) - evens(a, b) * load(sines, j, 0.0))
+    """The inverse of `split`, times the radix."""
+    radix, gap = stage[0], stage[1]
+    k = stage[2] + start // (radix * gap) * (radix - 1)
+    first = start
+    while first < stop and radix == 4:
+        w1, w2, w3 = _repeated(twiddles, k), _repeated(twiddles, k + 1), _repeated(twiddles, k + 2)
+        for j in range(first, first + columns, QUAD):
+            b, c, d = _read(z, j + gap), _read(z, j + 2 * gap), _read(z, j + 3 * gap)
+            a, b, c, d = four_point(_read(z, j), d, c, b)
+            _write(z, j, a)
+            _write(z, j + gap, times_conjugate(b, w1))
+            _write(z, j + 2 * gap, times_conjugate(c, w2))
+            _write(z, j + 3 * gap, times_conjugate(d, w3))
+        first += 4 * gap
+        k += 3
+    while first < stop:
+        for j in range(first, first + columns, QUAD):
+            a, b = _read(z, j), _read(z, j + gap)
+            if radix == 2:
+                a, b = two_point(a, b)
+            else:
+                c, d, e = _read(z, j + 2 * gap), _read(z, j + 3 * gap), _read(z, j + 4 * gap)
+                a, b, c, d, e = five_point(a, e, d, c, b)
+                _write(z, j + 2 * gap, times_conjugate(c, _repeated(twiddles, k + 1)))
+                _write(z, j + 3 * gap, times_conjugate(d, _repeated(twiddles, k + 2)))
+                _write(z, j + 4 * gap, times_conjugate(e, _repeated(twiddles, k + 3)))
+            _write(z, j, a)
+            _write(z, j + gap, times_conjugate(b, _repeated(twiddles, k)))
+        first += radix * gap
+        k += radix - 1
 
 
-@kernel
-def multiply(a: np.ndarray, b: np.ndarray, accumulate: bool, out: np.ndarray) -> None:
-    """Complex a * b, into `out` or added to it. `b` has one row, or one for each row of `a`."""
-    for row in range(a.shape[0]):
-        left, right, z = a[row], b[min(row, b.shape[0] - 1)], out[row]
-        for i in range(0, z.size, WIDTH):
-            product = complex_product(load_unchecked(left, i), load_unchecked(right, i))
-            store(z, i, product + load_unchecked(z, i) if accumulate else product)
+@inline
+def _cubic_product(z: np.ndarray, response: np.ndarray, j: int, c: Complex) -> Complex:
+    """Of the blocks at j, modulo X^4 - c: what passes the third power comes round times c."""
+    b = _read(response, j)
+    wrapped = times(b, c)
+    once = slide_one(wrapped[0], b[0]), slide_one(wrapped[1], b[1])
+    twice = slide_two(wrapped[0], b[0]), slide_two(wrapped[1], b[1])
+    thrice = slide_three(wrapped[0], b[0]), slide_three(wrapped[1], b[1])
+    even = add_product(times(_repeated(z, j), b), _repeated(z, j + 2), twice)
+    odd = add_product(times(_repeated(z, j + 1), once), _repeated(z, j + 3), thrice)
+    return plus(even, odd)
 
 
-@kernel
-def rotate(z: np.ndarray, first_row: int, step: float, out: np.ndarray) -> None:
-    """z[r, j] exp(2 pi i step (first_row + r) j): the twiddle factors of a split FFT."""
-    size = z.shape[1]
-    fine = np.empty(16 * WIDTH)
-    coarse = np.empty(2 * WIDTH * (size // (fine.size * WIDTH) + 1))
-    for row in range(z.shape[0]):
-        # A factor is the product of one from each of two short tables.
-        for table, stride in ((fine, 1), (coarse, fine.size // 2)):
-            for j in range(0, table.size // 2, WIDTH):
-                turns = count_from(j) * float((first_row + row) * stride) * step
-                angle = 2.0 * (turns - nearest_integer(turns))
-                store(table, 2 * j, weave_low(cos_pi(angle), sin_pi_wide(angle)))
-                store(table, 2 * j + WIDTH, weave_high(cos_pi(angle), sin_pi_wide(angle)))
-        source, target = z[row], out[row]
-        for tile in range(0, size, fine.size):
-            k = 2 * (tile // fine.size)
-            base = weave_low(spread(coarse[k]), spread(coarse[k + 1]))
-            for i in range(0, min(fine.size, size - tile), WIDTH):
-                factor = complex_product(load_unchecked(fine, i), base)
-                store(target, tile + i, complex_product(load_unchecked(source, tile + i), factor))
-
-
-@kernel
-def gather_columns(z: np.ndarray, first: int, out: np.ndarray) -> None:
-    """out = z[:, first : first + len(out)].T"""
-    for tile in range(0, z.shape[0], 4):
-        for column in range(out.shape[0]):
-            for row in range(tile, tile + 4):
-                out[column, row] = z[row, np.uint64(first + column)]
-
-
-@kernel
-def scatter_columns(columns: np.ndarray, first: int, z: np.ndarray) -> None:
-    """z[:, first : first + len(columns)] = columns.T"""
-    for tile in range(0, z.shape[0], 4):
-        for column in range(columns.shape[0]):
-            for row in range(tile, tile + 4):
-                z[row, np.uint64(first + column)] = columns[column, row]
-
-
-@kernel
-def combine(draws: np.ndarray, table: np.ndarray, offset: np.ndarray, out: np.ndarray) -> None:
-    """draws @ table + offset, for a flattened table of WIDTH columns, adding in a fixed order."""
-    for row in range(draws.shape[0]):
-        total = load_unchecked(offset, 0)
-        for k in range(draws.shape[1]):
-            total += load_unchecked(table, k * WIDTH) * draws[row, k]
-        store(out[row], 0, total)
-
-
-@kernel
-def add_polynomial(coefficients: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    """Add each row's polynomial, lowest power first, at `points`."""
-    for row in range(out.shape[0]):
-        c, x = coefficients[row], out[row]
-        for t in range(0, x.size, WIDTH):
-            u = load(points, t, 0.0)
-            square = u * u
-            even, odd = spread(c[POLYNOMIAL_TERMS - 2]), spread(c[POLYNOMIAL_TERMS - 1])
-            for k in range(POLYNOMIAL_TERMS - 4, -1, -2):
-                even, odd = even * square + c[k], odd * square + c[k + 1]
-            store(x, t, load(x, t, 0.0) + (even + odd * u))
-
-
-@kernel
-def convolve_outliers(
-    z: np.ndarray, limit: float, weights: np.ndarray, past: int, out: np.ndarray
+@lean_kernel
+def transform(
+    z: np.ndarray,
+    twiddles: np.ndarray,
+    stages: np.ndarray,
+    steps: int,
+    response: np.ndarray,
+    total: np.ndarray,
+    start: int,
 ) -> None:
-    """Take the values beyond `limit` out of z, and add their part of the convolution directly."""
-    for row in range(z.shape[0]):
-        for s in range(z.shape[1]):
-            value = z[row, s]
-            if abs(value) > limit:
-                z[row, s] = 0.0
-                x = out[row, max(0, s - past) :]
-                reach = weights[max(0, past - s) :]
-                for t in range(min(x.size, reach.size)):
-                    x[t] += value * reach[t]
+    """Take the first stage's block at `start` through the `steps`, depth first to stay in cache.
 
-
-@kernel
-def pack_hermitian(
-    spectrum: np.ndarray, turns: np.ndarray, first_row: int, undo: bool, out: np.ndarray
-) -> None:
-    """From half a real series' spectrum, that of its values paired up as complex numbers.
-
-    Both are transposed as in a split FFT. The real value at frequency pi stands in the imaginary
-    part of frequency zero. `turns` is exp(i pi j / columns). With `undo` it goes the other way,
-    for a spectrum that is real, and writes each value to both parts.
+    MULTIPLY leaves the product with `response` in z, and ACCUMULATE adds it to `total`.
     """
-    rows, columns = spectrum.shape
-    for k in range(out.shape[0]):
-        row = first_row + k
-        own, partner = spectrum[row], spectrum[-row]
-        base, last = 1j * np.exp(1j * np.pi * row / (rows * columns)), columns - (row > 0)
-        for j in range(int(row == 0), columns):
-            a, b = own[np.uint64(j)], partner[np.uint64(last - j)].conjugate()
-            turn = base * turns[np.uint64(j)]
-            z = (a + b) + (a - b) * (turn.conjugate() if undo else turn)
-            out[k, np.uint64(j)] = complex(0.5 * z.real, 0.5 * z.real) if undo else z
-        if row == 0:
-            out[k, 0] = complex(own[0].real + own[0].imag, own[0].real - own[0].imag)
+    small = 0
+    while stages[small, 0] * stages[small, 1] > _CHUNK:
+        small += 1
+    chunk = stages[small, 0] * stages[small, 1]
+    for first in range(start, start + stages[0, 0] * stages[0, 1], chunk):
+        stop = first + chunk
+        for level in range(len(stages) if steps & FORWARD else 0):
+            if level >= small or first % (stages[level, 0] * stages[level, 1]) == 0:
+                split(z, twiddles, stages[level], first, stop, stages[level, 1])
+        for block in range(first, stop if steps & (MULTIPLY | ACCUMULATE) else 0, 4 * QUAD):
+            root = _repeated(twiddles, stages[-1, 2] + 3 * (block >> 4))
+            for j in range(block, block + 4 * QUAD, QUAD):
+                product = _cubic_product(z, response, j, root)
+                if steps & MULTIPLY:
+                    _write(z, j, product)
+                else:
+                    _write(total, j, plus(_read(total, j), product))
+                root = -root[1], root[0]
+        for level in range(len(stages) - 1 if steps & BACKWARD else -1, -1, -1):
+            size = max(chunk, stages[level, 0] * stages[level, 1])
+            if level >= small or stop % size == 0:
+                join(z, twiddles, stages[level], stop - size, stop, stages[level, 1])
+
+
+@lean_kernel
+def transform_rows(
+    x: np.ndarray,
+    twiddles: np.ndarray,
+    stages: np.ndarray,
+    steps: int,
+    responses: np.ndarray,
+    start: int,
+    z: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Pad each row with zeros, transform it in z, and give `out` its values from `start` on.
+
+    There is one response, or one for each row. ACCUMULATE adds to `out`.
+    """
+    for row in range(len(x)):
+        values, target = x[row], out[row]
+        for j in range(0, values.size, WIDTH):
+            store_unchecked(z, j, load(values, j, 0.0))
+        for j in range(-(-values.size // WIDTH) * WIDTH, z.size, WIDTH):
+            store_unchecked(z, j, spread(0.0))
+        response = responses[min(row, len(responses) - 1)]
+        transform(z, twiddles, stages, steps, response, target, np.int64(0))
+        for j in range(0, 0 if steps & ACCUMULATE else target.size, WIDTH):
+            store(target, j, load(z, start + j, 0.0))

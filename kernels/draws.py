@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .runtime.access import load, load_unchecked, store, store_unchecked
-from .runtime.lanes import WIDTH, maximum, minimum, weave_high, weave_low
-from .runtime.options import kernel
-from .runtime.philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
+from .runtime.lanes import WIDTH, maximum, minimum, spread, sqrt, weave_high, weave_low
+from .runtime.options import kernel, lean_kernel
+from .runtime.philox import TILE, Stream, fill_uniforms, uniform_pair
 from .runtime.vector_math import cos_pi, exp, exprel, log, sin_pi, sin_pi_wide, sinc_pi
 
 
@@ -18,22 +18,36 @@ def uniforms(stream: Stream, start: int, u: np.ndarray, w: np.ndarray) -> None:
         fill_uniforms(stream, row, start, u.shape[1], u[row], w[row])
 
 
+@lean_kernel
+def to_normal_pairs(u: np.ndarray, w: np.ndarray, count: int) -> None:
+    """`normal_pair` in place, in loops short enough to overlap."""
+    for i in range(0, count, WIDTH):
+        store_unchecked(w, i, -2.0 * log(load_unchecked(w, i)))
+    for i in range(0, count, WIDTH):
+        radius = sqrt(load_unchecked(w, i))
+        turn = 2.0 * load_unchecked(u, i) - 1.0
+        store_unchecked(u, i, radius * cos_pi(turn))
+        store_unchecked(w, i, radius * sin_pi_wide(turn))
+
+
 @kernel
 def normal(stream: Stream, start: int, scale: np.ndarray, loc: float, out: np.ndarray) -> None:
     """`start` is even, as a position gives two draws. `scale` is one value, or one a column."""
     u, w = np.empty(TILE), np.empty(TILE)
-    factors = scale if scale.size > 1 else scale[:0]
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, 2 * TILE):
             count = min(TILE, (x.size - tile + 1) // 2)
             fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
+            to_normal_pairs(u, w, count)
             for i in range(0, count, WIDTH):
-                a, b = normal_pair(load_unchecked(u, i), load_unchecked(w, i))
+                a, b = load_unchecked(u, i), load_unchecked(w, i)
                 at = tile + 2 * i
-                store(x, at, weave_low(a, b) * load(factors, at, scale[0]) + loc)
-                at += WIDTH
-                store(x, at, weave_high(a, b) * load(factors, at, scale[0]) + loc)
+                early = late = spread(scale[0])
+                if scale.size > 1:
+                    early, late = load(scale, at, 0.0), load(scale, at + WIDTH, 0.0)
+                store(x, at, weave_low(a, b) * early + loc)
+                store(x, at + WIDTH, weave_high(a, b) * late + loc)
 
 
 @kernel

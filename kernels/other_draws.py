@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from .draws import to_normal_pairs
 from .runtime.access import load, load_unchecked, store, store_unchecked
 from .runtime.lanes import WIDTH, sqrt, weave_high, weave_low, where
 from .runtime.options import kernel
-from .runtime.philox import TILE, Stream, fill_uniforms, normal_pair, uniform_pair
+from .runtime.philox import TILE, Stream, fill_uniforms, uniform_pair
 from .runtime.vector_math import cos_pi, exp, expm1, log
 
 
@@ -21,7 +22,9 @@ def exponential(stream: Stream, start: int, scale: float, loc: float, out: np.nd
             count = min(TILE, (x.size - tile + 1) // 2)
             fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
             for i in range(0, count, WIDTH):
-                a, b = log(load_unchecked(u, i)), log(load_unchecked(w, i))
+                store_unchecked(u, i, log(load_unchecked(u, i)))
+            for i in range(0, count, WIDTH):
+                a, b = load_unchecked(u, i), log(load_unchecked(w, i))
                 store(x, tile + 2 * i, loc - scale * weave_low(a, b))
                 store(x, tile + 2 * i + WIDTH, loc - scale * weave_high(a, b))
 
@@ -76,13 +79,13 @@ def normal_inverse_gaussian(
             count = min(TILE, x.size - tile)
             fill_uniforms(stream, row, start + tile, count, u, w)
             fill_uniforms(second, row, start + tile, count, choice, unused)
+            to_normal_pairs(u, w, count)
             for i in range(0, count, WIDTH):
-                a, b = normal_pair(load_unchecked(u, i), load_unchecked(w, i))
-                store_unchecked(u, i, a * a * (0.5 / (delta * gamma)))
-                store_unchecked(w, i, b)
+                half = load_unchecked(u, i) * load_unchecked(u, i) * (0.5 / (delta * gamma))
+                # The larger root over the mean.
+                store_unchecked(u, i, 1.0 + half + sqrt(half * (half + 2.0)))
             for i in range(0, count, WIDTH):
-                half = load_unchecked(u, i)
-                ratio = 1.0 + half + sqrt(half * (half + 2.0))  # the larger root over the mean
+                ratio = load_unchecked(u, i)
                 smaller = load_unchecked(choice, i) * (1.0 + ratio) <= ratio
                 variance = where(smaller, 1.0 / ratio, ratio) * (delta / gamma)
                 store(x, tile + i, loc + beta * variance + sqrt(variance) * load_unchecked(w, i))

@@ -1,124 +1,82 @@
-"""Real convolution through complex FFTs of half the length (Crandall and Fagin 1994).
+"""Causal filtering in which each output is right relative to the inputs that it depends on.
 
-Folding a series as (x[j] + i x[j + L/2]) exp(i pi j / L) turns its negacyclic convolution into a
-plain complex one. That is quicker than FFTW's real transforms, and never mixes two series.
+A transform spreads the rounding error of the largest input over all the outputs. Those that would
+drown in it are found and summed again, which ordinary data never need.
 """
 
 import numpy as np
 
-from .._core.arrays import aligned, for_kernel
-from ..kernels import convolution as passes
-from . import long_fft
-from .fft import complex_plans, fast_length, plan_rows
+from .._core.arrays import for_kernel
+from ..kernels.drowned_outputs import rescue
+from .fft_convolution import Convolution
+from .parallel import SPAN as SPAN
 from .parallel import for_each_span
-from .workspace import Workspace, borrow
+from .workspace import Workspace
 
-SPAN = 1 << 16  # values of one long series that a thread takes at a time
-
-
-class Convolution:
-    """Convolutions in which outputs wrap around only from `least` on.
-
-    Methods take at most `rows` series. A spectrum that one returns is scratch space, valid until
-    the next transform. `threads` share a single long series.
-    """
-
-    def __init__(self, least: int) -> None:
-        self.length = fast_length(least)
-        self.rows = plan_rows(self.length)
-        self._points = self.length // 2
-        self._long = self._points >= long_fft.SHORTEST
-        self._circle = aligned((self._points,)), aligned((self._points,))
-        passes.unit_circle(1 / self.length, *self._circle)
-
-    def spectrum(self, x: np.ndarray, work: Workspace, threads: int = 1) -> np.ndarray:
-        if self._long:
-            z = self._fold_long(x, work, threads)
-            long_fft.forward(z, threads)
-            return z
-        plans = complex_plans(self._points, work)
-        passes.twist(x, *self._circle, 0, plans.signal)
-        plans.forward()
-        return plans.spectrum[: len(x)]
-
-    def response(self, weights: np.ndarray, threads: int = 1) -> np.ndarray:
-        """A filter's spectrum, with the normalisation of the round trip."""
-        response = aligned((1, self.length))
-
-        def normalise(first: int, stop: int, _: Workspace) -> None:
-            np.multiply(spectrum[:, first:stop], 1 / self._points, out=response[:, first:stop])
-
-        with borrow() as work:
-            spectrum = self.spectrum(for_kernel(weights[None]), work, threads)
-            for_each_span(self.length, 4 * SPAN, normalise, threads)
-        return response
-
-    def series(
-        self,
-        spectrum: np.ndarray,
-        response: np.ndarray | None,
-        start: int,
-        out: np.ndarray,
-        work: Workspace,
-        threads: int = 1,
-    ) -> None:
-        """Outputs from `start` on of the convolution whose transform is spectrum * response."""
-        plans = None if self._long else complex_plans(self._points, work)
-        z = work.buffer("folded", 1, self.length) if plans is None else plans.spectrum
-        if response is None:
-            z[: len(spectrum)] = spectrum
-        else:
-            passes.multiply(spectrum, response, False, z)
-        if plans is None:
-            long_fft.backward(z, threads)
-            self._unfold_long(z, start, out, threads)
-        else:
-            plans.backward()
-            passes.untwist(plans.signal, *self._circle, start, out)
-
-    def apply(
-        self,
-        x: np.ndarray,
-        response: np.ndarray,
-        start: int,
-        out: np.ndarray,
-        work: Workspace,
-        threads: int = 1,
-    ) -> None:
-        """Outputs from `start` on of x convolved with a filter."""
-        if self._long:
-            z = self._fold_long(x, work, threads)
-            long_fft.filter_by(z, response, threads)
-            self._unfold_long(z, start, out, threads)
-        else:
-            self.series(self.spectrum(x, work), response, start, out, work)
-
-    def _fold_long(self, x: np.ndarray, work: Workspace, threads: int) -> np.ndarray:
-        z = work.buffer("folded", 1, self.length)
-
-        def task(first: int, stop: int, _: Workspace) -> None:
-            passes.twist(x, *self._circle, first, z[:, 2 * first : 2 * stop])
-
-        for_each_span(self._points, SPAN, task, threads)
-        return z
-
-    def _unfold_long(self, z: np.ndarray, start: int, out: np.ndarray, threads: int) -> None:
-        def task(first: int, stop: int, _: Workspace) -> None:
-            passes.untwist(z, *self._circle, start + first, out[:, first:stop])
-
-        for_each_span(out.shape[1], SPAN, task, threads)
+_DIRECT_LAGS = 64
+_WIDEST_RANGE = 2.0**12  # of the weights that share a transform
 
 
 def convolve(x: np.ndarray, weights: np.ndarray, start: int = 0, threads: int = 1) -> np.ndarray:
     """Outputs start .. n - 1 of each series along the last axis convolved with `weights`."""
     n = x.shape[-1]
     rows = x.reshape(-1, n)
+    weights = for_kernel(weights[:n])
     out = np.empty((len(rows), n - start))
-    convolution = Convolution(max(n, n - start + min(n, weights.size) - 1))
-    response = convolution.response(weights[:n], threads)
+    convolution = Convolution(max(n, n - start + weights.size - 1))
+    response = convolution.response(weights, threads)
+    trailing_zeros = int(np.argmax(weights[::-1] != 0))
+    reversed_weights = weights[::-1][trailing_zeros:].copy()
+    within = threads if len(rows) == 1 else 1
 
     def task(first: int, stop: int, work: Workspace) -> None:
-        convolution.apply(for_kernel(rows[first:stop]), response, start, out[first:stop], work)
+        block = for_kernel(rows[first:stop])
+        outputs = out[first:stop]
+        convolution.apply(block, response, start, outputs, work, within)
+        is_beyond_rescue = np.empty(len(block), bool)
+        if rescue(block, reversed_weights, start, outputs, is_beyond_rescue):
+            for row in np.flatnonzero(is_beyond_rescue):
+                outputs[row] = _by_lag_blocks(block[row], weights, work)[start:]
 
     for_each_span(len(rows), convolution.rows, task, threads)
     return out.reshape(*x.shape[:-1], n - start)
+
+
+def _by_lag_blocks(x: np.ndarray, weights: np.ndarray, work: Workspace) -> np.ndarray:
+    """The convolution in blocks so short that an error reaches only outputs as large as its cause.
+
+    For weights that follow a power law the blocks double, and it takes O(n log^2 n).
+    """
+    n = x.size
+    out = np.zeros(n)
+    sizes = np.abs(np.append(weights, np.zeros(n - weights.size)))
+    blocks = [(0, max(_DIRECT_LAGS, 1 << (weights.size - 1).bit_length()))]
+    with np.errstate(over="ignore", invalid="ignore"):
+        while blocks:
+            lag, count = blocks.pop()
+            part = weights[lag : lag + count]
+            if not part.any():
+                continue
+            # Rounding errors go up to a block's length to either side of these lags.
+            least_near = sizes[lag - count : lag + 2 * count].min() if lag else 0.0
+            if count == _DIRECT_LAGS:
+                out[lag:] += np.convolve(x[: n - lag], part)[: n - lag]
+            elif abs(part).max() <= _WIDEST_RANGE * least_near:
+                out[lag:] += _overlap_add(x[: n - lag], part, count, work)
+            else:
+                blocks += [(lag, count // 2), (lag + count // 2, count // 2)]
+    return out
+
+
+def _overlap_add(x: np.ndarray, weights: np.ndarray, size: int, work: Workspace) -> np.ndarray:
+    pieces = np.append(x, np.zeros(-x.size % size)).reshape(-1, size)
+    # Exact rescaling keeps the sums inside a transform from overflowing.
+    exponents = np.frexp(abs(pieces).max(axis=1, keepdims=True))[1]
+    convolution = Convolution(2 * size)
+    products = np.empty((len(pieces), 2 * size))
+    convolution.apply(
+        np.ldexp(pieces, -exponents), convolution.response(weights), 0, products, work
+    )
+    products = np.ldexp(products, exponents)
+    products[1:, :size] += products[:-1, size:]
+    return products[:, :size].ravel()[: x.size]

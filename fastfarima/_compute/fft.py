@@ -1,23 +1,14 @@
 """FFTW plans whose rounding depends on the length alone."""
 
-import os
-import threading
 from collections.abc import Iterator
 
-import numpy as np
 import pyfftw
 
 from .._core.arrays import aligned
+from .fft_planning import plan
 from .workspace import Workspace
 
 _PLAN_VALUES = 1 << 15
-_planning = threading.Lock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_planning.acquire,
-        after_in_parent=_planning.release,
-        after_in_child=_planning.release,
-    )
 
 
 def fast_length(least: int) -> int:
@@ -28,19 +19,6 @@ def fast_length(least: int) -> int:
 def plan_rows(length: int) -> int:
     """A plan always transforms this many rows, since FFTW may choose its algorithm by shape."""
     return 1 << (min(128, max(1, _PLAN_VALUES // length)).bit_length() - 1)
-
-
-def _plan(source: np.ndarray, target: np.ndarray, direction: str) -> pyfftw.FFTW:
-    with _planning:
-        # Even FFTW_ESTIMATE takes over plans that other code in the process has measured.
-        wisdom = pyfftw.export_wisdom()
-        pyfftw.forget_wisdom()
-        flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-        try:
-            return pyfftw.FFTW(source, target, direction=direction, flags=flags, threads=1)
-        finally:
-            pyfftw.forget_wisdom()
-            pyfftw.import_wisdom(wisdom)
 
 
 class Plans:
@@ -60,12 +38,12 @@ class Plans:
 
     def forward(self) -> None:
         if self._forward is None:
-            self._forward = _plan(*self._ends, "FFTW_FORWARD")
+            self._forward = plan(*self._ends, "FFTW_FORWARD")
         self._forward.execute()
 
     def backward(self) -> None:
         if self._backward is None:
-            self._backward = _plan(*self._ends[::-1], "FFTW_BACKWARD")
+            self._backward = plan(*self._ends[::-1], "FFTW_BACKWARD")
         self._backward.execute()
 
     def spans(self, count: int) -> Iterator[tuple[slice, int]]:

@@ -1,12 +1,12 @@
 """A complex FFT too long for the cache, split into short ones (Bailey 1990) that threads share.
 
 The data is a matrix. Its columns are transformed, then its rows. A spectrum is left transposed,
-frequency i + rows * j at [i, j], which costs a convolution nothing.
+frequency i + rows * j at [i, j].
 """
 
 import numpy as np
 
-from ..kernels import convolution as passes
+from ..kernels import fft_passes
 from .fft import complex_plans, plan_rows
 from .parallel import for_each_span
 from .workspace import Workspace
@@ -26,38 +26,33 @@ def _columns(matrix: np.ndarray, forward: bool, threads: int) -> None:
     def task(start: int, stop: int, work: Workspace) -> None:
         plans = complex_plans(len(z), work)
         source, target = plans.signal.view(complex), plans.spectrum.view(complex)
+        transform = plans.forward if forward else plans.backward
         if not forward:
             source, target = target, source
         for span, count in plans.spans(stop - start):
-            passes.gather_columns(z, start + span.start, source[:count])
-            plans.forward() if forward else plans.backward()
-            passes.scatter_columns(target[:count], start + span.start, z)
+            fft_passes.gather_columns(z, start + span.start, source[:count])
+            transform()
+            fft_passes.scatter_columns(target[:count], start + span.start, z)
 
     for_each_span(z.shape[1], _SPANS_PER_TASK * plan_rows(2 * len(z)), task, threads)
 
 
-def _rows(
-    matrix: np.ndarray, forward: bool, factor: np.ndarray | None, backward: bool, threads: int
-) -> None:
+def _rows(matrix: np.ndarray, forward: bool, threads: int) -> None:
     step = 2 / matrix.size
 
     def task(start: int, stop: int, work: Workspace) -> None:
         plans = complex_plans(matrix.shape[1] // 2, work)
         for span, count in plans.spans(stop - start):
             first = start + span.start
-            rows, spectrum = matrix[first : first + count], plans.spectrum[:count]
+            rows = matrix[first : first + count]
             if forward:
-                passes.rotate(rows, first, -step, plans.signal[:count])
+                fft_passes.rotate(rows, first, -step, plans.signal[:count])
                 plans.forward()
+                rows[:] = plans.spectrum[:count]
             else:
-                spectrum[:] = rows
-            if factor is not None:
-                passes.multiply(spectrum, factor[first : first + count], False, spectrum)
-            if backward:
+                plans.spectrum[:count] = rows
                 plans.backward()
-                passes.rotate(plans.signal[:count], first, step, rows)
-            else:
-                rows[:] = spectrum
+                fft_passes.rotate(plans.signal[:count], first, step, rows)
 
     for_each_span(len(matrix), _SPANS_PER_TASK * plan_rows(matrix.shape[1]), task, threads)
 
@@ -65,18 +60,10 @@ def _rows(
 def forward(pairs: np.ndarray, threads: int) -> None:
     matrix = as_matrix(pairs)
     _columns(matrix, True, threads)
-    _rows(matrix, True, None, False, threads)
+    _rows(matrix, True, threads)
 
 
 def backward(pairs: np.ndarray, threads: int) -> None:
     matrix = as_matrix(pairs)
-    _rows(matrix, False, None, True, threads)
-    _columns(matrix, False, threads)
-
-
-def filter_by(pairs: np.ndarray, spectrum: np.ndarray, threads: int) -> None:
-    """Forward, times `spectrum`, backward, with the middle three steps done while in cache."""
-    matrix = as_matrix(pairs)
-    _columns(matrix, True, threads)
-    _rows(matrix, True, as_matrix(spectrum), True, threads)
+    _rows(matrix, False, threads)
     _columns(matrix, False, threads)

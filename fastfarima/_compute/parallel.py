@@ -6,11 +6,18 @@ from typing import Any
 
 from .workspace import Workspace, borrow
 
+SPAN = 1 << 16  # values of one long series that a thread takes at a time
+
 
 def for_each_span(
     count: int, step: int, task: Callable[[int, int, Workspace], None], threads: int
 ) -> None:
     """Call task(start, stop, workspace) on consecutive spans of range(count)."""
+    if threads == 1 or count <= step:
+        with borrow() as workspace:
+            for start in range(0, count, step):
+                task(start, min(start + step, count), workspace)
+        return
     starts = iter(range(0, count, step))
     lock = threading.Lock()
     failures: list[BaseException] = []
@@ -27,9 +34,14 @@ def for_each_span(
         except BaseException as error:  # Ctrl-C too: the other threads must stop
             failures.append(error)
 
-    others = [threading.Thread(target=work) for _ in range(min(threads, -(-count // step)) - 1)]
-    for thread in others:
-        thread.start()
+    others = []
+    for _ in range(min(threads, -(-count // step)) - 1):
+        thread = threading.Thread(target=work)
+        try:
+            thread.start()
+        except RuntimeError:  # the system allows no more, and fewer give the same result
+            break
+        others.append(thread)
     work()
     for thread in others:
         thread.join()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compute.convolution import Convolution
 from .._compute.fft import real_plans
+from .._compute.fft_convolution import Convolution
 from .._compute.workspace import Workspace
 from .._core import checks
 from .._processes.polynomials import fractional_weights

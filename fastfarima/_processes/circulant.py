@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from .._compute import long_fft
-from .._compute.convolution import SPAN
 from .._compute.fft import fast_length, plan_rows, real_plans
-from .._compute.parallel import for_each_span
+from .._compute.parallel import SPAN, for_each_span
 from .._compute.workspace import Workspace, borrow
 from .._core.arrays import aligned
 from .._core.errors import InputError
 from ..kernels import draws
-from ..kernels.convolution import pack_hermitian
+from ..kernels.fft_passes import pack_hermitian
 from .base import Sampler
 
 _LONGEST_RETRY = 1 << 22
@@ -59,7 +58,8 @@ class Circulant(Sampler):
     def __init__(
         self, autocovariance: Callable[[int, int], np.ndarray], scale: float, n: int
     ) -> None:
-        self._autocovariance, self._scale = autocovariance, scale
+        self._autocovariance = autocovariance
+        self._scale = scale
         self._least = fast_length(2 * n - 2)
         super().__init__(n, 48 * self._least, 16 * self._least * plan_rows(self._least))
 
@@ -82,7 +82,7 @@ class Circulant(Sampler):
         length = self._least
         while length <= max(_LONGEST_RETRY, 4 * self._least):
             powers = _eigenvalues(self._autocovariance(length // 2 + 1, threads), threads)
-            if not (least := powers.min()) < 0 or least >= -1e-12 * powers.max():
+            if not powers.min() < -1e-12 * max(powers.max(), 0.0):
                 return length, powers
             length *= 2
         raise InputError("this model has no circulant embedding; simulate it without exact")
@@ -108,7 +108,8 @@ class Circulant(Sampler):
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int
     ) -> None:
         length, deviations = self._embedding
-        normals, z = work.buffer("innovations", 1, length), work.buffer("folded", 1, length)
+        normals = work.buffer("innovations", 1, length)
+        z = work.buffer("convolution", 1, length)
         spectrum, packed = (long_fft.as_matrix(pairs).view(complex) for pairs in (normals, z))
         turns = _half_turn(packed.shape[1])
 

@@ -5,20 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._compute.convolution import SPAN, Convolution
-from .._compute.fft import fast_length, plan_rows
-from .._compute.parallel import each_result
-from .._compute.workspace import Workspace
+from .._compute.fft import fast_length
+from .._compute.fft_convolution import Convolution
+from .._compute.parallel import SPAN, each_result
+from .._compute.workspace import Workspace, study_rows
 from .._noise.base import Law
 from .._noise.normal import Normal
 from .._noise.stable import Stable
-from ..kernels import convolution as passes
+from ..kernels.moving_average import convolve_outliers
 from .base import Sampler
 from .remote_past import FarFilter, RemotePast
 
 # An FFT spreads a value's rounding error over the whole series. Below this tail index, draws so
 # large that it would show are convolved directly.
-_VERY_HEAVY, _OUTLIER = 1.3, 2.0**24
+_VERY_HEAVY = 1.3
+_OUTLIER = 2.0**24
 
 
 class WhiteNoise(Sampler):
@@ -57,13 +58,16 @@ class MovingAverage(Sampler):
         far: Callable[[], FarFilter] | None = None,
         phases: int = 1,
     ) -> None:
-        self.noise, self.past, self._phases = noise, past, phases
-        self._make_weights, self._make_far = weights, far
+        self.noise = noise
+        self.past = past
+        self._phases = phases
+        self._make_weights = weights
+        self._make_far = far
         self._least = n + max(past, terms - 1)
         length = fast_length(self._least)
-        super().__init__(
-            n, 8 * (length * (phases + 2) + 3 * terms * phases + n), 32 * length * plan_rows(length)
-        )
+        self._rows = study_rows(length // 2)
+        shared_bytes = 8 * (length * (phases + 2) + 3 * terms * phases + n)
+        super().__init__(n, shared_bytes, 32 * length * self._rows)
 
     @functools.cached_property
     def remote(self) -> RemotePast | None:
@@ -90,9 +94,8 @@ class MovingAverage(Sampler):
     def fill(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
     ) -> None:
-        rows = self._tables[0].rows
-        for start in range(0, len(out), rows):
-            self._convolve(key, replicate + start, out[start : start + rows], work, threads)
+        for start in range(0, len(out), self._rows):
+            self._convolve(key, replicate + start, out[start : start + self._rows], work, threads)
         if self.remote is not None:
             self.remote.add(key, replicate, out, work, threads)
 
@@ -100,23 +103,24 @@ class MovingAverage(Sampler):
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int
     ) -> None:
         convolution, weights, responses = self._tables
-        noise, count = self.noise, self.past + self.n
+        noise = self.noise
+        count = self.past + self.n
         draws = work.buffer("innovations", len(out), count)
         direct = np.zeros_like(out) if noise.tail_index < _VERY_HEAVY else None
+        if self._phases > 1:
+            total = work.buffer("phase total", len(out), convolution.length)
+            total[:] = 0.0
         for phase, response in enumerate(responses):
             start = phase * (count + count % 2)
             noise._fill_in_parallel((key, replicate, 0), start, -noise._centre, draws, threads)
             if direct is not None:
                 origin, unit = noise._bulk
                 limit = _OUTLIER * (unit + abs(origin - noise._centre))
-                passes.convolve_outliers(draws, limit, weights[phase], self.past, direct)
+                convolve_outliers(draws, limit, weights[phase], self.past, direct)
             if self._phases == 1:
                 convolution.apply(draws, response, self.past, out, work, threads)
             else:
-                total = work.buffer("phase total", len(out), convolution.length)
-                passes.multiply(
-                    convolution.spectrum(draws, work, threads), response, phase > 0, total
-                )
+                convolution.accumulate(draws, response, total, work, threads)
         if self._phases > 1:
             convolution.series(total, None, self.past, out, work, threads)
         if direct is not None:

@@ -4,9 +4,10 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .lanes import _REALS, WIDTH, _call, _widen
+from .lanes import _QUADS, _REALS, WIDTH, _call, _LanesType, _widen
 
 _ALIGNMENT = [ir.IntType(32)(8)] if binding.llvm_version_info < (22,) else []
 
@@ -15,11 +16,18 @@ def _is_row(array: Any) -> bool:
     return (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C")
 
 
+def _is_storable(array: Any, value: Any) -> bool:
+    return _is_row(array) and array.mutable and value in (_REALS, _QUADS)
+
+
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """The address of array[start], and the number of elements from there on."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
-    address = builder.bitcast(builder.gep(array.data, [values[1]]), _REALS.llvm.as_pointer())
-    return address, builder.sub(array.nitems, values[1])
+    return builder.gep(array.data, [values[1]]), builder.sub(array.nitems, values[1])
+
+
+def _as(builder: Any, address: Any, vector: ir.VectorType) -> Any:
+    return builder.bitcast(address, vector.as_pointer())
 
 
 def _first_lanes(builder: Any, count: Any) -> Any:
@@ -29,26 +37,43 @@ def _first_lanes(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", indices, builder.shuffle_vector(counts, counts, everywhere))
 
 
-@intrinsic
-def load_unchecked(_: Any, array: Any, start: Any) -> Any:
-    """array[start : start + WIDTH], which must exist."""
+def _unchecked_loader(kind: _LanesType) -> Any:
+    """array[start : start + width], which must exist."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_locate(context, builder, signature, values)[0], align=8)
+        address, _ = _locate(context, builder, signature, values)
+        return builder.load(_as(builder, address, kind.llvm), align=8)
 
-    return (_REALS(array, types.intp), generate) if _is_row(array) else None
+    def load_lanes(_: Any, array: Any, start: Any) -> Any:
+        return (kind(array, types.intp), generate) if _is_row(array) else None
+
+    return intrinsic(load_lanes)
+
+
+load_unchecked = _unchecked_loader(_REALS)
+load_quad = _unchecked_loader(_QUADS)
+
+
+@intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """array[index], without the test for a negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_locate(context, builder, signature, values)[0])
+
+    return (array.dtype(array, types.intp), generate) if array.layout == "C" else None
 
 
 @intrinsic
 def store_unchecked(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """Write array[start : start + WIDTH], which must exist."""
+    """Write array[start : start + width], which must exist."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _locate(context, builder, signature, values)[0], align=8)
+        address, _ = _locate(context, builder, signature, values)
+        builder.store(values[2], _as(builder, address, value.llvm), align=8)
         return context.get_dummy_value()
 
-    accepted = _is_row(array) and array.mutable
-    return (types.void(array, types.intp, _REALS), generate) if accepted else None
+    return (types.void(array, types.intp, value), generate) if _is_storable(array, value) else None
 
 
 @intrinsic
@@ -56,7 +81,8 @@ def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
     """array[start : start + WIDTH], with `fill` in the lanes past the array's end."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, left = _locate(context, builder, signature, values)
+        first, left = _locate(context, builder, signature, values)
+        address = _as(builder, first, _REALS.llvm)
         padding = _widen(context, builder, values[2], signature.args[2], _REALS)
         fits = builder.icmp_signed(">=", left, left.type(WIDTH))
         with builder.if_else(fits, likely=True) as (inside, at_end):
@@ -74,20 +100,34 @@ def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
     return (_REALS(array, types.intp, fill), generate) if _is_row(array) else None
 
 
+def _store_first(builder: Any, address: Any, value: Any, count: Any) -> None:
+    """The first `count` lanes, in runs of 8, 4, 2 and 1. AMD's masked store is far slower."""
+    staging = cgutils.alloca_once(builder, value.type)
+    builder.store(value, staging)
+    source = builder.bitcast(staging, address.type)
+    run = value.type.count // 2
+    while run:
+        is_due = builder.icmp_signed("!=", builder.and_(count, count.type(run)), count.type(0))
+        with builder.if_then(is_due):
+            done = builder.and_(count, count.type(-2 * run))
+            vector = ir.VectorType(value.type.element, run)
+            part = builder.load(_as(builder, builder.gep(source, [done]), vector), align=8)
+            builder.store(part, _as(builder, builder.gep(address, [done]), vector), align=8)
+        run //= 2
+
+
 @intrinsic
 def store(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """Write array[start : start + WIDTH], leaving out the lanes past the array's end."""
+    """Write array[start : start + width], leaving out the lanes past the array's end."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, left = _locate(context, builder, signature, values)
-        fits = builder.icmp_signed(">=", left, left.type(WIDTH))
+        fits = builder.icmp_signed(">=", left, left.type(value.width))
         with builder.if_else(fits, likely=True) as (inside, at_end):
             with inside:
-                builder.store(values[2], address, align=8)
-            with at_end:
-                arguments = [values[2], address, *_ALIGNMENT, _first_lanes(builder, left)]
-                _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), arguments)
+                builder.store(values[2], _as(builder, address, value.llvm), align=8)
+            with at_end, builder.if_then(builder.icmp_signed(">", left, left.type(0))):
+                _store_first(builder, address, values[2], left)
         return context.get_dummy_value()
 
-    accepted = _is_row(array) and array.mutable
-    return (types.void(array, types.intp, _REALS), generate) if accepted else None
+    return (types.void(array, types.intp, value), generate) if _is_storable(array, value) else None

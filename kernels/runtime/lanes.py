@@ -3,6 +3,8 @@
 Loops written on lanes are vectorised by construction, and add in the same order on every CPU and
 at every alignment. Arithmetic, comparisons and bit operations work as on scalars, and a scalar
 operand stands for WIDTH copies of itself. LLVM splits a value over as many registers as it needs.
+
+A quad is the same with four lanes, for loops that hold many values at once: one fits a register.
 """
 
 import operator
@@ -16,16 +18,20 @@ from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 16
+QUAD = 4
 
 Lanes = Any  # for annotations: the values exist only in compiled code
 _INDEX = ir.IntType(32)
+_REAL, _WORD, _FLAG = types.float64, types.uint64, types.boolean
+_ELEMENTS = {_REAL: ir.DoubleType(), _WORD: ir.IntType(64), _FLAG: ir.IntType(1)}
 
 
 class _LanesType(types.Type):
-    def __init__(self, scalar: types.Type, element: ir.Type) -> None:
+    def __init__(self, scalar: types.Type, width: int) -> None:
         self.scalar = scalar
-        self.llvm = ir.VectorType(element, WIDTH)
-        super().__init__(name=f"lanes_{scalar}")
+        self.width = width
+        self.llvm = ir.VectorType(_ELEMENTS[scalar], width)
+        super().__init__(name=f"lanes_{scalar}_{width}")
 
 
 @register_model(_LanesType)
@@ -34,9 +40,9 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.llvm)
 
 
-_REALS = _LanesType(types.float64, ir.DoubleType())
-_WORDS = _LanesType(types.uint64, ir.IntType(64))
-_MASK = _LanesType(types.boolean, ir.IntType(1))
+_REALS = _LanesType(_REAL, WIDTH)
+_WORDS = _LanesType(_WORD, WIDTH)
+_QUADS = _LanesType(_REAL, QUAD)
 
 
 def _permute(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
@@ -49,7 +55,8 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesTyp
         return value
     empty = ir.Constant(wanted.llvm, ir.Undefined)
     scalar = context.cast(builder, value, given, wanted.scalar)
-    return _permute(builder, builder.insert_element(empty, scalar, _INDEX(0)), empty, [0] * WIDTH)
+    first_lane = builder.insert_element(empty, scalar, _INDEX(0))
+    return _permute(builder, first_lane, empty, [0] * wanted.width)
 
 
 def _call(builder: Any, name: str, result: ir.Type, arguments: Sequence[Any]) -> Any:
@@ -57,28 +64,62 @@ def _call(builder: Any, name: str, result: ir.Type, arguments: Sequence[Any]) ->
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
 
-def _lane_function(result: Any, operands: Sequence[_LanesType], emit: Callable[..., Any]) -> Any:
-    """Code that widens each argument to its operand type, then emits one operation."""
+class _Operation:
+    """One operation on lanes of any width. Scalar operands are widened first."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        triples = zip(values, signature.args, operands, strict=True)
-        return emit(builder, *(_widen(context, builder, *triple) for triple in triples))
+    def __init__(
+        self,
+        result: types.Type,
+        operands: Sequence[types.Type],
+        emit: Callable[..., Any],
+        width: int = WIDTH,
+        reduces: bool = False,
+    ) -> None:
+        self._result = result
+        self._operands = operands
+        self._emit = emit
+        self._default_width = width
+        self._reduces = reduces
 
-    generate.result = result  # type: ignore[attr-defined]
-    return generate
+    def _width(self, arguments: Sequence[Any]) -> int:
+        widths = {kind.width for kind in arguments if isinstance(kind, _LanesType)}
+        if len(widths) > 1:
+            raise TypeError("lanes and quads cannot be mixed")
+        return widths.pop() if widths else self._default_width
+
+    def signature(self, *arguments: Any) -> Any:
+        lanes = _LanesType(self._result, self._width(arguments))
+        result = self._result if self._reduces else lanes
+        return result(*map(types.unliteral, arguments))
+
+    def generate(self, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        width = self._width(signature.args)
+        widened = [
+            _widen(context, builder, value, given, _LanesType(scalar, width))
+            for value, given, scalar in zip(values, signature.args, self._operands, strict=True)
+        ]
+        return self._emit(builder, *widened)
+
+    def exposed(self) -> Any:
+        """As a function that kernels can call."""
+        typers: dict[int, Any] = {
+            1: lambda _, x: (self.signature(x), self.generate),
+            2: lambda _, x, y: (self.signature(x, y), self.generate),
+            3: lambda _, x, y, z: (self.signature(x, y, z), self.generate),
+        }
+        return intrinsic(typers[len(self._operands)])
 
 
-def _define_operator(symbols: Sequence[Any], generators: dict[_LanesType, Any]) -> None:
+def _define_operator(symbols: Sequence[Any], by_scalar: dict[types.Type, _Operation]) -> None:
     class Typing(templates.AbstractTemplate):
         def generic(self, arguments: Any, keywords: Any) -> Any:
             kinds = {kind for kind in arguments if isinstance(kind, _LanesType)}
-            if len(kinds) == 1 and (generate := generators.get(kinds.pop())):
-                return generate.result(*map(types.unliteral, arguments))
-            return None
+            operation = by_scalar.get(kinds.pop().scalar) if len(kinds) == 1 else None
+            return operation.signature(*arguments) if operation else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = next(kind for kind in signature.args if isinstance(kind, _LanesType))
-        return generators[kind](context, builder, signature, values)
+        return by_scalar[kind.scalar].generate(context, builder, signature, values)
 
     for symbol in symbols:
         templates.infer_global(symbol)(type("Typing", (Typing,), {"key": symbol}))
@@ -88,55 +129,46 @@ def _define_operator(symbols: Sequence[Any], generators: dict[_LanesType, Any]) 
         lower_builtin(symbol, types.Number, _LanesType)(lower)
 
 
-def _instruction(kind: _LanesType, name: str) -> Any:
-    flags = ("contract",) if kind is _REALS else ()
-    return _lane_function(kind, [kind] * 2, lambda b, x, y: getattr(b, name)(x, y, flags=flags))
+def _instruction(scalar: types.Type, name: str) -> _Operation:
+    flags = ("contract",) if scalar is _REAL else ()
+    return _Operation(scalar, [scalar] * 2, lambda b, x, y: getattr(b, name)(x, y, flags=flags))
 
 
-def _comparison(relation: str) -> Any:
-    return _lane_function(_MASK, [_REALS] * 2, lambda b, x, y: b.fcmp_ordered(relation, x, y))
+def _comparison(relation: str) -> _Operation:
+    return _Operation(_FLAG, [_REAL] * 2, lambda b, x, y: b.fcmp_ordered(relation, x, y))
 
 
-def _builtin(name: str, operands: int) -> Any:
+def _builtin(name: str, operands: int) -> _Operation:
     def emit(builder: Any, *values: Any) -> Any:
-        return _call(builder, f"llvm.{name}.v{WIDTH}f64", _REALS.llvm, values)
+        vector = values[0].type
+        return _call(builder, f"llvm.{name}.v{vector.count}f64", vector, values)
 
-    return _lane_function(_REALS, [_REALS] * operands, emit)
+    return _Operation(_REAL, [_REAL] * operands, emit)
 
 
 for _name, _instructions in {
-    "add": {_REALS: "fadd", _WORDS: "add"},
-    "sub": {_REALS: "fsub", _WORDS: "sub"},
-    "mul": {_REALS: "fmul", _WORDS: "mul"},
-    "truediv": {_REALS: "fdiv"},
-    "and": {_WORDS: "and_", _MASK: "and_"},
-    "or": {_WORDS: "or_", _MASK: "or_"},
-    "xor": {_WORDS: "xor"},
-    "lshift": {_WORDS: "shl"},
-    "rshift": {_WORDS: "lshr"},
+    "add": {_REAL: "fadd", _WORD: "add"},
+    "sub": {_REAL: "fsub", _WORD: "sub"},
+    "mul": {_REAL: "fmul", _WORD: "mul"},
+    "truediv": {_REAL: "fdiv"},
+    "and": {_WORD: "and_", _FLAG: "and_"},
+    "or": {_WORD: "or_", _FLAG: "or_"},
+    "xor": {_WORD: "xor"},
+    "lshift": {_WORD: "shl"},
+    "rshift": {_WORD: "lshr"},
 }.items():
     _define_operator(
         [getattr(operator, f"__{_name}__"), getattr(operator, f"__i{_name}__")],
-        {kind: _instruction(kind, name) for kind, name in _instructions.items()},
+        {scalar: _instruction(scalar, name) for scalar, name in _instructions.items()},
     )
 for _name, _relation in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define_operator([getattr(operator, _name)], {_REALS: _comparison(_relation)})
-_define_operator([operator.neg], {_REALS: _lane_function(_REALS, [_REALS], ir.IRBuilder.fneg)})
-_define_operator([abs], {_REALS: _builtin("fabs", 1)})
+    _define_operator([getattr(operator, _name)], {_REAL: _comparison(_relation)})
+_define_operator([operator.neg], {_REAL: _Operation(_REAL, [_REAL], ir.IRBuilder.fneg)})
+_define_operator([abs], {_REAL: _builtin("fabs", 1)})
 
 
-def _expose(generate: Any, operands: int) -> Any:
-    """Make generated code callable from kernels."""
-    typers: dict[int, Any] = {
-        1: lambda _, x: (generate.result(x), generate),
-        2: lambda _, x, y: (generate.result(x, y), generate),
-        3: lambda _, x, y, z: (generate.result(x, y, z), generate),
-    }
-    return intrinsic(typers[operands])
-
-
-def _function(result: Any, operands: Sequence[_LanesType], emit: Callable[..., Any]) -> Any:
-    return _expose(_lane_function(result, operands, emit), len(operands))
+def _function(result: types.Type, operands: Sequence[types.Type], emit: Callable[..., Any]) -> Any:
+    return _Operation(result, operands, emit).exposed()
 
 
 def _smaller(builder: Any, x: Any, y: Any) -> Any:
@@ -149,60 +181,90 @@ def _larger(builder: Any, x: Any, y: Any) -> Any:
 
 def _reduction(combine: Callable[..., Any]) -> Any:
     def emit(builder: Any, value: Any) -> Any:
-        while (half := value.type.count // 2) > 0:
+        while value.type.count > 1:
+            half = value.type.count // 2
             low = _permute(builder, value, value, range(half))
-            value = combine(builder, low, _permute(builder, value, value, range(half, 2 * half)))
+            high = _permute(builder, value, value, range(half, 2 * half))
+            value = combine(builder, low, high)
         return builder.extract_element(value, _INDEX(0))
 
-    return _function(types.float64, [_REALS], emit)
+    return _Operation(_REAL, [_REAL], emit, reduces=True).exposed()
 
 
-def _rearrangement(source: Callable[[int], int], operands: int) -> Any:
-    """Lane i of the result is lane source(i) of the operands laid end to end."""
-    order = [source(lane) for lane in range(WIDTH)]
-    return _function(_REALS, [_REALS] * operands, lambda b, *v: _permute(b, v[0], v[-1], order))
+def _rearrangement(source: Callable[[int, int], int], operands: int) -> Any:
+    """Lane i of the result is lane source(i, width) of the operands laid end to end."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        width = values[0].type.count
+        order = [source(lane, width) for lane in range(width)]
+        return _permute(builder, values[0], values[-1], order)
+
+    return _function(_REAL, [_REAL] * operands, emit)
 
 
 def _prefix_sums(builder: Any, value: Any) -> Any:
-    zero = ir.Constant(_REALS.llvm, None)
+    zero = ir.Constant(value.type, None)
+    width = value.type.count
     span = 1
-    while span < WIDTH:  # each lane in an upper half gains the total of its lower half
-        order = [(i & -span) - 1 if i & span else WIDTH + i for i in range(WIDTH)]
+    while span < width:  # each lane in an upper half gains the total of its lower half
+        order = [(i & -span) - 1 if i & span else width + i for i in range(width)]
         value = builder.fadd(value, _permute(builder, value, zero, order))
         span *= 2
     return value
 
 
-def _counting(kind: _LanesType, add: Callable[..., Any], number: type) -> Any:
-    steps = ir.Constant(kind.llvm, [number(lane) for lane in range(WIDTH)])
-    return _function(kind, [kind], lambda builder, start: add(builder, start, steps))
+def _counting(scalar: types.Type, add: Callable[..., Any], number: type) -> Any:
+    def emit(builder: Any, start: Any) -> Any:
+        steps = [number(lane) for lane in range(start.type.count)]
+        return add(builder, start, ir.Constant(start.type, steps))
+
+    return _function(scalar, [scalar], emit)
 
 
-spread = _function(_REALS, [_REALS], lambda _, x: x)
-spread_word = _function(_WORDS, [_WORDS], lambda _, x: x)
-count_from = _counting(_REALS, ir.IRBuilder.fadd, float)
-count_words_from = _counting(_WORDS, ir.IRBuilder.add, int)
-to_bits = _function(_WORDS, [_REALS], lambda b, x: b.bitcast(x, _WORDS.llvm))
-from_bits = _function(_REALS, [_WORDS], lambda b, x: b.bitcast(x, _REALS.llvm))
+def _reinterpretation(result: types.Type, operand: types.Type) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.bitcast(value, _LanesType(result, value.type.count).llvm)
 
-sqrt = _expose(_builtin("sqrt", 1), 1)
-copysign = _expose(_builtin("copysign", 2), 2)
-where = _function(_REALS, [_MASK, _REALS, _REALS], ir.IRBuilder.select)
-minimum = _function(_REALS, [_REALS] * 2, _smaller)  # these two give the second operand for NaN
-maximum = _function(_REALS, [_REALS] * 2, _larger)
+    return _function(result, [operand], emit)
+
+
+spread = _function(_REAL, [_REAL], lambda _, x: x)
+spread_quad = _Operation(_REAL, [_REAL], lambda _, x: x, width=QUAD).exposed()
+spread_word = _function(_WORD, [_WORD], lambda _, x: x)
+count_from = _counting(_REAL, ir.IRBuilder.fadd, float)
+count_words_from = _counting(_WORD, ir.IRBuilder.add, int)
+to_bits = _reinterpretation(_WORD, _REAL)
+from_bits = _reinterpretation(_REAL, _WORD)
+
+sqrt = _builtin("sqrt", 1).exposed()
+copysign = _builtin("copysign", 2).exposed()
+where = _function(_REAL, [_FLAG, _REAL, _REAL], ir.IRBuilder.select)
+minimum = _function(_REAL, [_REAL] * 2, _smaller)  # these two give the second operand for NaN
+maximum = _function(_REAL, [_REAL] * 2, _larger)
 
 lane_sum = _reduction(ir.IRBuilder.fadd)
 lane_min = _reduction(_smaller)
 lane_max = _reduction(_larger)
-prefix_sums = _function(_REALS, [_REALS], _prefix_sums)
-spread_last = _rearrangement(lambda i: WIDTH - 1, 1)
+prefix_sums = _function(_REAL, [_REAL], _prefix_sums)
+spread_last = _rearrangement(lambda i, width: width - 1, 1)
 
 # For complex numbers, which are stored as (real, imaginary) pairs.
-swap_pairs = _rearrangement(lambda i: i ^ 1, 1)
-repeat_evens = _rearrangement(lambda i: i & ~1, 1)
-repeat_odds = _rearrangement(lambda i: i | 1, 1)
-weave_low = _rearrangement(lambda i: i // 2 + i % 2 * WIDTH, 2)
-weave_high = _rearrangement(lambda i: (i + WIDTH) // 2 + i % 2 * WIDTH, 2)
-evens = _rearrangement(lambda i: 2 * i, 2)
-odds = _rearrangement(lambda i: 2 * i + 1, 2)
-alternate = _rearrangement(lambda i: i + i % 2 * WIDTH, 2)
+swap_pairs = _rearrangement(lambda i, width: i ^ 1, 1)
+repeat_evens = _rearrangement(lambda i, width: i & ~1, 1)
+repeat_odds = _rearrangement(lambda i, width: i | 1, 1)
+weave_low = _rearrangement(lambda i, width: i // 2 + i % 2 * width, 2)
+weave_high = _rearrangement(lambda i, width: (i + width) // 2 + i % 2 * width, 2)
+evens = _rearrangement(lambda i, width: 2 * i, 2)
+odds = _rearrangement(lambda i, width: 2 * i + 1, 2)
+alternate = _rearrangement(lambda i, width: i + i % 2 * width, 2)
+
+# The steps of a four by four transpose, each one instruction on quads.
+alternate_evens = _rearrangement(lambda i, width: (i & ~1) + i % 2 * width, 2)
+alternate_odds = _rearrangement(lambda i, width: (i | 1) + i % 2 * width, 2)
+low_halves = _rearrangement(lambda i, width: i + 2 * i // width * width // 2, 2)
+high_halves = _rearrangement(lambda i, width: i + (1 + 2 * i // width) * width // 2, 2)
+
+# The lanes of the second operand move up by 1, 2 or 3, and the first's last ones come in below.
+slide_one = _rearrangement(lambda i, width: width + i - 1, 2)
+slide_two = _rearrangement(lambda i, width: width + i - 2, 2)
+slide_three = _rearrangement(lambda i, width: width + i - 3, 2)

@@ -31,3 +31,13 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """A step too large to copy into its callers. Python cannot call it."""
     return numba.extending.register_jitable(**_SHARED)(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that makes no arrays, and so need not count references to them.
+
+    It compiles sooner, and taking a row or a slice costs it no atomic operation.
+    """
+    dispatcher = numba.njit(nogil=True, _nrt=False, **_SHARED)(function)
+    attach_cache(dispatcher)
+    return dispatcher

@@ -12,8 +12,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from .access import store
-from .lanes import _WORDS, WIDTH, Lanes, _permute, _widen, count_words_from, from_bits, sqrt
-from .options import inline, subroutine
+from .lanes import _WORDS, WIDTH, Lanes, _widen, count_words_from, from_bits, sqrt
+from .options import inline, lean_kernel
 from .vector_math import ONE_BITS, cos_pi, log, sin_pi_wide
 
 Stream = tuple[int, int, int]
@@ -22,11 +22,12 @@ TILE = 256
 _LOW = 0xFFFFFFFF
 
 
-def _ten_rounds(builder: Any, low: Any, high: Any, key: Any) -> list[Any]:
+def _ten_rounds(builder: Any, c0: Any, c1: Any, high: Any, key: Any) -> list[Any]:
     """Only the low half of each word counts; the masks fold into the 32 x 32 bit multiplies."""
+    xor = builder.xor
 
     def each(value: int) -> Any:
-        return ir.Constant(low.type, [value] * low.type.count)
+        return ir.Constant(c0.type, [value] * c0.type.count)
 
     def product(word: Any, multiplier: int) -> Any:
         return builder.mul(builder.and_(word, each(_LOW)), each(multiplier))
@@ -34,34 +35,36 @@ def _ten_rounds(builder: Any, low: Any, high: Any, key: Any) -> list[Any]:
     def upper(word: Any) -> Any:
         return builder.lshr(word, each(32))
 
-    c0, c1, c2, c3, k0, k1 = low, upper(low), high, upper(high), key, upper(key)
-    for _ in range(10):
+    def joined(first: Any, second: Any) -> Any:
+        return builder.or_(builder.shl(first, each(32)), builder.and_(second, each(_LOW)))
+
+    k0 = [builder.add(key, each(0x9E3779B9 * step)) for step in range(10)]
+    k1 = [builder.add(upper(key), each(0xBB67AE85 * step)) for step in range(10)]
+    c2, c3 = high, upper(high)
+    for step in range(10):
         p0, p1 = product(c0, 0xD2511F53), product(c2, 0xCD9E8D57)
-        c0, c1 = builder.xor(upper(p1), builder.xor(c1, k0)), p1
-        c2, c3 = builder.xor(upper(p0), builder.xor(c3, k1)), p0
-        k0, k1 = builder.add(k0, each(0x9E3779B9)), builder.add(k1, each(0xBB67AE85))
-    return [
-        builder.or_(builder.shl(first, each(32)), builder.and_(second, each(_LOW)))
-        for first, second in ((c0, c1), (c2, c3))
-    ]
+        if step < 2:  # much of these two is the same for every position, and leaves the loop
+            c1, c3 = xor(c1, k0[step]), xor(c3, k1[step])
+        elif step % 2 == 0:  # a product's halves enter this round and the next: key both at once
+            p1 = xor(p1, joined(k0[step], k0[step + 1]))
+            p0 = xor(p0, joined(k1[step], k1[step + 1]))
+        if step < 9:
+            c0, c1 = xor(upper(p1), c1), p1
+            c2, c3 = xor(upper(p0), c3), p0
+    return [xor(p1, builder.shl(c1, each(32))), xor(p0, builder.shl(c3, each(32)))]
 
 
 @intrinsic
-def philox(_: Any, low: Any, high: Any, key: Any) -> Any:
-    """Output words (0, 1) and (2, 3), first word high, for counters (low, high)."""
+def philox(_: Any, first: Any, second: Any, high: Any, key: Any) -> Any:
+    """Output words (0, 1) and (2, 3), first word high, for the counter's two words and top half."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
         words = [_widen(context, builder, *pair, _WORDS) for pair in pairs]
-        # Half the lanes at a time, since the whole state would not fit in AVX2's registers.
-        early, late = (
-            _ten_rounds(builder, *(_permute(builder, word, word, lanes) for word in words))
-            for lanes in (range(WIDTH // 2), range(WIDTH // 2, WIDTH))
-        )
-        outputs = [_permute(builder, a, b, range(WIDTH)) for a, b in zip(early, late, strict=True)]
+        outputs = _ten_rounds(builder, *words)
         return context.make_tuple(builder, signature.return_type, outputs)
 
-    return types.UniTuple(_WORDS, 2)(low, types.int64, types.int64), generate
+    return types.UniTuple(_WORDS, 2)(first, second, types.int64, types.int64), generate
 
 
 @inline
@@ -74,18 +77,27 @@ def _open_unit(bits: Lanes) -> Lanes:
 def uniform_pair(stream: Stream, row: int, position: int) -> tuple[Lanes, Lanes]:
     """Two uniforms for each of WIDTH positions of the stream's replicate plus `row`."""
     key, replicate, channel = stream
-    first, second = philox(count_words_from(position + (channel << 48)), replicate + row, key)
+    counters = count_words_from(position + (channel << 48))
+    first, second = philox(counters, counters >> 32, replicate + row, key)
     return _open_unit(first), _open_unit(second)
 
 
-@subroutine
+@lean_kernel
 def fill_uniforms(
     stream: Stream, row: int, start: int, count: int, u: np.ndarray, w: np.ndarray
 ) -> None:
-    for i in range(0, count, WIDTH):
-        first, second = uniform_pair(stream, row, start + i)
-        store(u, i, first)
-        store(w, i, second)
+    """The same for `count` positions. u and w may be written up to a whole WIDTH further."""
+    key, replicate, channel = stream
+    done = 0
+    while done < count:
+        base = start + (channel << 48)
+        second_word = (base + done) >> 32
+        stop = min(count, ((second_word + 1) << 32) - base)
+        for i in range(done, stop, WIDTH):
+            first, second = philox(count_words_from(base + i), second_word, replicate + row, key)
+            store(u, i, _open_unit(first))
+            store(w, i, _open_unit(second))
+        done = stop
 
 
 @inline

@@ -1,64 +1,78 @@
 import numpy as np
-import pyfftw
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from fastfarima._compute import fft, long_fft
+import fastfarima as ff
 from fastfarima._compute.convolution import convolve
-from fastfarima._compute.workspace import Workspace
+from fastfarima._processes.polynomials import fractional_weights
 
 RANDOM = np.random.default_rng(0).standard_normal(700_000)
+N = 6000
+LAGS = np.arange(N)
+FILTERS = {
+    "power law": fractional_weights(0.3, N),
+    "differencing": fractional_weights(-1.4, N),
+    "one difference": fractional_weights(-1.0, N),
+    "growing": fractional_weights(3.5, N),
+    "truncated": fractional_weights(0.3, 2500),
+    "exponential": 0.97**LAGS,
+    "oscillating": 0.99**LAGS * np.cos(LAGS),
+    "seasonal": (LAGS % 12 == 0) * 0.999**LAGS,
+}
+INPUTS = {
+    "late outlier": np.where(LAGS == N - 5, 1e37, RANDOM[:N]),
+    "early outlier": np.where(LAGS == 70, -1e37, RANDOM[:N]),
+    "near overflow": np.where(LAGS == N - 5, 1e305, RANDOM[:N]),
+    "0.2-stable": ff.Stable(0.2).sample(N, rng=1),
+    "growing": RANDOM[:N] * 1.05**LAGS,
+    "shrinking": RANDOM[:N] * 0.97**LAGS,
+    "leading zeros": RANDOM[:N] * (LAGS > 5000),
+}
+
+
+def assert_right_beside_its_terms(found, x, weights, start=0):
+    expected = np.convolve(x, weights)[start : x.size]
+    terms = np.convolve(abs(x), abs(weights))[start : x.size]
+    assert (abs(found - expected) <= 1e-9 * terms + 1e-300).all()
 
 
 @given(st.integers(1, 700), st.integers(1, 900), st.floats(0, 0.99))
 def test_convolution_matches_numpy(n, terms, share):
-    x, weights, start = RANDOM[: 3 * n].reshape(3, n), RANDOM[-terms:], int(share * n)
+    x = RANDOM[: 3 * n].reshape(3, n)
+    weights = RANDOM[-terms:]
+    start = int(share * n)
     expected = [np.convolve(row, weights)[start:n] for row in x]
     np.testing.assert_allclose(convolve(x, weights, start), expected, atol=1e-11)
 
 
-@pytest.mark.parametrize("n", [131_000, 160_000, 200_001])
-def test_long_convolution_matches_scipy(n):
+@pytest.mark.parametrize("n", [1500, 5000, 65_000, 131_000, 160_000, 200_001])
+def test_long_convolution_matches_scipy_on_any_number_of_threads(n):
     x, weights = RANDOM[:n], RANDOM[-n:]
-    np.testing.assert_allclose(
-        convolve(x, weights, 5), signal.fftconvolve(x, weights)[5:n], atol=1e-9
-    )
+    alone = convolve(x, weights, 5)
+    np.testing.assert_allclose(alone, signal.fftconvolve(x, weights)[5:n], atol=1e-9)
+    for threads in (2, 7):
+        np.testing.assert_array_equal(convolve(x, weights, 5, threads), alone)
 
 
-def test_split_fft_is_a_transposed_fft():
-    pairs = RANDOM[: 5 << 16].copy()
-    expected = np.fft.fft(pairs.view(complex))
-    long_fft.forward(pairs, threads=2)
-    np.testing.assert_allclose(
-        long_fft.as_matrix(pairs).view(complex).T.ravel(), expected, atol=1e-9
-    )
+@pytest.mark.parametrize("data", INPUTS)
+@pytest.mark.parametrize("name", FILTERS)
+def test_each_output_is_right_beside_its_own_terms(name, data):
+    x, weights = INPUTS[data], FILTERS[name]
+    start = 0 if weights.size == N else weights.size - 1
+    assert_right_beside_its_terms(convolve(x, weights, start), x, weights, start)
 
 
-@pytest.mark.parametrize("is_complex", [False, True])
-def test_rounding_does_not_depend_on_the_row(is_complex):
-    lengths = {fft.fast_length(n) for n in range(1, 17_000, 30)}
-    for length in lengths if is_complex else lengths | {17, 100, 289, 500, 663, 997, 1000, 9999}:
-        plans = fft.Plans(length, is_complex)
-        plans.signal[:] = RANDOM[:length]
-        plans.forward()
-        assert (plans.spectrum == plans.spectrum[0]).all(), length
-        plans.backward()
-        assert (plans.signal == plans.signal[0]).all(), length
+def test_the_check_rejects_a_plain_transform():
+    x, weights = INPUTS["late outlier"], FILTERS["power law"]
+    with pytest.raises(AssertionError):
+        assert_right_beside_its_terms(signal.fftconvolve(x, weights)[:N], x, weights)
 
 
-def test_measured_plans_elsewhere_in_the_process_change_nothing():
-    def transform():
-        plans = fft.complex_plans(1024, Workspace())
-        plans.signal[:] = RANDOM[:2048]
-        plans.forward()
-        return plans
-
-    before = transform()
-    pyfftw.FFTW(
-        *(a.copy().view(complex) for a in (before.signal, before.spectrum)), flags=["FFTW_MEASURE"]
-    )
-    wisdom = sorted(pyfftw.export_wisdom()[0].splitlines())
-    np.testing.assert_array_equal(transform().spectrum, before.spectrum)
-    assert sorted(pyfftw.export_wisdom()[0].splitlines()) == wisdom
+def test_a_huge_value_spoils_neither_fracdiff_nor_given_innovations():
+    x = INPUTS["late outlier"]
+    found = ff.fracdiff(np.stack([RANDOM[:N], x]), 0.3, center="none")[1]
+    assert_right_beside_its_terms(found, x, fractional_weights(-0.3, N))
+    model, z = ff.ARFIMA(0.2, ar=[0.5]), INPUTS["0.2-stable"]
+    assert_right_beside_its_terms(model.simulate(N, innovations=z), z, model.ma_weights(N))

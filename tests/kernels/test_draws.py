@@ -1,10 +1,13 @@
+import math
+
 import mpmath
 import numba
 import numpy as np
 import pytest
 
 import fastfarima as ff
-from fastfarima.kernels import draws
+from fastfarima._noise.stable_tables import fill_stable
+from fastfarima.kernels import draws, stable_draws, uniform_tables
 from fastfarima.kernels.runtime.access import store
 from fastfarima.kernels.runtime.lanes import WIDTH, from_bits, spread_word
 from fastfarima.kernels.runtime.philox import philox
@@ -24,7 +27,7 @@ VECTORS = [
 
 @numba.njit
 def philox_bits(low, high, key, out):
-    first, second = philox(spread_word(low), high, key)
+    first, second = philox(spread_word(low), low >> 32, high, key)
     store(out[0], 0, from_bits(first))
     store(out[1], 0, from_bits(second))
 
@@ -83,3 +86,46 @@ def test_s0_draws_keep_their_digits_next_to_alpha_one(gap, beta):
             for u, w in zip(*uniforms((4, 0, 0), 40), strict=True)
         ]
     np.testing.assert_allclose(out[0], expected, rtol=1e-12, atol=1e-13)
+
+
+def test_the_position_carries_into_the_counters_second_word():
+    u, _ = uniforms((1, 0, 0), 40, start=2**32 - 21)
+    for i in (20, 21, 39):
+        second, first = divmod(2**32 - 21 + i, 2**32)
+        words = naive.philox([first, second, 0, 0], [1, 0])
+        assert u[i] == (((words[0] << 32 | words[1]) >> 12) + 0.5) / 2**52
+
+
+@pytest.mark.parametrize("alpha", [0.5, 0.9, 1.1, 1.8, 1.999])
+@pytest.mark.parametrize("beta", [0.0, 0.5, -1.0])
+def test_tables_give_the_draws_of_the_formula(alpha, beta):
+    law = alpha, beta * math.tan(math.pi * alpha / 2), 2.0, 0.0
+    looked_up, computed = np.empty((2, 3, 1001))
+    fill_stable((5, 0, 0), 0, *law, looked_up)
+    draws.stable((5, 0, 0), 0, *law, computed)
+    np.testing.assert_allclose(looked_up, computed, rtol=2e-12)
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.5, 0.0), (1.3, 0.6), (1.9, 0.0)])
+def test_tables_are_right_in_the_farthest_tails(alpha, beta):
+    zeta = beta * math.tan(math.pi * alpha / 2)
+    distances = np.array([1, 3, 1001, 2**20 + 1, 3**20, 3**30, 2**51 + 1, 2**52 - 1]) / 2**53
+    u = np.concatenate([distances, 1 - distances])
+    values = np.empty((2, uniform_tables.NODES_SIZE))
+    stable_draws.stable_factors(alpha, zeta, *values)
+    found = np.empty((2, u.size))
+    for at_nodes, out in zip(values, found, strict=True):
+        table = np.empty(uniform_tables.TABLE_SIZE)
+        uniform_tables.interpolate(at_nodes, table)
+        uniform_tables.look_up(table, u, u.size, np.empty(uniform_tables.SCRATCH_SIZE), out)
+
+    def factors(u):
+        v = mpmath.pi * (mpmath.mpf(u) - 0.5)
+        angle = alpha * v + mpmath.atan(zeta)
+        power = (1 - mpmath.mpf(alpha)) / alpha
+        lead = mpmath.pi * mpmath.sinc(angle) / mpmath.cos(v) * (1 + zeta**2) ** (0.5 / alpha)
+        return lead * (mpmath.cos(v - angle) / mpmath.cos(v)) ** power, (-mpmath.log(u)) ** -power
+
+    with mpmath.workdps(60):
+        expected = np.array([factors(value) for value in u], float)
+    np.testing.assert_allclose(found.T, expected, rtol=1e-13)

@@ -1,0 +1,101 @@
+"""A smooth function of a uniform number as a table of polynomials, good to rounding.
+
+The function may have a power or a logarithm's singularity at 0 and at 1. Its argument is the
+signed distance z to the nearer of the two, and the leading bits of z name its cell: the sign, the
+octave, and a sixteenth of the octave. A cell's eight coefficients fill one cache line.
+"""
+
+import numpy as np
+
+from .runtime.access import item, load_quad, load_unchecked, store_unchecked
+from .runtime.lanes import (
+    QUAD,
+    WIDTH,
+    Lanes,
+    alternate_evens,
+    alternate_odds,
+    count_from,
+    from_bits,
+    high_halves,
+    low_halves,
+    repeat_evens,
+    repeat_odds,
+    to_bits,
+)
+from .runtime.options import inline, lean_kernel
+from .runtime.philox import TILE
+from .runtime.vector_math import nearest_integer
+
+TERMS = 8
+OCTAVES = 52  # on each side, from 2^-53 to 1/2
+TABLE_SIZE = 2 * 64 * WIDTH * TERMS
+NODES_SIZE = 2 * OCTAVES * WIDTH * TERMS
+SCRATCH_SIZE = 3 * TILE
+_FIRST_EXPONENT = 10  # the low six bits of that of 2^-53
+# Chebyshev's points in a cell, rounded so that every node is exact.
+_NODES = tuple(k / 1024 for k in (10, 86, 228, 412, 612, 796, 938, 1014))
+
+
+@inline
+def _octave(index: int) -> float:
+    """Where one of the 2 OCTAVES octaves begins."""
+    return (1 - 2 * (index // OCTAVES)) * 2.0**-53 * (1 << index % OCTAVES)
+
+
+@inline
+def nodes(start: int) -> Lanes:
+    """The values of z for WIDTH places, from `start`, of the array that `interpolate` takes."""
+    octave, node = divmod(start // WIDTH, TERMS)
+    return (count_from(_NODES[node]) / WIDTH + 1.0) * _octave(octave)
+
+
+@lean_kernel
+def interpolate(values: np.ndarray, table: np.ndarray) -> None:
+    """From the function's values at the nodes, which it overwrites, by divided differences."""
+    for octave in range(2 * OCTAVES):
+        terms = values[octave * TERMS * WIDTH :]
+        width = _octave(octave) / WIDTH
+        for order in range(1, TERMS):
+            for k in range(TERMS - 1, order - 1, -1):
+                rise = load_unchecked(terms, k * WIDTH) - load_unchecked(terms, (k - 1) * WIDTH)
+                run = (_NODES[k] - _NODES[k - order]) * width
+                store_unchecked(terms, k * WIDTH, rise * (1 / run))
+        for order in range(TERMS - 2, -1, -1):
+            for k in range(order, TERMS - 1):
+                higher = load_unchecked(terms, (k + 1) * WIDTH) * (_NODES[order] * width)
+                store_unchecked(terms, k * WIDTH, load_unchecked(terms, k * WIDTH) - higher)
+        first = (octave // OCTAVES * 64 + _FIRST_EXPONENT + octave % OCTAVES) * WIDTH * TERMS
+        for place in range(WIDTH * TERMS):
+            table[np.uint64(first + place)] = item(terms, place % TERMS * WIDTH + place // TERMS)
+
+
+@inline
+def _cubic(table: np.ndarray, cells: np.ndarray, scratch: np.ndarray, i: int) -> Lanes:
+    """The coefficients of a cubic that equals draw i's polynomial at its argument."""
+    cell = item(cells, 2 * TILE + i)
+    return load_quad(table, cell) + load_quad(table, cell + QUAD) * item(scratch, TILE + i)
+
+
+@lean_kernel
+def look_up(
+    table: np.ndarray, u: np.ndarray, count: int, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """The function of up to TILE uniforms. `out` may be u, and is written in whole lanes."""
+    cells = scratch.view(np.int64)
+    for i in range(0, count, WIDTH):
+        z = load_unchecked(u, i) - nearest_integer(load_unchecked(u, i))
+        bits = to_bits(z)
+        within = z - from_bits(bits & -(1 << 48))
+        square = within * within
+        store_unchecked(scratch, i, within)
+        store_unchecked(scratch, TILE + i, square * square)
+        cell = ((bits >> 45) & 0x1FF8) | ((bits >> 50) & 0x2000)
+        store_unchecked(scratch, 2 * TILE + i, from_bits(cell))
+    for i in range(0, count, QUAD):
+        a, b = _cubic(table, cells, scratch, i), _cubic(table, cells, scratch, i + 1)
+        c, d = _cubic(table, cells, scratch, i + 2), _cubic(table, cells, scratch, i + 3)
+        t = load_quad(scratch, i)
+        even_lines = low_halves(a, c) + high_halves(a, c) * repeat_evens(t * t)
+        odd_lines = low_halves(b, d) + high_halves(b, d) * repeat_odds(t * t)
+        slopes = alternate_odds(even_lines, odd_lines)
+        store_unchecked(out, i, alternate_evens(even_lines, odd_lines) + slopes * t)
