@@ -12,6 +12,7 @@ from .local_whittle import ExactLocalWhittle, LocalWhittle
 from .log_periodogram import GPH, SpectralSlope, Sperio
 from .mean import Mean
 from .msd import MSD
+from .noisy_fbm import NoisyFBM
 from .pvar import PVariation
 from .rescaled_range import ModifiedRescaledRange, RescaledRange
 from .wavelet import Wavelet
@@ -34,6 +35,7 @@ _ALL: tuple[type[Estimator], ...] = (
     LagOne,
     Wavelet,
     Mean,
+    NoisyFBM,
 )
 ESTIMATORS = {estimator.name: estimator for estimator in _ALL}
 
