@@ -13,10 +13,15 @@ from .main import explain
 from .messages import CANNOT_STORE, MISTAKE, STOPPED, say
 
 _PATIENCE_SECONDS = 3.0
+_OUR_PROCESS = os.getpid()
 _leaving = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a signal to a plugin's child process is not one to us
+    os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
 
 
 def _leave_at_once(number: int, _: object = None) -> None:
+    if os.getpid() != _OUR_PROCESS:
+        os._exit(STOPPED)
     if _leaving.acquire(blocking=False):
         try:
             name = signal.Signals(number).name
