@@ -2,6 +2,7 @@
 
 import errno
 import math
+import os
 import re
 
 from .._core.errors import TooLargeError
@@ -28,6 +29,8 @@ def make_room(handler: str) -> None:
             f"the libraries need {format_bytes(_LEAST_ADDRESSES)} of address space, and this "
             f"process may use {format_bytes(limit)}; raise ulimit -v or ulimit -d"
         )
+    # Arrow's own allocator, which pandas uses for text, reserves a gigabyte at once.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     import numpy as np
     import scipy.linalg
 
