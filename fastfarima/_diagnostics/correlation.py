@@ -12,7 +12,7 @@ from .._core.arrays import along_last_axis, flaw, one_series
 from .._core.errors import InputError
 from .._core.public import public
 from .._estimators.batch import Batch
-from .._estimators.local_whittle import CENTERS, centred
+from .._estimators.exact_local_whittle import CENTERS, centred
 from .._estimators.log_periodogram import lagged_products
 from .._processes.polynomials import fractional_weights
 from ..kernels import recurrences, series

@@ -43,3 +43,18 @@ class LowFrequency(Estimator):
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
         return periodogram_plot(batch, self.frequencies(batch.n), values[0])
+
+
+@dataclass(frozen=True)
+class LowFrequencySearch(LowFrequency):
+    """The local Whittle family, which seeks d within `bounds`."""
+
+    bandwidth_power = 0.65
+    bounds: tuple[float, float] = (-1.0, 2.5)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, bounds=checks.interval("bounds", self.bounds, -6, 6))
+
+    def on_boundary(self, values: np.ndarray) -> np.ndarray:
+        return np.isin(values[:, 0], self.bounds)

@@ -6,9 +6,10 @@ from typing import Any
 from .._core import checks
 from .base import Estimator
 from .dfa import DFA
+from .exact_local_whittle import ExactLocalWhittle
 from .firt import FIRT
 from .lag1 import LagOne
-from .local_whittle import ExactLocalWhittle, LocalWhittle
+from .local_whittle import LocalWhittle
 from .log_periodogram import GPH, SpectralSlope, Sperio
 from .mean import Mean
 from .msd import MSD
