@@ -9,6 +9,7 @@ A layout's entry for a scenario or an estimator may have:
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,78 +25,100 @@ class Conflict(Exception):
     """Stored work was made by different code."""
 
 
-def agree(old: np.ndarray, new: np.ndarray, tolerance: float) -> bool:
-    """To `tolerance` times each value's size, or the typical one. Failures must agree too."""
+class Source(NamedTuple):
+    """Stored work of one layout."""
+
+    file: str  # the name of one that holds some of it
+    placement: Placement
+    scenarios: set[int]  # those that it has work of, in its own numbering
+
+
+def differing(old: np.ndarray, new: np.ndarray, tolerance: float) -> np.ndarray:
+    """By more than `tolerance` times a value's size, or the typical one. NaN equals NaN."""
     sizes = np.abs(old[np.isfinite(old)])
     typical = np.median(sizes) if sizes.size else 0.0
-    return bool(np.allclose(new, old, tolerance, tolerance * typical, equal_nan=True))
+    return ~np.isclose(new, old, tolerance, tolerance * typical, equal_nan=True)
 
 
-def inherit(layout: Layout, sources: list[tuple[str, Placement, set[int]]]) -> Layout:
-    """`layout` with the evidence of its stored work, in place of its own.
-
-    A source is a file's name, its placement, and the scenarios that it has work of. Where sources
-    differ but do not conflict, the last one counts.
-    """
+def inherit(layout: Layout, sources: list[Source]) -> Layout:
+    """`layout` with the evidence of its stored work in place of its own. The last source counts."""
     scenarios = [_bare(entry) for entry in layout.scenarios]
     estimators = [_bare(entry) for entry in layout.estimators]
-    first_seen: dict[int, str] = {}
-    for name, placement, worked in sources:
-        for old, k in zip(placement.source.estimators, placement.estimators, strict=True):
-            _take_parts(estimators[k], old, "estimator", f"{sources[0][0]} and {name}")
-        for j, k in enumerate(placement.scenarios):
-            old, new = placement.source.scenarios[j], scenarios[k]
-            if j in worked:
-                _take_outdated(new, old, first_seen.get(k), name)
-                first_seen.setdefault(k, name)
-            if "parts" in old or "witness" in old:
-                files = f"{first_seen.get(k, sources[0][0])} and {name}"
-                _take_parts(new, old, "scenario", files)
-                _take_witness(new, old, placement, files)
-    return dataclasses.replace(layout, scenarios=scenarios, estimators=estimators)
+    inherited = dataclasses.replace(layout, scenarios=scenarios, estimators=estimators)
+    _take_outdated(scenarios, sources)
+    first_files: dict[int, str] = {}
+    for file, placement, _ in sources:
+        old = placement.source.scenarios + placement.source.estimators
+        new = [scenarios[k] for k in placement.scenarios]
+        new += [estimators[k] for k in placement.estimators]
+        for stored, entry in zip(old, new, strict=True):
+            if "parts" in stored:
+                _take_parts(entry, stored, first_files.setdefault(id(entry), file), file)
+    _take_witnesses(inherited, sources)
+    return inherited
 
 
 def _bare(entry: Table) -> Table:
     return {key: value for key, value in entry.items() if key not in _KEYS}
 
 
-def _different_code(what: str, files: str) -> Conflict:
+def _different_code(what: str, one_file: str, other_file: str) -> Conflict:
     return Conflict(
-        f"{what} was computed by different code in {files}; "
-        "delete the pieces that the wrong code made, and run their shards again"
+        f"{what} was computed by different code in {one_file} and in {other_file}; "
+        "delete the pieces of the shards that had the wrong code, and run those shards again"
     )
 
 
-def _take_outdated(new: Table, old: Table, earlier_file: str | None, file: str) -> None:
-    if earlier_file and new.get("outdated") != old.get("outdated"):
-        older = file if old.get("outdated") else earlier_file
+def _take_outdated(scenarios: list[Table], sources: list[Source]) -> None:
+    wrong: dict[int, str] = {}
+    sound: set[int] = set()
+    for file, placement, worked in sources:
+        for j in worked:
+            k, reason = placement.scenarios[j], placement.source.scenarios[j].get("outdated")
+            if reason:
+                scenarios[k]["outdated"] = reason
+                wrong[k] = file
+            else:
+                sound.add(k)
+    for k in wrong.keys() & sound:
         raise Conflict(
-            f"{older} has scenario {new['label']} from an older release, and "
-            f"{old.get('outdated') or new['outdated']}; move that release's files away"
+            f"{wrong[k]} has scenario {k} from an older release, and {scenarios[k]['outdated']}; "
+            "move that release's files away"
         )
-    if old.get("outdated"):
-        new["outdated"] = old["outdated"]
 
 
-def _take_parts(new: Table, old: Table, kind: str, files: str) -> None:
-    if "parts" not in old:
-        return
-    if old.get("random") and new.get("random"):
-        shared = old["parts"].keys() & new["parts"].keys()
-        if any(old["parts"][name] != new["parts"][name] for name in shared):
-            raise _different_code(f"the {kind} {new['label']}", files)
-    new["parts"] = old["parts"]
-    new["random"] = old.get("random", False)
+def _take_parts(entry: Table, stored: Table, first_file: str, file: str) -> None:
+    if stored["random"] and entry.get("random"):
+        known = entry["parts"]
+        if any(known.get(part, digest) != digest for part, digest in stored["parts"].items()):
+            raise _different_code(entry["label"], first_file, file)
+    entry["parts"] = stored["parts"]
+    entry["random"] = stored["random"] or entry.get("random", False)
 
 
-def _take_witness(new: Table, old: Table, placement: Placement, files: str) -> None:
-    if "witness" not in old or placement.source.n[-1] != placement.target.n[-1]:
-        return
-    known = new.setdefault("witness", [None] * len(placement.target.columns))
-    for values, column in zip(old["witness"], placement.columns, strict=True):
-        if values is None:
+def _take_witnesses(layout: Layout, sources: list[Source]) -> None:
+    random = {entry["label"] for entry in layout.estimators if entry.get("random")}
+    first_files: dict[tuple[int, int], str] = {}
+    for file, placement, _ in sources:
+        if placement.source.n[-1] != layout.n[-1]:
             continue
-        if known[column] and not agree(np.array(known[column]), np.array(values), LOOSE):
-            estimator = placement.target.columns[column]["estimator"]
-            raise _different_code(f"{estimator} on {new['label']}", files)
-        known[column] = values
+        for stored, k in zip(placement.source.scenarios, placement.scenarios, strict=True):
+            entry = layout.scenarios[k]
+            if "witness" not in stored or entry.get("random"):
+                continue
+            known = entry.setdefault("witness", [None] * len(layout.columns))
+            for values, column in zip(stored["witness"], placement.columns, strict=True):
+                estimator = layout.columns[column]["estimator"]
+                if values is None or estimator in random:
+                    continue
+                first_file = first_files.setdefault((k, column), file)
+                if _disagree(known[column] or values, values):
+                    raise _different_code(f"{estimator} on {entry['label']}", first_file, file)
+                known[column] = values
+
+
+def _disagree(one: list[float], other: list[float]) -> bool:
+    count = min(len(one), len(other))
+    if one[:count] == other[:count]:
+        return False
+    return bool(differing(np.array(one[:count]), np.array(other[:count]), LOOSE).any())

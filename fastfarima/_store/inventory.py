@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.corrections import remote_past_changed
 from .._core.errors import InputError
 from . import ranges
 from .coverage import Coverage, Stored
-from .evidence import Conflict, inherit
+from .evidence import Conflict, Source, inherit
 from .growth import Mismatch, Placement, place
-from .layout import Layout
+from .layout import FORMAT_VERSION, Layout, Table
+from .migration import outdated_path
 from .pieces import (
     KIND,
     SCENARIO,
@@ -43,20 +45,16 @@ class Inventory:
         self, path: Path, layout: Layout | None = None, shard: Shard | None = None
     ) -> None:
         self.path = path
-        self.pieces: list[Piece] = []
         self.damaged: list[Path] = []
         # Pieces come first: a merge elsewhere writes the result before it removes them.
-        for piece_path in self._piece_paths(layout, shard):
-            try:
-                self.pieces.append(Piece.check(piece_path))
-            except DamagedPiece:
-                self.damaged.append(piece_path)
-            except FileNotFoundError:
-                continue
-        self.pieces.sort(key=lambda piece: piece.started)
-        self.shards = self.pieces[-1].shards if self.pieces else 1
+        self.pieces = self._sound(_piece_paths(parts_folder(path), layout, shard))
         self.result = ResultFile(path, quiet=True) if path.exists() else None
         self.merged = self.result.stored() if self.result else []
+        self.has_own_result = self.result is not None
+        if self.result is None:
+            self._borrow(outdated_path(path))
+        self.pieces.sort(key=lambda piece: piece.started)
+        self.shards = self.pieces[-1].shards if self.pieces else 1
         self.layout, self._placements = self._place_all(layout)
         self.coverage = Coverage(self.layout, self._stored())
         try:
@@ -66,26 +64,33 @@ class Inventory:
         if self.merged_replicates > self.layout.replicates:
             self.layout = self.layout.with_replicates(self.merged_replicates)
 
-    def _piece_paths(self, layout: Layout | None, shard: Shard | None) -> list[Path]:
-        folder = parts_folder(self.path)
-        try:
-            names = sorted(name for name in os.listdir(folder) if name.endswith(SUFFIX))
-        except FileNotFoundError:
-            return []
-        if layout and shard:
-            stem = f"{name_stem(layout, shard)}-shard"
-            own = f"{stem}{shard[0]}-"
-            others = [name for name in names if name.startswith(stem) and not name.startswith(own)]
-            # One of them shows whether the user's code is still the same.
-            skipped = set(others[1:] if layout.has_user_code else others)
-            names = [name for name in names if name not in skipped]
-        return [folder / name for name in names]
+    def _sound(self, paths: list[Path]) -> list[Piece]:
+        pieces = []
+        for path in paths:
+            try:
+                pieces.append(Piece.check(path))
+            except DamagedPiece:
+                self.damaged.append(path)
+            except FileNotFoundError:
+                continue
+        return pieces
+
+    def _borrow(self, aside: Path) -> None:
+        """Take the sound scenarios of work that the user has put aside. It is only ever read."""
+        pieces = self._sound(_piece_paths(parts_folder(aside), None, None))
+        self.pieces += [piece.without_outdated() for piece in pieces]
+        if aside.exists():
+            self.result = ResultFile(aside, quiet=True)
+            outdated = self.result.outdated
+            self.merged = [part for part in self.result.stored() if part.scenario not in outdated]
 
     def _place_all(self, wanted: Layout | None) -> tuple[Layout, dict[int, Placement]]:
-        folder = parts_folder(self.path)
-        found = {id(self.result.layout): (self.path, self.result.layout)} if self.result else {}
+        found: dict[int, tuple[Path | None, Layout]] = {}
+        if self.result:
+            found[id(self.result.layout)] = (self.result.path, self.result.layout)
         for piece in self.pieces:
-            found[id(piece.layout)] = (folder, piece.layout)
+            if id(piece.layout) not in found:
+                found[id(piece.layout)] = (piece.path.parent, piece.layout)
         if wanted is None and not found:
             raise InputError(
                 f"there is no result at {self.path}, and no sound piece of one; run the study"
@@ -131,18 +136,24 @@ class Inventory:
             for scenario, start, stop in _joined(np.concatenate(indexes)):
                 yield Stored(scenario, start, stop, cells)
 
-    def _sources(self) -> list[tuple[str, Placement, set[int]]]:
-        """Oldest first: each one's name, its placement, and the scenarios that it has work of."""
-        sources: dict[int, tuple[str, Placement, set[int]]] = {}
+    def _sources(self) -> list[Source]:
+        """Oldest first."""
+        sources: dict[int, Source] = {}
         if self.result:
             worked = {stored.scenario for stored in self.merged}
-            sources[0] = (self.path.name, self.placement(self.result.layout), worked)
+            sources[0] = Source(self.path.name, self.placement(self.result.layout), worked)
         for piece in self.pieces:
             if len(piece.index):
-                source = (piece.path.name, self.placement(piece.layout), set())
-                worked = sources.setdefault(id(piece.layout), source)[2]
-                worked.update(piece.index[:, SCENARIO].tolist())
+                source = Source(piece.path.name, self.placement(piece.layout), set())
+                source = sources.setdefault(id(piece.layout), source)
+                source.scenarios.update(piece.index[:, SCENARIO].tolist())
         return list(sources.values())
+
+    def builds(self) -> list[Table]:
+        builds = list(self.result.builds) if self.result else []
+        for piece in self.pieces:
+            builds += [build for build in piece.builds if build not in builds]
+        return builds
 
     @property
     def merged_replicates(self) -> int:
@@ -153,7 +164,7 @@ class Inventory:
         """Whether the result file is this study's, whole and under its labels."""
         if self.result is None or self.merged_replicates < self.layout.replicates:
             return False
-        return self.placement(self.result.layout).changes_nothing
+        return self.has_own_result and self.placement(self.result.layout).changes_nothing
 
     def missing(self, shard: Shard = (0, 1)) -> list[Ranges]:
         """By scenario. The replicates of one range lack the same `cells`.
@@ -186,11 +197,31 @@ class Inventory:
             shards=self.shards,
             unfinished_shards=[k for k in shards if any(self.missing((k, self.shards)))],
             damaged=self.damaged,
+            outdated=self.layout.outdated,
         )
+
+
+def _piece_paths(folder: Path, layout: Layout | None, shard: Shard | None) -> list[Path]:
+    try:
+        names = sorted(name for name in os.listdir(folder) if name.endswith(SUFFIX))
+    except FileNotFoundError:
+        return []
+    if layout is None or shard is None:
+        return [folder / name for name in names]
+    may_be_outdated = any(remote_past_changed(entry["identity"]) for entry in layout.scenarios)
+    versions = [FORMAT_VERSION] if may_be_outdated else [1, FORMAT_VERSION]
+    stems = tuple(f"{name_stem(layout, shard, version)}-shard" for version in versions)
+    own = tuple(f"{stem}{shard[0]}-" for stem in stems)
+    others = [name for name in names if name.startswith(stems) and not name.startswith(own)]
+    # One of them shows whether the user's code is still the same.
+    skipped = set(others[1:] if layout.has_user_code else others)
+    return [folder / name for name in names if name not in skipped]
 
 
 def _joined(spans: np.ndarray) -> list[list[int]]:
     """Rows of (scenario, start, stop), with those that follow one another made one."""
+    if not len(spans):
+        return []
     spans = spans[np.lexsort((spans[:, START], spans[:, SCENARIO]))]
     same_scenario = spans[1:, SCENARIO] == spans[:-1, SCENARIO]
     follows = same_scenario & (spans[1:, START] == spans[:-1, STOP])

@@ -113,6 +113,13 @@ class Layout:
         return 8 * len(self.n) * sum(map(len, self.planes.values()))
 
     @property
+    def outdated(self) -> dict[int, str]:
+        """The scenarios whose series were made wrongly, each with the reason."""
+        return {
+            k: entry["outdated"] for k, entry in enumerate(self.scenarios) if "outdated" in entry
+        }
+
+    @property
     def has_user_code(self) -> bool:
         return any("code" in entry["identity"] for entry in self.scenarios + self.estimators)
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._core.errors import InputError, StorageError
 from .._core.files import DRAFT_SUFFIX, replacing
 from .inventory import Inventory
-from .layout import FORMAT_VERSION, Layout, Table
+from .layout import FORMAT_VERSION, Layout
 from .pieces import STOP, DamagedPiece, parts_folder
 from .result_file import ResultFile
 from .result_writer import grid_of, write_result
@@ -83,18 +83,13 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
     folder.mkdir(exist_ok=True)
     with replacing(inventory.path, folder / f"{layout.digest}-merge") as file:
         write_result(
-            file, layout, inventory.coverage, windows, messages, seconds, _builds(inventory)
+            file, layout, inventory.coverage, windows, messages, seconds, inventory.builds()
         )
-        is_overtaken = old.is_replaced() if old else inventory.path.exists()
+        is_overtaken = (
+            old.is_replaced() if old and inventory.has_own_result else inventory.path.exists()
+        )
         if is_overtaken:  # that result may hold more than this one
             raise _Overtaken
-
-
-def _builds(inventory: Inventory) -> list[Table]:
-    builds = list(inventory.result.builds) if inventory.result else []
-    for piece in inventory.pieces:
-        builds += [build for build in piece.builds if build not in builds]
-    return builds
 
 
 def _mean_seconds(inventory: Inventory) -> np.ndarray:
@@ -133,12 +128,13 @@ def _remove_drafts(folder: Path, prefix: str) -> None:
 def _clear(inventory: Inventory, replicates: int) -> None:
     """Remove this study's files, except pieces with replicates beyond those merged."""
     folder = parts_folder(inventory.path)
-    digests = {inventory.layout.digest} | {piece.path.name[:16] for piece in inventory.pieces}
+    digests = {inventory.layout.digest} | {piece.layout.digest for piece in inventory.pieces}
     merged = [p.path for p in inventory.pieces if p.index[:, STOP].max(initial=0) <= replicates]
-    damaged = [path for path in inventory.damaged if path.name[:16] in digests]
+    damaged = [path for path in inventory.damaged if path.name.startswith(tuple(digests))]
     with contextlib.suppress(OSError):
         for path in merged + damaged:
-            path.unlink(missing_ok=True)
+            if path.parent == folder:  # and not borrowed
+                path.unlink(missing_ok=True)
         for digest in digests:
             _remove_drafts(folder, digest)
         folder.rmdir()

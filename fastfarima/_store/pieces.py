@@ -5,6 +5,7 @@ The header is compressed JSON, followed by the study's layout, an index of the s
 timings. Every piece describes its whole study, so none is special.
 """
 
+import dataclasses
 import functools
 import json
 import struct
@@ -49,9 +50,10 @@ def parts_folder(result: Path) -> Path:
     return result.with_name(result.name + ".parts")
 
 
-def name_stem(layout: Layout, shard: Shard) -> str:
+def name_stem(layout: Layout, shard: Shard, format_version: int = FORMAT_VERSION) -> str:
     """Names let a shard pass over its neighbours' pieces without opening them."""
-    return f"{layout.digest}-r{layout.replicates}-of{shard[1]}"
+    stem = f"{layout.digest}-r{layout.replicates}-of{shard[1]}"
+    return stem if format_version == 1 else f"{stem}-f{format_version}"
 
 
 def write_piece(
@@ -200,15 +202,19 @@ class Piece:
         origin = (header["shards"], header["started"], header["builds"])
         return cls(path, version, layout, *origin, kinds, index)
 
-    def timings(self) -> tuple[np.ndarray, np.ndarray]:
+    def without_outdated(self) -> "Piece":
+        is_sound = np.array([not entry.get("outdated") for entry in self.layout.scenarios])
+        return dataclasses.replace(self, index=self.index[is_sound[self.index[:, SCENARIO]]])
+
+    def timings(self) -> tuple[list[int], np.ndarray]:
         """Its scenarios and, for each, the seconds and counts of estimates by (n, column)."""
         with self.path.open("rb") as file:
             header, rest = _read_header(file)
+        scenarios = sorted(set(self.index[:, SCENARIO].tolist()))
         if self.format_version == 1:
-            scenarios = np.array([scenario for scenario, _ in header["timings"]], int)
-            totals = np.array([timing for _, timing in header["timings"]])
+            timings = dict(header["timings"])
+            totals = np.array([timings[scenario] for scenario in scenarios])
         else:
-            scenarios = np.array(sorted(set(self.index[:, SCENARIO].tolist())), int)
             totals = np.frombuffer(rest[sum(header["sizes"]) :], "<f8")
         return scenarios, totals.reshape(-1, 2, len(self.layout.n), len(self.layout.columns))
 

@@ -18,7 +18,7 @@ from . import ranges
 from .coverage import Stored
 from .growth import Mismatch, place
 from .layout import FORMAT_VERSION, Table
-from .migration import stored_layout
+from .migration import stored_layout, way_out
 from .pieces import parts_folder
 from .plane_readers import GrownReader, Hdf5Reader, Reader, SealedReader, blank
 from .ranges import Ranges
@@ -94,9 +94,7 @@ class ResultFile:
 
     @property
     def outdated(self) -> dict[int, str]:
-        """The scenarios whose series were made wrongly, each with the reason."""
-        entries = enumerate(self.layout.scenarios)
-        return {k: entry["outdated"] for k, entry in entries if entry.get("outdated")}
+        return self.layout.outdated
 
     def _warn(self) -> None:
         if self._chunks is None and self.format_version > 1:
@@ -108,10 +106,11 @@ class ResultFile:
         if outdated:
             first = min(outdated)
             others = f" and {len(outdated) - 1} more" if len(outdated) > 1 else ""
+            is_aside = self.path and self.path.stem.endswith(".outdated")
+            advice = "" if self.path is None or is_aside else f"; {way_out(self.path)}"
             warn(
                 f"{self.path}: do not rely on scenario {first} "
-                f"({self.layout.scenarios[first]['label']}){others}: {outdated[first]}; "
-                "run the study again to a new path",
+                f"({self.layout.scenarios[first]['label']}){others}: {outdated[first]}{advice}",
                 FastfarimaWarning,
             )
 

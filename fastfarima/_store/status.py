@@ -1,5 +1,6 @@
 """How far a study has come."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,6 +32,8 @@ class Status:
         The shards that have work left.
     damaged : list of Path
         Pieces whose checksum fails. Their replicates count as missing.
+    outdated : dict
+        For each scenario that an older release simulated wrongly, the reason.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Status:
     shards: int
     unfinished_shards: list[int]
     damaged: list[Path]
+    outdated: Mapping[int, str] | None = None
 
     @property
     def complete(self) -> bool:
@@ -82,7 +86,9 @@ class Status:
         percent = 1000 * self.done // self.total / 10
         count = f"{self.done:,} of {self.total:,} paths ({percent:g}%)"
         damaged = [f"damaged, and not counted: {path.name}" for path in self.damaged]
-        return "\n".join([f"{self.name}: {count}, {self._state()}", *self._gaps(), *damaged])
+        wrong = [f"do not rely on scenario {k}: {why}" for k, why in (self.outdated or {}).items()]
+        heading = f"{self.name}: {count}, {self._state()}"
+        return "\n".join([heading, *self._gaps(), *damaged, *wrong])
 
 
 def _listing(spans: Ranges) -> str:

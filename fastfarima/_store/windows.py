@@ -16,7 +16,7 @@ from .coverage import Stored
 from .growth import Placement
 from .inventory import Inventory
 from .layout import Layout
-from .pieces import SCENARIO, START, DamagedPiece, Kind, Piece
+from .pieces import SCENARIO, START, STOP, DamagedPiece, Kind, Piece
 from .plane_readers import Reader, blank
 from .result_file import ResultFile
 from .segment import CODED, MARKS, NOT_RECORDED, Messages
@@ -72,7 +72,7 @@ class Gatherer:
         self._unfinished: list[tuple[_Route, int, int, int, bytes]] = []
 
     def windows(self, chunk: int, checkpoint: Callable[[], None]) -> Iterator[Window]:
-        """Of those that hold anything. `checkpoint` may raise to stop."""
+        """All, in order. `checkpoint` may raise to stop."""
         replicates = self._layout.replicates
         fitting = max(chunk, WINDOW_BYTES // self._layout.replicate_bytes)
         width = replicates if fitting >= replicates else fitting - fitting % chunk
@@ -93,6 +93,20 @@ class Gatherer:
             if self._inventory.result:  # last, so that what was merged before never changes
                 self._add_result(window, self._inventory.result)
             yield window
+
+    def window(self, scenario: int, start: int, stop: int) -> Window:
+        """Any replicates of one scenario."""
+        window = Window(self._layout, range(scenario, scenario + 1), start, stop)
+        for piece in self._inventory.pieces:
+            index = self._inventory.placed_index(piece)
+            overlaps = (index[:, START] < stop) & (index[:, STOP] > start)
+            rows = index[overlaps & (index[:, SCENARIO] == scenario)]
+            if len(rows):
+                self._add_piece(window, piece, rows)
+                self._unfinished = []
+        if self._inventory.result:
+            self._add_result(window, self._inventory.result)
+        return window
 
     def _arrivals(
         self, height: int, width: int, across: int
