@@ -166,6 +166,12 @@ class Inventory:
             return False
         return self.has_own_result and self.placement(self.result.layout).changes_nothing
 
+    def is_overtaken(self) -> bool:
+        """Whether another job has written the result since it was looked for."""
+        if self.result and self.has_own_result:
+            return self.result.is_replaced()
+        return self.path.exists()
+
     def missing(self, shard: Shard = (0, 1)) -> list[Ranges]:
         """By scenario. The replicates of one range lack the same `cells`.
 

@@ -85,10 +85,7 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
         write_result(
             file, layout, inventory.coverage, windows, messages, seconds, inventory.builds()
         )
-        is_overtaken = (
-            old.is_replaced() if old and inventory.has_own_result else inventory.path.exists()
-        )
-        if is_overtaken:  # that result may hold more than this one
+        if inventory.is_overtaken():  # that result may hold more than this one
             raise _Overtaken
 
 

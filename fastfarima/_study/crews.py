@@ -15,11 +15,11 @@ from typing import Any
 
 from .._compute.machine import available_cores
 from .._core.errors import TooLargeError
-from .._store.segment import Work
+from .._store.segment import Cells, Work
 from .stopping import POLL_SECONDS, in_background
-from .tasks import Tasks
+from .tasks import Task, Tasks
 
-Call = Callable[[int, int, int], Work]
+Call = Callable[[int, int, int, Cells], Work]
 _RECOUNT_SECONDS = 2.0
 
 
@@ -72,7 +72,7 @@ class Crew:
         in_background(member)
         self._members += 1
 
-    def _next(self, workers: int) -> tuple[int, int, int] | None:
+    def _next(self, workers: int) -> Task | None:
         with self._lock:
             if self.stopping.is_set() or not self._tasks:
                 return None

@@ -12,7 +12,7 @@ from numba import cloudpickle
 from .._core.errors import InputError
 from .._core.text import one_line
 from .._core.version import __version__
-from .._store.segment import Work
+from .._store.segment import Cells, Work
 from .compute import Computer
 from .design import Design
 from .user_modules import Sources, UserModules, serve
@@ -27,8 +27,8 @@ class Job:
         self.computer = Computer(design)
         self._threads = threads
 
-    def __call__(self, scenario: int, start: int, stop: int) -> Work:
-        return self.computer.compute(scenario, start, stop, self._threads)
+    def __call__(self, scenario: int, start: int, stop: int, cells: Cells = None) -> Work:
+        return self.computer.compute(scenario, start, stop, self._threads, cells)
 
     @functools.cached_property
     def packed(self) -> "_Packed":
@@ -63,7 +63,7 @@ class _Packed:
         self._version = version
         self._payload = payload
 
-    def __call__(self, scenario: int, start: int, stop: int) -> Work:
+    def __call__(self, scenario: int, start: int, stop: int, cells: Cells = None) -> Work:
         if self._version != __version__:
             raise InputError(
                 f"a worker has fastfarima {__version__}, not {self._version}; "
@@ -72,7 +72,7 @@ class _Packed:
         with _unpacking:
             computer, sources = _unpack(self._payload)
             serve(sources)  # another study may have run here since
-        return computer.compute(scenario, start, stop)
+        return computer.compute(scenario, start, stop, cells=cells)
 
 
 @functools.lru_cache(maxsize=2)

@@ -118,13 +118,12 @@ class Replay:
             lengths = [n for n, k in redone.sample.cells or () if k == estimator]
             cells = np.ix_(lengths, self._layout.estimator_columns[estimator])
             tolerance = _tolerance(suspects, redone.is_same_build)
-            if not self._differs(
-                estimator, suspects, redone.old[cells], redone.new[cells], tolerance
-            ):
+            old, new = redone.old[cells], redone.new[cells]
+            if not self._differs(estimator, suspects, old, new, tolerance):
                 continue
             if again is None:
                 again = self._one_by_one(redone.sample)
-            if differing(redone.new[cells], again[:, *cells], tolerance).any():
+            if differing(new, again[:, *cells], tolerance).any():
                 self._accept_as_random(suspects)
             else:
                 blamed = [suspect for suspect in suspects if suspect.changes] or suspects

@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,6 @@ from .._store.inventory import Inventory
 from .._store.layout import Layout
 from .._store.migration import way_out
 from .._store.pieces import DamagedPiece, Shard
-from .._store.segment import Cells, Work
 from .design import Design
 from .replay import Compute, Replay
 from .suspects import Suspects
@@ -22,23 +20,12 @@ _WITNESSED_REPLICATES = 3
 _WITNESS_SECONDS = 2.0
 
 
-def take_stock(
-    design: Design,
-    path: Path,
-    shard: Shard | None,
-    compute: Compute,
-    checkpoint: Callable[[], None],
-) -> Inventory:
+def take_stock(design: Design, path: Path, shard: Shard | None, compute: Compute) -> Inventory:
     """New pieces must carry the inventory's layout, which records the code that makes them."""
-
-    def attentive(scenario: int, start: int, stop: int, cells: Cells) -> Work:
-        checkpoint()
-        return compute(scenario, start, stop, cells)
-
     try:
-        return _take_stock(design, path, shard, attentive)
+        return _take_stock(design, path, shard, compute)
     except (FileNotFoundError, DamagedPiece):  # another job has merged meanwhile
-        return _take_stock(design, path, shard, attentive)
+        return _take_stock(design, path, shard, compute)
 
 
 def _take_stock(design: Design, path: Path, shard: Shard | None, compute: Compute) -> Inventory:

@@ -17,11 +17,12 @@ from .._store.layout import Layout
 from .._store.merge import storage_error
 from .._store.pieces import Shard, parts_folder, write_piece
 from .._store.ranges import Ranges
-from .._store.segment import Work
-from .crews import Crew
+from .._store.segment import Cells, Work
+from .crews import Call, Crew
 from .design import Design
 from .job import Job
 from .progress import Progress
+from .resuming import take_stock
 from .stopping import Stop
 from .tasks import Tasks
 
@@ -32,6 +33,7 @@ _LOCAL_TASK_SECONDS = 0.2
 _REMOTE_TASK_SECONDS = 1.0
 _GRACE_SECONDS = 3.0
 _WHOLE_STUDY = (0, 1)
+_TAKING_STOCK = "checking the stored work"
 
 
 class Workers:
@@ -97,18 +99,21 @@ def compute_missing(
     design: Design, path: Path, shard: Shard | None, workers: Workers, stop: Stop, shown: bool
 ) -> None:
     """Returns when nothing is missing; otherwise raises, with all finished work stored."""
-    layout = design.layout
     threads = local_threads(design, workers.threads) if workers.executor is None else 0
-    inventory = stop.during("reading the stored work", lambda: Inventory(path, layout, shard))
+    redo = _one_at_a_time(Job(design), workers.executor, stop)
+    inventory = stop.during(_TAKING_STOCK, lambda: take_stock(design, path, shard, redo))
+    layout = inventory.layout
     missing = inventory.missing(shard or _WHOLE_STUDY)
     total = sum(map(ranges.size, missing))
     if not total:
+        if shard and not inventory.is_merged:  # so that the merge learns of a new label
+            _Keeper(path, layout, shard)
         return
     copies = 1 if shard else 2  # the merge writes all of it again
     _require_disk(path, copies * total * layout.replicate_bytes)
     # Fewer long paths than threads: the threads share each path instead.
     within = threads if total < threads and block_rows(layout.n[-1]) == 1 else 1
-    crew = _crew(Job(design, within), missing, workers.executor)
+    crew = _crew(Job(design, within), inventory, missing, workers.executor)
     keeper = _Keeper(path, layout, shard or _WHOLE_STUDY)
     with Progress(layout.name, total, shown) as progress:
         for damaged in inventory.damaged:
@@ -123,7 +128,9 @@ def compute_missing(
             crew.stopping.set()
             keeper.flush()
     if progress.done < total:
-        raise _unfinished(cause, total - progress.done, path, stop.advice)
+        left = f"{total - progress.done:,} paths to go"
+        state = f"with {left}; the finished work is in {parts_folder(path)}"
+        raise _stopped(cause, state, stop.advice)
 
 
 def _require_disk(path: Path, needed: int) -> None:
@@ -135,12 +142,35 @@ def _require_disk(path: Path, needed: int) -> None:
         )
 
 
-def _crew(job: Job, missing: list[Ranges], executor: futures.Executor | None) -> Crew:
+def _is_in_process(executor: futures.Executor | None) -> bool:
+    return executor is None or isinstance(executor, futures.ThreadPoolExecutor)
+
+
+def _one_at_a_time(job: Job, executor: futures.Executor | None, stop: Stop) -> Call:
+    """Computes a task where the study's tasks will run, and waits for it."""
+
+    def compute(scenario: int, start: int, end: int, cells: Cells) -> Work:
+        stop.checkpoint(_TAKING_STOCK)
+        if executor is None:
+            return job(scenario, start, end, cells)
+        call: Call = job if _is_in_process(executor) else job.packed
+        try:
+            return executor.submit(call, scenario, start, end, cells).result()
+        except Exception as error:
+            raise _stopped(error, f"while {_TAKING_STOCK}", stop.advice) from error
+
+    return compute
+
+
+def _crew(
+    job: Job, inventory: Inventory, missing: list[Ranges], executor: futures.Executor | None
+) -> Crew:
     design = job.computer.design
-    in_process = executor is None or isinstance(executor, futures.ThreadPoolExecutor)
+    in_process = _is_in_process(executor)
     block = block_rows(design.layout.n[-1])
     tasks = Tasks(
         missing,
+        inventory.cells,
         seconds=_LOCAL_TASK_SECONDS if in_process else _REMOTE_TASK_SECONDS,
         first=1 if design.user_functions else 4 * block,
         most=max(1, _TASK_BYTES // design.layout.replicate_bytes),
@@ -174,7 +204,7 @@ def _gather(crew: Crew, keeper: _Keeper, progress: Progress, stop: Stop) -> obje
     return cause
 
 
-def _unfinished(cause: object, left: int, path: Path, advice: str) -> Exception:
+def _stopped(cause: object, state: str, advice: str) -> Exception:
     """A mistake that would only come back is not answered with "run it again"."""
     if isinstance(cause, InputError):
         return cause
@@ -186,7 +216,4 @@ def _unfinished(cause: object, left: int, path: Path, advice: str) -> Exception:
         return InputError(f"a worker lacks a module ({cause}); install it wherever workers run")
     if isinstance(cause, BaseException):
         cause = f"a failed worker ({one_line(f'{type(cause).__name__}: {cause}')[:300]})"
-    return StudyInterrupted(
-        f"stopped by {cause} with {left:,} paths to go; "
-        f"the finished work is in {parts_folder(path)}, so {advice} to go on"
-    )
+    return StudyInterrupted(f"stopped by {cause} {state}, so {advice} to go on")

@@ -1,0 +1,40 @@
+"""Studies whose files in this folder were written by 0.1.0, and are never to be written again.
+
+`tails.h5` and `own.h5` are whole results. `tails` and `own` hold the pieces of shard 0 of 2.
+The source of the two functions is part of what was stored, so it must stay as it is.
+"""
+
+import shutil
+from pathlib import Path
+
+import fastfarima as ff
+
+FOLDER = Path(__file__).parent
+POWER = 1.0
+
+
+def spread(x):
+    return x.std() ** POWER
+
+
+def drawn(n, rng, model):
+    return model.simulate(n, rng=rng)
+
+
+def tails():
+    """The release drew the first scenario's remote past wrongly."""
+    models = [ff.ARFIMA(0.3, noise=ff.Pareto(2.01)), ff.ARFIMA(0.3, noise=ff.Exponential())]
+    return ff.Study("tails", models=models, estimators=["mean"], n=32, replicates=6)
+
+
+def own(process):
+    return ff.Study("own", models=process, estimators=["msd", spread], n=32, replicates=6)
+
+
+def result(name, folder):
+    return Path(shutil.copy(FOLDER / f"{name}.h5", folder / "out.h5"))
+
+
+def pieces(name, folder):
+    shutil.copytree(FOLDER / name, folder / "out.h5.parts")
+    return folder / "out.h5"
