@@ -65,7 +65,9 @@ SPANS = st.tuples(st.integers(0, 2), st.integers(0, 49), st.integers(1, 50))
 
 
 @settings(max_examples=25)
-@given(st.lists(st.lists(SPANS, min_size=1, max_size=4), min_size=1, max_size=4), st.integers(3, 120))
+@given(
+    st.lists(st.lists(SPANS, min_size=1, max_size=4), min_size=1, max_size=4), st.integers(3, 120)
+)
 def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces, window):
     layout = layout_of(50)
     path = tmp_path_factory.mktemp("pieces") / "out.h5"
@@ -91,7 +93,9 @@ def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces
                 if name in ("failure", "warning"):
                     found = np.array([MESSAGES.index(text) for text in result.messages])[found]
                 np.testing.assert_array_equal(found, expected)
-    assert [sum(b - a for a, b in spans) for spans in result.done] == list(is_stored[:, 0, 0].sum(1))
+    assert [sum(b - a for a, b in spans) for spans in result.done] == list(
+        is_stored[:, 0, 0].sum(1)
+    )
     np.testing.assert_array_equal(result.seconds, np.where(is_stored.any(axis=-1), 0.5, np.nan))
 
 
