@@ -32,7 +32,7 @@ def _ticks(times: pd.Index) -> np.ndarray:
     return times.to_numpy() if times.dtype.kind in "iuf" else times.array.view("i8")
 
 
-def _on_grid(steps: np.ndarray) -> tuple[Any, np.ndarray | None]:
+def on_grid(steps: np.ndarray) -> tuple[Any, np.ndarray | None]:
     """The usual step, and how many of it each step is."""
     if steps.min() == steps.max():
         return steps[0], np.broadcast_to(1, steps.shape)
@@ -55,7 +55,7 @@ def _by_months(times: pd.DatetimeIndex) -> Spacing | None:
     steps = np.diff(times.year.to_numpy() * 12 + times.month.to_numpy())
     if steps.min() < 1:
         return None
-    usual, counts = _on_grid(steps)
+    usual, counts = on_grid(steps)
     months = round(float(usual))
     working = times.day_of_week.max() < 5
     if times.is_month_end.all():
@@ -104,7 +104,7 @@ def spacing_of(times: pd.Index) -> Spacing:
     if len(times) < 2:
         return Spacing(None, np.ones(0, np.int64))
     steps = np.diff(_ticks(times))
-    usual, counts = _on_grid(steps)
+    usual, counts = on_grid(steps)
     if isinstance(times, pd.PeriodIndex):
         if times.freqstr == "D" and counts is not None and counts.max() > 1:
             return spacing_of(times.to_timestamp())

@@ -1,17 +1,22 @@
 """Several estimators side by side."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._compute.machine import thread_count
 from .._core import checks
 from .._core.arrays import one_series
 from .._core.public import public
-from .estimate import apply, warn_about
-from .kinds import KINDS, warn_if_other_kind
+from .base import Estimator
+from .catalogue import options_of
+from .collection import collect
+from .estimate import check_kind, check_lengths, estimate_each, gathered, longest_rows
+from .kinds import KINDS
 from .registry import ESTIMATORS, build_estimator
+from .result import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +32,7 @@ DEFAULT_METHODS = (
     "rs",
     "mrs",
 )
-_COLUMNS = ["method", "parameter", "estimate", "stderr", "lower", "upper"]
+_IN_THE_DATA_UNITS = ("mean", "stable_fit")
 
 
 @public
@@ -37,41 +42,94 @@ def compare_estimators(
     *,
     kind: str = "increments",
     level: float = 0.95,
+    axis: int | str | None = None,
+    window: int | None = None,
+    step: int | None = None,
+    threads: int | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """One row for each method and parameter, with its standard error and interval if it has them.
+    """Several methods' estimates, with their standard errors and intervals where they have them.
 
-    An option goes to each method that takes it. The default methods leave out those for which the
-    series is too short. The mean is removed first, since `msd` and `pvar` would take it for motion.
+    The mean is removed first, since `msd` and `pvar` would take it for motion.
+
+    Parameters
+    ----------
+    x, kind, axis, window, step, threads
+        As in `estimate`.
+    methods : list of str, optional
+        By default whittle, local_whittle, gph, sperio, wavelet, dfa, msd, rs and mrs, less those
+        for which the series is too short.
+    level : float
+        Of the intervals.
+    **options
+        Each goes to the methods that take it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method and parameter: `method`, `parameter`, `estimate`, `stderr`, `lower`
+        and `upper`. For many series, their labels come first.
+
+    Examples
+    --------
+    >>> x = ff.ARFIMA(0.3).simulate(2000, rng=1)
+    >>> ff.compare_estimators(x, ["whittle", "firt"])[["method", "parameter"]]
+        method parameter
+    0  whittle         d
+    1     firt         H
     """
-    import pandas as pd
+    is_path = checks.choice("kind", kind, KINDS) == "path"
+    level = checks.real("level", level, 0, 1)
+    estimators = build_each(checks.listed(methods or DEFAULT_METHODS), options)
+    choose = max if methods else min
+    demanding = choose(estimators, key=lambda estimator: estimator.shortest)
+    data = gathered(x, axis, window, step)
+    is_path = is_path or data.are_paths
+    rows = longest_rows(data)
+    is_lone_row_or_column = len(data.shape) == 1 and 1 in rows.shape and not data.labels
+    if not data.shape or is_lone_row_or_column:
+        values = one_series("the series", rows, demanding.shortest + is_path, demanding.name)
+        data = dataclasses.replace(collect(values), are_paths=data.are_paths)
+    check_lengths(demanding, data, is_path, window)
+    check_kind(data, is_path)
+    results = []
+    for estimator in estimators:
+        if estimator.shortest + is_path > longest_rows(data).shape[1]:
+            continue
+        if hasattr(estimator, "center") and "center" not in options:
+            estimator = dataclasses.replace(estimator, center=True)  # type: ignore[type-var]
+        centre = not hasattr(estimator, "center") and estimator.name not in _IN_THE_DATA_UNITS
+        results.append(estimate_each(estimator, data, is_path, thread_count(threads), centre))
+    return side_by_side(results, level)
 
-    is_path, level = checks.choice("kind", kind, KINDS) == "path", checks.real("level", level, 0, 1)
-    names = [
-        checks.choice("method", name, ESTIMATORS)
-        for name in checks.listed(methods or DEFAULT_METHODS)
-    ]
-    takes = {name: [field.name for field in dataclasses.fields(ESTIMATORS[name])] for name in names}  # type: ignore[arg-type]
-    checks.keys(
-        f"{', '.join(names)} option",
-        options,
-        dict.fromkeys(k for keys in takes.values() for k in keys),
-    )
-    estimators = [
-        build_estimator(name, {k: options[k] for k in options if k in takes[name]})
+
+def build_each(methods: list[str], options: Mapping[str, Any]) -> list[Estimator]:
+    """Each with the options that it takes."""
+    names = [checks.choice("method", name, ESTIMATORS) for name in methods]
+    takes = {name: options_of(ESTIMATORS[name]) for name in names}
+    known = dict.fromkeys(key for keys in takes.values() for key in keys)
+    checks.keys(f"{', '.join(names)} option", options, known)
+    return [
+        build_estimator(name, {key: options[key] for key in options if key in takes[name]})
         for name in names
     ]
-    demanding = (max if methods else min)(estimators, key=lambda estimator: estimator.shortest)
-    values = one_series("the series", x, demanding.shortest + is_path, demanding.name)
-    warn_if_other_kind(values[None], kind)
-    values = one_series("the path's increment", np.diff(values), 1, "") if is_path else values
-    rows = []
-    for estimator in (e for e in estimators if e.shortest <= values.size):
-        series = values[None] - (0.0 if estimator.name == "mean" else values.mean())
-        warn_about(estimator, results := apply(estimator, series))
-        columns = (*results, *estimator.interval(results[0], results[1], values.size, level))
-        rows += [
-            [estimator.name, name, *(c[0, k] for c in columns)]
-            for k, name in enumerate(estimator.parameters)
-        ]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def side_by_side(results: list[Estimate], level: float) -> "pd.DataFrame":
+    """A row for each series, method and parameter."""
+    import pandas as pd
+
+    named = [(result.method, name) for result in results for name in result.parameters]
+    numbers = np.concatenate([[*one._results, *one._limits(level)] for one in results], axis=2)
+    count = numbers.shape[1]
+    table = pd.DataFrame(named * count, columns=["method", "parameter"])
+    for name, values in zip(("estimate", "stderr", "lower", "upper"), numbers, strict=True):
+        table[name] = values.ravel()
+    if results[0]._shape:
+        labels = results[0].to_frame().index.repeat(len(named))
+        for position, title in enumerate(labels.names):
+            title = "series" if title is None else str(title)
+            while title in table:
+                title += "_"
+            table.insert(position, title, labels.get_level_values(position))
+    return table

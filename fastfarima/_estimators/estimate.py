@@ -1,4 +1,4 @@
-"""Running an estimator over a user's array."""
+"""Running an estimator over a user's data."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,57 +14,186 @@ from .._core.errors import BoundaryWarning, FailedEstimateWarning, InputError, w
 from .._core.public import public
 from .base import Estimator, prepared, run
 from .batch import Batch
+from .catalogue import with_methods
+from .collection import Collection, collect, rolling
 from .kinds import KINDS, warn_if_other_kind
+from .labels import Labels, name_of_row
+from .misuse import warn_of_misuse
 from .registry import build_estimator
 from .result import Estimate
 
 
 @public
 def estimate(
-    x: Any, method: str, *, kind: str = "increments", threads: int | None = None, **options: Any
+    x: Any,
+    method: str,
+    *,
+    kind: str = "increments",
+    axis: int | str | None = None,
+    window: int | None = None,
+    step: int | None = None,
+    threads: int | None = None,
+    **options: Any,
 ) -> Estimate:
-    """Estimate memory or self-similarity along the last axis of x.
+    """Estimate memory or self-similarity, of one series or of many.
 
-    x is the stationary series or, with `kind="path"`, its partial sums. `options` are the
-    method's own; `fastfarima list` shows them. In a batch, a series that is constant or not finite
-    gives NaN and one warning.
+    Parameters
+    ----------
+    x : array_like, Series, DataFrame, DataArray, groupby, dict, Track or list
+        One series, or many; those in a dict, a list or a groupby may differ in length. Data with
+        times are put oldest first. Among many, a series that is too short, constant or not finite
+        gives NaN and one warning.
+    method : str
+        One of these, shown with its options:
+
+        METHODS
+    kind : {"increments", "path"}
+        Whether x is the stationary series or its partial sums. A track is always a path.
+    axis : int or str, optional
+        The axis of time. By default it is the one that has times, or else the last. For tracks it
+        is the coordinate to take: "x", "y" or "z".
+    window : int, optional
+        Estimate on rolling windows of this many values, which become the result's last axis.
+    step : int, default 1
+        From one window to the next.
+    threads : int, optional
+        By default, the cores allotted to this process.
+    **options
+        The method's own. `fastfarima list METHOD` explains them.
+
+    Returns
+    -------
+    Estimate
+        With floats for one series, and arrays for many. `to_frame` labels them.
+
+    Examples
+    --------
+    >>> x = ff.ARFIMA(0.3).simulate(2000, paths=3, rng=1)
+    >>> round(ff.estimate(x[0], "whittle").d, 1)
+    0.3
+    >>> ff.estimate(x, "local_whittle", m=100).d.shape
+    (3,)
+    >>> ff.estimate(x[0], "whittle", window=1000, step=500).to_frame().index.tolist()
+    [999, 1499, 1999]
     """
     estimator = build_estimator(method, options)
     is_path = checks.choice("kind", kind, KINDS) == "path"
-    data = along_last_axis("x", x, estimator.shortest + is_path, method)
-    rows, series = data.reshape(-1, data.shape[-1]), None
-    results = apply(estimator, rows, is_path, thread_count(threads))
-    failed = np.isnan(results[0]).any(axis=1)
-    if data.ndim == 1:
+    data = gathered(x, axis, window, step)
+    is_path = is_path or data.are_paths
+    check_lengths(estimator, data, is_path, window)
+    if estimator.d_range[1] < np.inf or is_path:
+        check_kind(data, is_path)
+    return estimate_each(estimator, data, is_path, thread_count(threads))
+
+
+estimate.__doc__ = with_methods(estimate.__doc__)
+
+
+def gathered(x: Any, axis: Any, window: int | None, step: int | None) -> Collection:
+    """The series, or their windows."""
+    data = collect(x, axis)
+    if window is None:
+        if step is not None:
+            raise InputError("step is the distance between rolling windows; give `window=` too")
+        return data
+    stride = 1 if step is None else checks.integer("step", step)
+    return rolling(data, checks.integer("window", window, 2), stride)
+
+
+def longest_rows(data: Collection) -> np.ndarray:
+    if len(data.blocks) == 1:
+        return data.blocks[0][1]
+    if not data.blocks:
+        raise InputError("x holds no series")
+    return max((rows for _, rows in data.blocks), key=lambda rows: rows.shape[1])
+
+
+def check_lengths(estimator: Estimator, data: Collection, is_path: bool, window: Any) -> None:
+    """At least one series must be long enough."""
+    rows = longest_rows(data)
+    shortest = estimator.shortest + is_path
+    if rows.shape[1] >= shortest:
+        return
+    is_batch = len(data.shape) == 1 and len(data.blocks) == 1 and not data.are_paths
+    if window is not None:
+        along_last_axis("the window", rows[0], shortest, estimator.name)
+    along_last_axis("x", rows if is_batch else np.empty(rows.shape[1]), shortest, estimator.name)
+
+
+def check_kind(data: Collection, is_path: bool) -> None:
+    rows = longest_rows(data)
+    if len(rows) and not data.are_paths:
+        warn_if_other_kind(rows, "path" if is_path else "increments")
+
+
+def estimate_each(
+    estimator: Estimator, data: Collection, is_path: bool, threads: int, centre: bool = False
+) -> Estimate:
+    """With warnings of failures and of misuse. `centre` removes each series' mean first."""
+    results = np.full((2, data.count, len(estimator.parameters)), np.nan)
+    for where, rows in data.blocks:
+        if rows.shape[1] >= estimator.shortest + is_path:
+            results[:, where] = apply(estimator, rows, is_path, threads, centre)
+    rows = longest_rows(data)
+    reason = _first_flaw(estimator, data, results, is_path)
+    series = None
+    if not data.shape:
         series = _increments(rows, is_path, copy=True)
-        if failed[0] and (problem := flaw("x", data) or flaw("the path's increment", series[0])):
-            raise InputError(problem)
-    if len(rows) and (is_path or estimator.d_range[1] < np.inf):
-        warn_if_other_kind(rows, kind)
-    first = _increments(rows[failed.argmax() :][:1], is_path)[0] if failed.any() else None
-    warn_about(estimator, results, None if first is None else flaw("it", first))
-    return Estimate(estimator, data.shape[-1] - is_path, results, data.shape[:-1], series)
+        if reason:
+            raise InputError(flaw("x", rows[0]) or flaw("the path's increment", series[0]))
+    if len(rows):
+        # A table's columns may each be unlike the rest; a bare batch is mostly of one model.
+        warn_of_misuse(estimator, rows, is_path, 64 if data.labels else 3)
+    warn_about(estimator, results, reason, data.labels)
+    return Estimate(estimator, lengths(data, is_path), results, data.shape, series, data.labels)
 
 
-def warn_about(estimator: Estimator, results: np.ndarray, first_flaw: str | None = None) -> None:
+def lengths(data: Collection, is_path: bool) -> Any:
+    """The number of increments: one number, unless the series differ in it."""
+    if len({rows.shape[1] for _, rows in data.blocks}) == 1:
+        return data.blocks[0][1].shape[1] - is_path
+    counts = np.zeros(data.count, int)
+    for where, rows in data.blocks:
+        counts[where] = max(0, rows.shape[1] - is_path)
+    return counts.reshape(data.shape)
+
+
+def _first_flaw(
+    estimator: Estimator, data: Collection, results: np.ndarray, is_path: bool
+) -> str | None:
+    failed = np.isnan(results[0]).any(axis=1)
+    if not failed.any():
+        return None
+    first = int(failed.argmax())
+    values = data.blocks[0][1][first] if len(data.blocks) == 1 else data.each()[first]
+    if values.size < estimator.shortest + is_path:
+        return f"it is too short, with {values.size} of the {estimator.shortest + is_path} needed"
+    return flaw("it", _increments(values[None], is_path)[0])
+
+
+def warn_about(
+    estimator: Estimator, results: np.ndarray, first_flaw: str | None = None, labels: Labels = None
+) -> None:
     """Of failures, and of searches that ended on a boundary."""
-    if (failed := np.isnan(results[0]).any(axis=1)).any():
-        warn_failed(estimator.name, failed, first_flaw or estimator.why_none)
-    if stuck := int(estimator.on_boundary(results[0]).sum()):
+    failed = np.isnan(results[0]).any(axis=1)
+    if failed.any():
+        warn_failed(estimator.name, failed, first_flaw or estimator.why_none, labels)
+    stuck = int(estimator.on_boundary(results[0]).sum())
+    if stuck:
         where = f" for {stuck} of {failed.size} series" if failed.size > 1 else ""
+        remedy = ", or widen `bounds`" if hasattr(estimator, "bounds") else ""
         warn(
             f"{estimator.name} stopped on the edge of its search range{where}; "
-            "check the order and the kind of series, or widen `bounds`",
+            f"check the order and the kind of series{remedy}",
             BoundaryWarning,
         )
 
 
-def warn_failed(what: str, failed: np.ndarray, reason: str) -> None:
-    which = (
-        f" for {failed.sum()} of {failed.size} series, first for row {failed.argmax()}"
-        if failed.size > 1
-        else ""
-    )
+def warn_failed(what: str, failed: np.ndarray, reason: str, labels: Labels = None) -> None:
+    which = ""
+    if failed.size > 1:
+        first = name_of_row(labels, int(failed.argmax()))
+        which = f" for {failed.sum()} of {failed.size} series, first for {first}"
     warn(f"{what} gives NaN{which}: {reason}", FailedEstimateWarning)
 
 
@@ -85,13 +214,20 @@ def for_each_batch(
 
 
 def apply(
-    estimator: Estimator, rows: np.ndarray, is_path: bool = False, threads: int = 1
+    estimator: Estimator,
+    rows: np.ndarray,
+    is_path: bool = False,
+    threads: int = 1,
+    centre: bool = False,
 ) -> np.ndarray:
     """Estimates and standard errors by (which, row, parameter), with no checks and no warnings."""
     evaluate = prepared(estimator, rows.shape[1] - is_path)
     results = np.empty((2, len(rows), len(estimator.parameters)))
 
     def task(batch: Batch, span: slice) -> None:
+        if centre:
+            with np.errstate(invalid="ignore", over="ignore"):
+                batch = Batch(batch.raw - batch.raw.mean(axis=1, keepdims=True), batch.work)
         out = np.full((2, batch.rows, results.shape[2]), np.nan)
         run(evaluate, batch, out)
         results[:, span] = out

@@ -14,8 +14,21 @@ from .batch import Batch
 
 @dataclass(frozen=True)
 class FIRT(SlopeEstimator):
-    """H from the mean log size of the filtered path at each scale (Stoev, Pipiras and Taqqu
-    2002)."""
+    """H from the mean log size of the filtered path at each scale.
+
+    It does not apply to data that are mostly zeros.
+
+    Parameters
+    ----------
+    scales : list of int, optional
+        At least two. By default 1, 2, 4, ... up to n / (7.5 times the filter's length).
+    filter : list of float, default (1, -3, 3, -1)
+        Its taps must sum to zero.
+
+    References
+    ----------
+    Stoev, Pipiras and Taqqu (2002).
+    """
 
     name = "firt"
     intercept = 0.0

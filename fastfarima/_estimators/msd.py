@@ -15,19 +15,35 @@ from .batch import Batch
 
 @dataclass(frozen=True)
 class MSD(SlopeEstimator):
-    """d from MSD(lag) ~ lag^(2d + 1). A mean in the increments counts as motion."""
+    """d from the sample mean-squared displacement, MSD(lag) ~ lag^(2d + 1).
+
+    Parameters
+    ----------
+    max_lag : int, default 10
+        The line is fitted at lags 1 to this, which is at least 2.
+    debias : bool, default False
+        Remove the bias that so few lags give on ARFIMA(0, d, 0).
+    center : bool, default False
+        Remove the increments' mean, which otherwise counts as motion.
+
+    References
+    ----------
+    Burnecki and Weron (2010).
+    """
 
     name = "msd"
     intercept, gain = 1.0, 2.0
     labels = "lag", "mean-squared displacement"
     max_lag: int = 10
     debias: bool = False
+    center: bool = False
 
     def __post_init__(self) -> None:
         checks.settle(
             self,
             max_lag=checks.integer("max_lag", self.max_lag, 2),
             debias=checks.flag("debias", self.debias),
+            center=checks.flag("center", self.center),
         )
 
     @property
@@ -38,7 +54,7 @@ class MSD(SlopeEstimator):
         return np.arange(1, self.max_lag + 1)
 
     def statistic(self, batch: Batch, scales: np.ndarray, out: np.ndarray) -> None:
-        msd_of_increments(batch.x, out)
+        msd_of_increments(centred(batch) if self.center else batch.x, out)
 
     def prepare(self, n: int) -> Evaluate:
         raw = super().prepare(n)
@@ -53,15 +69,22 @@ class MSD(SlopeEstimator):
         return evaluate
 
     def outside_domain(self, process: Traits) -> str | None:
-        return (process.unlike_arfima(0, 0) if self.debias else None) or super().outside_domain(
-            process
-        )
+        unlike = process.unlike_arfima(0, 0) if self.debias else None
+        return unlike or super().outside_domain(process)
+
+
+def centred(batch: Batch) -> np.ndarray:
+    """The rows less their means, in scratch space."""
+    out = batch.work.buffer("centred rows", batch.rows, batch.n)
+    with np.errstate(invalid="ignore"):
+        return np.subtract(batch.x, batch.means[:, None], out=out)
 
 
 @functools.lru_cache(maxsize=8)
 def _arfima_bias(max_lag: int) -> tuple[np.ndarray, np.ndarray]:
     """What the estimator tends to on ARFIMA(0, d, 0) for d from -1 to 1/2, and that less d."""
-    memory, weights = np.linspace(-1, 0.5, 1501), slope_weights(np.log(np.arange(1, max_lag + 1)))
+    memory = np.linspace(-1, 0.5, 1501)
+    weights = slope_weights(np.log(np.arange(1, max_lag + 1)))
 
     def limit(d: float) -> float:
         variances = np.cumsum(2 * np.cumsum(fractional_autocorrelation(d, max_lag)) - 1)

@@ -9,20 +9,38 @@ from .._processes.base import Traits, to_path
 from ..kernels import pvar as kernels
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch
+from .msd import centred
 
 
 @dataclass(frozen=True)
 class PVariation(Estimator):
-    """H = 1/p, where the p-variation is the same at lags 1 and `lag`."""
+    """H = 1/p, where the sample p-variation is the same at lags 1 and `lag`.
+
+    Parameters
+    ----------
+    lag : int, default 8
+        At least 2.
+    center : bool, default False
+        Remove the increments' mean, which otherwise counts as motion.
+
+    References
+    ----------
+    Burnecki and Weron (2010).
+    """
 
     name = "pvar"
     why_none = (
         f"the p-variations at the two lags are not equal for any p up to {kernels.LARGEST_POWER:g}"
     )
     lag: int = 8
+    center: bool = False
 
     def __post_init__(self) -> None:
-        checks.settle(self, lag=checks.integer("lag", self.lag, 2))
+        checks.settle(
+            self,
+            lag=checks.integer("lag", self.lag, 2),
+            center=checks.flag("center", self.center),
+        )
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -32,12 +50,17 @@ class PVariation(Estimator):
     def shortest(self) -> int:
         return 2 * self.lag
 
+    def _increments(self, batch: Batch) -> np.ndarray:
+        return centred(batch) if self.center else batch.x
+
     def prepare(self, n: int) -> Evaluate:
-        return lambda batch, out: kernels.pvar_index(batch.x, self.lag, out[0])
+        return lambda batch, out: kernels.pvar_index(self._increments(batch), self.lag, out[0])
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
-        lags, curve = np.arange(1, self.lag + 1), np.empty((1, self.lag))
-        kernels.p_variation(to_path(batch.x / abs(batch.x).max()), 1 / values[0], lags, curve)
+        lags = np.arange(1, self.lag + 1)
+        curve = np.empty((1, self.lag))
+        x = self._increments(batch)
+        kernels.p_variation(to_path(x / abs(x).max()), 1 / values[0], lags, curve)
         return LogLog(lags, curve[0] / curve[0, 0], 0.0, "lag", "1/H-variation, relative to lag 1")
 
     def outside_domain(self, process: Traits) -> str | None:

@@ -11,34 +11,54 @@ from .._core.figures import INK, axes_or_new
 from .._core.public import public
 from .base import Estimator
 from .batch import Batch
+from .labels import Labels, product
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
 @public
 class Estimate:
-    """An estimator's parameters: floats for one series, and arrays for a batch.
+    """An estimator's parameters: floats for one series, and arrays for many.
 
-    Read one as `estimate.d` or `estimate["ar1"]`. `stderr` maps the same names to standard errors,
-    and is empty where theory gives none. All of them assume a finite variance.
+    `estimate` makes one. Read a parameter as `estimate.d` or `estimate["ar1"]`.
+
+    Attributes
+    ----------
+    method : str
+    n : int or ndarray
+        The number of increments; an array if the series differ in it.
+    parameters : dict
+        The estimates by name.
+    stderr : dict
+        Their standard errors, which assume a finite variance. Empty where theory gives none.
+
+    Examples
+    --------
+    >>> result = ff.estimate(ff.ARFIMA(0.3).simulate(2000, rng=1), "whittle")
+    >>> round(result.d, 1), round(result.stderr["d"], 2)
+    (0.3, 0.02)
     """
+
+    _labels: Labels = None
 
     def __init__(
         self,
         estimator: Estimator,
-        n: int,
+        n: Any,
         results: np.ndarray,
         shape: tuple[int, ...],
         series: np.ndarray | None,
+        labels: Labels = None,
     ) -> None:
-        self.method, self.n = estimator.name, n
-        self._estimator, self._results, self._shape, self._series = (
-            estimator,
-            results,
-            shape,
-            series,
-        )
+        self.method = estimator.name
+        self.n = n
+        self._estimator = estimator
+        self._results = results
+        self._shape = shape
+        self._series = series
+        self._labels = labels
         self.parameters = self._by_name(results[0])
         self.stderr = self._by_name(results[1]) if estimator.has_stderr else {}
 
@@ -70,25 +90,97 @@ class Estimate:
         return self.parameters[name]
 
     def interval(self, level: float = 0.95, parameter: str | None = None) -> tuple[Any, Any]:
-        """The lower and upper confidence limits of a parameter, by default the first."""
+        """The confidence limits of a parameter.
+
+        Parameters
+        ----------
+        level : float
+            The share of such intervals that hold the truth.
+        parameter : str, optional
+            By default the first.
+
+        Returns
+        -------
+        lower, upper : float or ndarray
+
+        Examples
+        --------
+        >>> lower, upper = ff.estimate(ff.ARFIMA(0.3).simulate(2000, rng=1), "whittle").interval()
+        >>> round(upper - lower, 2)
+        0.07
+        """
         if not self.stderr:
             raise InputError(
                 f"{self.method} has no standard error in theory; use bootstrap on a fitted model"
             )
         name = checks.choice("parameter", parameter or next(iter(self.parameters)), self.parameters)
         level = checks.real("level", level, 0, 1)
-        lower, upper = self._estimator.interval(self._results[0], self._results[1], self.n, level)
+        lower, upper = self._limits(level)
         return self._by_name(lower)[name], self._by_name(upper)[name]
 
+    def _limits(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """By (series, parameter)."""
+        values, stderr = self._results
+        if np.ndim(self.n) == 0:
+            return self._estimator.interval(values, stderr, self.n, level)
+        lower, upper = np.full_like(self._results, np.nan)
+        counts = self.n.ravel()
+        for n in np.unique(counts[~np.isnan(values).all(axis=1)]).tolist():
+            own = counts == n
+            lower[own], upper[own] = self._estimator.interval(values[own], stderr[own], n, level)
+        return lower, upper
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The estimates as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each series, under its column's, group's or track's name, or the time of its
+            window's last value. The columns are the parameters, any standard errors (`d_stderr`
+            and so on), and `n`.
+
+        Examples
+        --------
+        >>> a, b = ff.ARFIMA(0.3).simulate(2000, paths=2, rng=1)
+        >>> ff.estimate({"a": a, "b": b[:1500]}, "whittle").to_frame().round(1)
+             d  d_stderr     n
+        a  0.3       0.0  2000
+        b  0.3       0.0  1500
+        """
+        import pandas as pd
+
+        columns = {name: np.ravel(values) for name, values in self.parameters.items()}
+        columns |= {f"{name}_stderr": np.ravel(values) for name, values in self.stderr.items()}
+        columns["n"] = np.broadcast_to(self.n, self._shape).ravel()
+        labels = self._labels or [pd.RangeIndex(size) for size in self._shape]
+        return pd.DataFrame(columns, product(labels))
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the points behind the estimate on log axes, with the slope that it implies."""
+        """Draw the points behind the estimate on log axes, with the slope that it implies.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, a new figure's.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ff.estimate(ff.FGN(0.7).simulate(1000, rng=1), "dfa").plot().get_title()
+        'dfa'
+        """
         if self._series is None:
             raise InputError("plot draws the estimate of one series; estimate one row of the batch")
         with borrow() as work:
             points = self._estimator.log_log(Batch(self._series, work), self._results[0, 0])
         if points is None or np.isnan(self._results[0]).any():
             raise InputError(f"{self.method} has no log-log plot for this series")
-        name, ax = next(iter(self.parameters)), axes_or_new(ax)
+        name = next(iter(self.parameters))
+        ax = axes_or_new(ax)
         level = np.mean(np.log(points.y + 1e-300) - points.slope * np.log(points.x))
         ax.loglog(points.x, points.y, "o", markersize=4 if points.x.size < 60 else 1.5)
         line = np.exp(level + points.slope * np.log(points.x))
@@ -97,14 +189,18 @@ class Estimate:
         ax.legend(frameon=False)
         return ax
 
-    def __repr__(self) -> str:
-        def shown(name: str, value: Any) -> str:
-            if not self._shape:
-                return f"{name}={value:.4f}" + (
-                    f" ± {self.stderr[name]:.4f}" if self.stderr else ""
-                )
+    def _shown(self, name: str) -> str:
+        value = self.parameters[name]
+        if self._shape:
             finite = value[np.isfinite(value)]
             return f"median {name}={np.median(finite) if finite.size else np.nan:.4f}"
+        error = f" ± {self.stderr[name]:.4f}" if self.stderr else ""
+        return f"{name}={value:.4f}{error}"
 
-        parts = [self.method, f"n={self.n}", *([f"shape={self._shape}"] if self._shape else [])]
-        return f"Estimate({', '.join(parts + [shown(*item) for item in self.parameters.items()])})"
+    def __repr__(self) -> str:
+        lengths = f"{self.n.min()} to {self.n.max()}" if np.ndim(self.n) else self.n
+        parts = [self.method, f"n={lengths}"]
+        if self._shape:
+            parts.append(f"shape={self._shape}")
+        parts += map(self._shown, self.parameters)
+        return f"Estimate({', '.join(parts)})"

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import numeric
-from .._core.errors import InputError
+from .._core.errors import DataWarning, InputError, warn
 from .._core.public import public
 
 AXES = ("x", "y", "z")
+_MOST_GAPS = 10**7
 
 
 def stretches(present: np.ndarray) -> list[slice]:
@@ -19,12 +20,66 @@ def stretches(present: np.ndarray) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
+def frame_counts(steps: np.ndarray) -> np.ndarray | None:
+    """How many frames each positive step spans, or None if the steps fit no grid."""
+    from .._core.spacing import on_grid
+
+    whole = bool((steps == np.round(steps)).all() and steps.max() < 2**62)
+    unit = np.gcd.reduce(steps.astype(np.int64)) if whole else steps.min()
+    ratios = steps / unit
+    is_exact = abs(ratios - ratios.round()).max() < 1e-3
+    if is_exact and unit == steps.min():
+        return ratios.round().astype(np.int64)
+    counts = on_grid(steps)[1]  # times that were rounded, or that jitter
+    return ratios.astype(np.int64) if counts is None and whole else counts
+
+
+def _on_even_frames(positions: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In the order of the frames, with a row of NaN for each that is missing."""
+    if not np.isfinite(frames).all():
+        raise InputError("frames must be finite numbers")
+    if (frames[1:] < frames[:-1]).any():
+        warn("the frames are not in rising order, so the positions are sorted", DataWarning)
+        order = np.argsort(frames, kind="stable")
+        positions, frames = positions[order], frames[order]
+    steps = np.diff(frames.astype(float))
+    if steps.min() == 0:
+        raise InputError(
+            f"frame {frames[steps.argmin()]} is given twice; a track has one position in a frame"
+        )
+    counts = frame_counts(steps)
+    if counts is None:
+        warn("the frames are uneven, but the positions are taken as evenly spaced", DataWarning)
+    if counts is None or counts.max() == 1:
+        return positions, frames
+    if counts.sum(dtype=float) > _MOST_GAPS + counts.size:
+        raise InputError(f"more than {_MOST_GAPS:,} frames are missing; check the frames")
+    rows = np.concatenate([[0], np.cumsum(counts)])
+    filled = np.full((rows[-1] + 1, positions.shape[1]), np.nan)
+    filled[rows] = positions
+    every = np.interp(np.arange(len(filled)), rows, frames)
+    return filled, every.round().astype(frames.dtype) if frames.dtype.kind in "iu" else every
+
+
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class Track:
-    """`positions` has a row for each of the evenly spaced `frames`, and a column for each axis.
+    """The positions of one particle, in evenly spaced frames.
 
-    A row of NaN is a gap. `part` counts the stretches of a track that was split at its gaps.
+    Parameters
+    ----------
+    positions : array_like
+        A row for each frame, and a column for each of 1 to 3 axes. A row of NaN is a gap.
+    frames : array_like, optional
+        The frames' numbers or times; by default 0, 1, 2, ... Those that are skipped become gaps.
+    id : int or str
+    part : int
+        Counts the stretches of a track that was split at its gaps.
+
+    Examples
+    --------
+    >>> ff.Track([[0, 0], [1, 0], [4, 1]], frames=[0, 1, 4])
+    Track(id=0, 5 frames in 2-D, gaps=2)
     """
 
     positions: np.ndarray
@@ -38,30 +93,48 @@ class Track:
             raise InputError(
                 f"positions must have the shape (frames, 1 to 3 axes), not {positions.shape}"
             )
-        frames = (
-            np.arange(len(positions))
-            if self.frames is None
-            else np.array(numeric("frames", self.frames))
-        )
+        if self.frames is None:
+            checks.settle(self, positions=positions, frames=np.arange(len(positions)))
+            return
+        frames = np.array(numeric("frames", self.frames))
         if frames.shape != positions.shape[:1]:
             raise InputError(f"there are {len(positions)} positions, but {frames.size} frames")
+        if frames.size > 1 and not _rise_evenly(frames):
+            positions, frames = _on_even_frames(positions, frames)
         checks.settle(self, positions=positions, frames=frames)
 
     def coordinate(self, axis: str) -> np.ndarray:
-        return self.positions[
-            :, AXES.index(checks.choice("axis", axis, AXES[: self.positions.shape[1]]))
-        ]
+        """The positions along one axis.
+
+        Parameters
+        ----------
+        axis : {"x", "y", "z"}
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> ff.Track([[0, 5], [1, 7]]).coordinate("y")
+        array([5., 7.])
+        """
+        name = checks.choice("axis", axis, AXES[: self.positions.shape[1]])
+        return self.positions[:, AXES.index(name)]
 
     @property
     def x(self) -> np.ndarray:
+        """The positions along the first axis."""
         return self.coordinate("x")
 
     @property
     def y(self) -> np.ndarray:
+        """The positions along the second axis."""
         return self.coordinate("y")
 
     @property
     def z(self) -> np.ndarray:
+        """The positions along the third axis."""
         return self.coordinate("z")
 
     @property
@@ -70,10 +143,20 @@ class Track:
         return self.frames[np.isnan(self.positions).any(axis=1)]
 
     def split(self) -> list["Track"]:
-        """The stretches between the gaps."""
+        """The stretches between the gaps.
+
+        Returns
+        -------
+        list of Track
+
+        Examples
+        --------
+        >>> ff.Track([[0, 0], [1, 0], [4, 1]], frames=[0, 1, 4]).split()
+        [Track(id=0, 2 frames in 2-D), Track(id=0, 1 frames in 2-D, part=1)]
+        """
         runs = stretches(~np.isnan(self.positions).any(axis=1))
         return [
-            Track(self.positions[run], self.frames[run], self.id, part)
+            unchecked_track(self.positions[run].copy(), self.frames[run].copy(), self.id, part)
             for part, run in enumerate(runs)
         ]
 
@@ -81,17 +164,47 @@ class Track:
         return len(self.positions)
 
     def __repr__(self) -> str:
-        details = f", part={self.part}" * bool(self.part) + f", gaps={self.gaps.size}" * bool(
-            self.gaps.size
-        )
-        return f"Track(id={self.id!r}, {len(self)} frames in {self.positions.shape[1]}-D{details})"
+        details = [f"id={self.id!r}", f"{len(self)} frames in {self.positions.shape[1]}-D"]
+        if self.part:
+            details.append(f"part={self.part}")
+        if self.gaps.size:
+            details.append(f"gaps={self.gaps.size}")
+        return f"Track({', '.join(details)})"
+
+
+def _rise_evenly(frames: np.ndarray) -> bool:
+    if frames.dtype.kind == "b" or not np.isfinite(frames).all():
+        return False
+    return bool(frames[1] > frames[0] and (np.diff(frames) == frames[1] - frames[0]).all())
+
+
+def unchecked_track(positions: np.ndarray, frames: np.ndarray, name: Any, part: int) -> Track:
+    """For frames that are known to be consecutive."""
+    track = object.__new__(Track)
+    checks.settle(track, positions=positions, frames=frames, id=name, part=part)
+    return track
 
 
 @public
 def track_msd(track: Any, lags: Any) -> Any:
-    """The mean squared distance moved in each lag, for a `Track` or positions by (frame, axis).
+    """The mean squared distance moved in each lag. Pairs of frames that touch a gap are left out.
 
-    Pairs of frames that touch a gap are left out.
+    Parameters
+    ----------
+    track : Track or array_like
+        An array has the axes (frame, axis).
+    lags : int or list of int
+        In frames.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> frames = [0, 1, 2, 10, 11, 12]
+    >>> ff.track_msd(ff.Track([[k, 0] for k in frames], frames), [1, 2])
+    array([1., 4.])
     """
     positions = (track if isinstance(track, Track) else Track(track)).positions
     steps = checks.integers("lags", lags)
