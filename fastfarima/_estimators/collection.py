@@ -128,8 +128,8 @@ def _with_time_axis(frame: Any) -> tuple[Any, int]:
         return frame, 0
     if len(frame) > 1 and times_of(frame.columns, "x") is None:
         warn(
-            f"x has no times in its index, so each of its {len(frame):,} rows is taken as a series; "
-            "pass `axis=0` if each column is one, or `axis=1` to confirm",
+            f"x has no times in its index, so each of its {len(frame):,} rows is taken as a "
+            "series; pass `axis=0` if each column is one, or `axis=1` to confirm",
             DataWarning,
         )
     return frame, 1

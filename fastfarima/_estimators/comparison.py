@@ -99,7 +99,9 @@ def compare_estimators(
         if hasattr(estimator, "center") and "center" not in options:
             estimator = dataclasses.replace(estimator, center=True)  # type: ignore[type-var]
         centre = not hasattr(estimator, "center") and estimator.name not in _IN_THE_DATA_UNITS
-        results.append(estimate_each(estimator, data, is_path, thread_count(threads), centre))
+        results.append(
+            estimate_each(estimator, data, is_path, thread_count(threads), centre=centre)
+        )
     return side_by_side(results, level)
 
 

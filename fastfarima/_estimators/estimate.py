@@ -81,9 +81,8 @@ def estimate(
     data = gathered(x, axis, window, step)
     is_path = is_path or data.are_paths
     check_lengths(estimator, data, is_path, window)
-    if estimator.d_range[1] < np.inf or is_path:
-        check_kind(data, is_path)
-    return estimate_each(estimator, data, is_path, thread_count(threads))
+    is_of_one_kind = estimator.d_range[1] < np.inf or is_path
+    return estimate_each(estimator, data, is_path, thread_count(threads), doubt_kind=is_of_one_kind)
 
 
 estimate.__doc__ = with_methods(estimate.__doc__)
@@ -127,7 +126,13 @@ def check_kind(data: Collection, is_path: bool) -> None:
 
 
 def estimate_each(
-    estimator: Estimator, data: Collection, is_path: bool, threads: int, centre: bool = False
+    estimator: Estimator,
+    data: Collection,
+    is_path: bool,
+    threads: int,
+    *,
+    centre: bool = False,
+    doubt_kind: bool = False,
 ) -> Estimate:
     """With warnings of failures and of misuse. `centre` removes each series' mean first."""
     results = np.full((2, data.count, len(estimator.parameters)), np.nan)
@@ -141,6 +146,8 @@ def estimate_each(
         series = _increments(rows, is_path, copy=True)
         if reason:
             raise InputError(flaw("x", rows[0]) or flaw("the path's increment", series[0]))
+    if doubt_kind:
+        check_kind(data, is_path)
     if len(rows):
         # A table's columns may each be unlike the rest; a bare batch is mostly of one model.
         warn_of_misuse(estimator, rows, is_path, 64 if data.labels else 3)

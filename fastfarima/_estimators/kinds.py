@@ -49,13 +49,14 @@ def _rival_spectra(n: int) -> tuple[np.ndarray, np.ndarray, list[tuple[np.ndarra
     difference = 4 * np.sin(angles / 2) ** 2
     fractional = difference ** -np.arange(0, 0.46, 0.025)[:, None]
     fgn = difference * _fbm_spectra(angles, np.arange(0.6, 0.96, 0.025))
-    roots = np.arange(-0.9, 0.96, 0.1)[:, None]
+    roots = np.tanh(np.arange(-1.5, 2.3, 0.125))[:, None]
     lag_one = 1 - 2 * roots * np.cos(angles) + roots**2
     arfima = fractional[::2, None] * np.vstack([lag_one, 1 / lag_one])
+    arma = fractional[[0, 8], None, None] * lag_one[:, None] / lag_one
     families = [
         _fbm_spectra(angles, np.arange(0.07, 0.5, 0.03)),
         np.vstack([fractional, fgn]),
-        arfima.reshape(-1, angles.size),
+        np.vstack([arfima.reshape(-1, angles.size), arma.reshape(-1, angles.size)]),
     ]
     return edges[:-1] - 1, sizes, [(1 / one.T, np.log(one) @ sizes) for one in families]
 
@@ -83,7 +84,7 @@ def _is_rough_path(rows: np.ndarray, ratio: float, margin: float) -> bool:
     if rows.shape[1] < 200 or not ratio < _ROUGHEST_PATH:
         return False
     over_plain, over_arfima = _path_evidence(rows)
-    return over_plain > margin and over_arfima > -1.5
+    return over_plain > margin and over_arfima > -2.5
 
 
 def warn_if_other_kind(rows: np.ndarray, kind: str, remedy: str = "") -> None:
