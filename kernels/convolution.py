@@ -21,7 +21,6 @@ from .butterflies import (
     times_conjugate,
     two_point,
 )
-from .moving_average import POLYNOMIAL_TERMS, add_polynomial, combine  # noqa: F401
 from .runtime.access import item, load, load_quad, store, store_unchecked
 from .runtime.lanes import QUAD, WIDTH, slide_one, slide_three, slide_two, spread, spread_quad
 from .runtime.options import inline, lean_kernel

@@ -9,7 +9,6 @@ import numpy as np
 from .._core.arrays import for_kernel
 from ..kernels.drowned_outputs import rescue
 from .fft_convolution import Convolution
-from .parallel import SPAN as SPAN
 from .parallel import for_each_span
 from .workspace import Workspace
 

@@ -14,6 +14,7 @@ from . import stable_fit
 from .base import Law
 from .normal import Normal
 from .stable_distribution import interpolated_cdf, s0_values, s1_values, skew_shift
+from .stable_tables import fill_stable
 
 _NEAR_ONE = 0.05
 _FITS = {"regression": stable_fit.by_regression, "quantile": stable_fit.by_quantiles}
@@ -104,7 +105,7 @@ class Stable(Law):
             draws.stable_near_one(stream, start, self.alpha, self.beta, self.scale, loc, out)
         else:
             zeta = skew_shift(self.alpha, self.beta)
-            draws.stable(stream, start, self.alpha, zeta, self.scale, self._centre + shift, out)
+            fill_stable(stream, start, self.alpha, zeta, self.scale, self._centre + shift, out)
 
     def _values(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if abs(self.alpha - 1) < _NEAR_ONE:

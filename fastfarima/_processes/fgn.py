@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compute.convolution import SPAN
-from .._compute.parallel import for_each_span
+from .._compute.parallel import SPAN, for_each_span
 from .._compute.workspace import Workspace
 from .._core import checks
 from .._core.arrays import numeric

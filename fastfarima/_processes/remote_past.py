@@ -13,15 +13,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compute.convolution import SPAN
-from .._compute.parallel import for_each_span
+from .._compute.parallel import SPAN, for_each_span
 from .._compute.workspace import Workspace
 from .._core.corrections import limit_suffices
 from .._noise.base import Law
 from .._noise.garch import GARCH
 from .._noise.garch_sums import stretch_length
 from .._noise.stable import Stable, attractor
-from ..kernels import convolution as passes
+from ..kernels.moving_average import POLYNOMIAL_TERMS, add_polynomial, combine
 from ..kernels.runtime.lanes import WIDTH
 from .block_sums import BlockSums
 
@@ -87,7 +86,7 @@ class RemotePast:
         alpha = noise.tail_index
         span = math.log1p(n / past)
         self.points = np.log1p(np.arange(n) / past) * (2 / span) - 1
-        angles = math.pi * (np.arange(passes.POLYNOMIAL_TERMS) + 0.5) / passes.POLYNOMIAL_TERMS
+        angles = math.pi * (np.arange(POLYNOMIAL_TERMS) + 0.5) / POLYNOMIAL_TERMS
         nodes = past * np.expm1((np.cos(angles) + 1) * span / 2)
         weights, counts = far.block_weights(alpha, past, n, nodes)
         self.table = np.zeros((len(weights), WIDTH))
@@ -106,13 +105,13 @@ class RemotePast:
         draws = work.buffer("remote draws", len(out), len(self.table))
         coefficients = work.buffer("remote polynomial", len(out), WIDTH)
         self._law._fill((key, replicate, _CHANNEL), 0, 0.0, draws)
-        passes.combine(draws, self.table.ravel(), self._offset, coefficients)
+        combine(draws, self.table.ravel(), self._offset, coefficients)
         if threads == 1:
-            passes.add_polynomial(coefficients, self.points, out)
+            add_polynomial(coefficients, self.points, out)
             return
 
         def task(start: int, stop: int, _: Workspace) -> None:
-            passes.add_polynomial(coefficients, self.points[start:stop], out[:, start:stop])
+            add_polynomial(coefficients, self.points[start:stop], out[:, start:stop])
 
         for_each_span(out.shape[1], SPAN, task, threads)
 
