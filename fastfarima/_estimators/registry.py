@@ -11,6 +11,7 @@ from .firt import FIRT
 from .lag1 import LagOne
 from .local_whittle import LocalWhittle
 from .log_periodogram import GPH, SpectralSlope, Sperio
+from .m_estimator import MEstimator
 from .mean import Mean
 from .msd import MSD
 from .noisy_fbm import NoisyFBM
@@ -28,6 +29,7 @@ _ALL: tuple[type[Estimator], ...] = (
     DFA,
     Whittle,
     WhittleFGN,
+    MEstimator,
     GPH,
     Sperio,
     SpectralSlope,
