@@ -96,5 +96,7 @@ from ._readers.tracks import read_tracks as read_tracks
 from ._readers.video import track_video as track_video
 from ._store.status import Status as Status
 from ._study.pilot import Cost as Cost
+from ._tracks.msd import ensemble_msd as ensemble_msd
+from ._tracks.msd import ergodicity_breaking as ergodicity_breaking
+from ._tracks.msd import track_msd as track_msd
 from ._tracks.track import Track as Track
-from ._tracks.track import track_msd as track_msd

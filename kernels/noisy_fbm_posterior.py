@@ -16,7 +16,7 @@ from .runtime.options import inline, kernel, subroutine
 from .runtime.vector_math import exp, log
 
 X_REACH, Y_REACH = 5.0, 7.0
-UNKNOWN_UNIT = 0.05
+UNKNOWN_UNIT = 0.25
 KNOWN_UNIT = 0.02  # times the error over the steps' root mean square
 PRIOR_KNEE = 1.0  # the prior is flat in y up to about this ratio of error to step
 _H_CELLS, _NOISE_CELLS = 64, 2 * WIDTH

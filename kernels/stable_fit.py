@@ -48,11 +48,15 @@ def interpolate_rows(value: float, table: np.ndarray, out: np.ndarray) -> None:
 @inline
 def _regress_modulus(values: np.ndarray, step: float) -> tuple[float, float]:
     """alpha, and the scale."""
-    count, xs, ys, xx, xy = values.size, 0.0, 0.0, 0.0, 0.0
+    count = values.size
+    xs = ys = xx = xy = 0.0
     for k in range(count):
         x = math.log(step * (k + 1))
         y = math.log(-math.log(min(max(abs(values[k]), 1e-12), 1 - 1e-12)))
-        xs, ys, xx, xy = xs + x, ys + y, xx + x * x, xy + x * y
+        xs += x
+        ys += y
+        xx += x * x
+        xy += x * y
     alpha = min(max((count * xy - xs * ys) / (count * xx - xs * xs), 0.1), 2.0)
     return alpha, math.exp((ys / alpha - xs) / count)
 
@@ -62,14 +66,18 @@ def _regress_phase(values: np.ndarray, step: float, alpha: float) -> tuple[float
     """beta, and the location."""
     phase = uu = ub = bb = up = bp = 0.0
     for k in range(values.size):
-        u, angle = step * (k + 1), math.atan2(values[k].imag, values[k].real)
+        u = step * (k + 1)
+        angle = math.atan2(values[k].imag, values[k].real)
         phase = angle + 2 * math.pi * math.floor((phase - angle) / (2 * math.pi) + 0.5)
         if alpha == 1:
             bend = -2 / math.pi * u * math.log(u)
         else:
             bend = u * math.expm1((alpha - 1) * math.log(u)) / math.tan(math.pi * (1 - alpha) / 2)
-        uu, ub, bb = uu + u * u, ub + u * bend, bb + bend * bend
-        up, bp = up + u * phase, bp + bend * phase
+        uu += u * u
+        ub += u * bend
+        bb += bend * bend
+        up += u * phase
+        bp += bend * phase
     beta = min(max((uu * bp - ub * up) / (uu * bb - ub * ub), -1.0), 1.0) if alpha < 2 else 0.0
     return beta, (up - beta * ub) / uu
 

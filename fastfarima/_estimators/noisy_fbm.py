@@ -91,7 +91,10 @@ class NoisyFBM(Estimator):
     def interval(
         self, values: np.ndarray, stderr: np.ndarray, n: int, level: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """From the beta law with about this median and standard deviation."""
+        """The wider limits of a beta law and a normal with this median and standard deviation.
+
+        The beta law's alone would leave out an H near 0 or 1 too often.
+        """
         from scipy.special import betaincinv
 
         mean = values
@@ -99,7 +102,10 @@ class NoisyFBM(Estimator):
             size = np.maximum(mean * (1 - mean) / stderr**2 - 1, 1.0)
             mean = (values * (size - 2 / 3) + 1 / 3) / size
         a, b = mean * size, (1 - mean) * size
-        return betaincinv(a, b, (1 - level) / 2), betaincinv(a, b, (1 + level) / 2)
+        lower, upper = super().interval(values, stderr, n, level)
+        lower = np.clip(lower, 0, betaincinv(a, b, (1 - level) / 2))
+        upper = np.clip(upper, betaincinv(a, b, (1 + level) / 2), 1)
+        return lower, upper
 
     def outside_domain(self, process: Traits) -> str | None:
         if process.is_a("fgn") and process.alpha == 2:

@@ -17,6 +17,7 @@ from .msd import MSD
 from .noisy_fbm import NoisyFBM
 from .pvar import PVariation
 from .rescaled_range import ModifiedRescaledRange, RescaledRange
+from .stable_fit import StableFit
 from .wavelet import Wavelet
 from .whittle import Whittle, WhittleFGN
 
@@ -39,6 +40,7 @@ _ALL: tuple[type[Estimator], ...] = (
     Wavelet,
     Mean,
     NoisyFBM,
+    StableFit,
 )
 ESTIMATORS = {estimator.name: estimator for estimator in _ALL}
 

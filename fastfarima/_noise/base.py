@@ -21,42 +21,149 @@ _SPAN = 1 << 16
 
 @public
 class Law(abc.ABC):
-    """The base of the noise laws, which are frozen dataclasses."""
+    """The base of the noise laws, which are frozen dataclasses.
+
+    Each has `sample`, `pdf`, `cdf`, `quantile` and `fit`, and can be the `noise` of a process.
+
+    Examples
+    --------
+    >>> isinstance(ff.Stable(1.8), ff.Law)
+    True
+    """
 
     name: ClassVar[str]
     _independent: ClassVar[bool] = True  # if not, a row can only be drawn whole
     _positive: ClassVar[bool] = False
+    _methods: ClassVar[tuple[str, ...]] = ("mle",)  # of fitting; `_fit` is the first
 
     def sample(
         self, size: int | tuple[int, ...], *, rng: Rng = None, threads: int | None = None
     ) -> np.ndarray:
-        """An array of draws. With one seed, a shorter sample is the start of a longer one."""
+        """Draw values. With one seed, a shorter sample is the start of a longer one.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of the result.
+        rng : int or Generator, optional
+            The seed; by default a fresh one.
+        threads : int, optional
+            By default, the cores allotted to this process. The draws do not depend on it.
+
+        Returns
+        -------
+        ndarray
+            The draws.
+
+        Examples
+        --------
+        >>> ff.Stable(1.8).sample((2, 3), rng=1).shape
+        (2, 3)
+        """
         shape = checks.integers("size", size, 0)
-        count, workers, key = math.prod(shape), thread_count(threads), key_from(rng)
+        count = math.prod(shape)
+        workers = thread_count(threads)
+        key = key_from(rng)
         require_memory(8 * count, f"a sample of {count:,} values", "draw it in parts")
         out = np.empty((1, count))
         self._fill_in_parallel((key, 0, 0), 0, 0.0, out, workers)
         return out.reshape(shape)
 
     def pdf(self, x: Any) -> Any:
-        """The density at x."""
+        """The density.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The points.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `x`.
+
+        Examples
+        --------
+        >>> round(ff.Normal().pdf(0), 4)
+        0.3989
+        """
         return _elementwise(self._pdf, numeric("x", x), 0.0, 0.0)
 
     def cdf(self, x: Any) -> Any:
-        """P(Z <= x)."""
+        """The distribution function, P(Z <= x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            The points.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `x`.
+
+        Examples
+        --------
+        >>> ff.Pareto(alpha=1).cdf([1, 3])
+        array([0.5 , 0.75])
+        """
         return _elementwise(self._cdf, numeric("x", x), 0.0, 1.0)
 
     def quantile(self, probability: Any) -> Any:
-        """The inverse of `cdf`, for probabilities strictly between 0 and 1."""
+        """The inverse of `cdf`.
+
+        Parameters
+        ----------
+        probability : float or array_like
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `probability`.
+
+        Examples
+        --------
+        >>> round(ff.Normal().quantile(0.975), 2)
+        1.96
+        """
         levels = numeric("probability", probability)
         if not np.all((levels > 0) & (levels < 1)):
             raise InputError("probability must lie strictly between 0 and 1")
         return _elementwise(self._quantile, levels, math.nan, math.nan)
 
     @classmethod
-    def fit(cls, data: Any) -> Self:
-        """The law of this family that fits independent observations."""
-        return cls._fit(cls._fittable(data))
+    def fit(cls, data: Any, method: str | None = None) -> Self:
+        """The law of this family that fits independent observations.
+
+        Parameters
+        ----------
+        data : array_like
+            At least 10 independent values.
+        method : {"mle", "moments"}, optional
+            The default is maximum likelihood. The normal, exponential, log-normal and Pareto laws
+            also take "moments". The tempered stable law is fitted by "regression" on its
+            characteristic function, and `Stable.fit` has three methods.
+
+        Returns
+        -------
+        Law
+            Of the class on which it is called.
+
+        References
+        ----------
+        Burnecki (2012), Chapter 3.
+
+        Examples
+        --------
+        >>> x = ff.LogNormal(1, 0.5).sample(10_000, rng=1)
+        >>> round(ff.LogNormal.fit(x, "moments").sigma, 1)
+        0.5
+        """
+        if method is not None:
+            checks.choice(f"method for the {cls.name} law", method, cls._methods)
+        values = cls._fittable(data)
+        return cls._by_moments(values) if method == "moments" else cls._fit(values)
 
     @property
     def tail_index(self) -> float:
@@ -115,10 +222,12 @@ class Law(abc.ABC):
 
     def _quantile(self, probability: np.ndarray) -> np.ndarray:
         origin, unit = self._bulk
-        position, step = np.zeros_like(probability), 256.0
+        position = np.zeros(probability.shape)
+        step = 256.0
         for _ in range(60):
             below = self._cdf(origin + unit * np.sinh(position)) < probability
-            position, step = position + np.where(below, step, -step), step / 2
+            position += np.where(below, step, -step)
+            step /= 2
         return origin + unit * np.sinh(position)
 
     @property
@@ -145,6 +254,11 @@ class Law(abc.ABC):
     @abc.abstractmethod
     def _fit(cls, x: np.ndarray) -> Self: ...
 
+    @classmethod
+    def _by_moments(cls, x: np.ndarray) -> Self:
+        """For the normal and exponential laws, the two methods agree."""
+        return cls._fit(x)
+
 
 def _elementwise(
     function: Callable[[np.ndarray], np.ndarray],
@@ -153,7 +267,8 @@ def _elementwise(
     at_infinity: float,
 ) -> Any:
     out = np.select([x == -math.inf, x == math.inf], [at_minus_infinity, at_infinity], math.nan)
-    if (finite := np.isfinite(x)).any():
+    finite = np.isfinite(x)
+    if finite.any():
         with np.errstate(over="ignore"):
             out[finite] = function(x[finite].astype(float))
     return out if out.ndim else float(out)

@@ -17,7 +17,18 @@ from .base import Law
 @public
 @dataclass(frozen=True, repr=False)
 class Empirical(Law):
-    """Draws with replacement from `values`."""
+    """Draws with replacement from given values.
+
+    Parameters
+    ----------
+    values : array_like
+        At least two, and not all equal.
+
+    Examples
+    --------
+    >>> ff.Empirical([1, 2, 2, 5]).cdf(2)
+    0.75
+    """
 
     name = "empirical"
     values: Any

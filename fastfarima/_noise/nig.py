@@ -20,10 +20,29 @@ from .tabulated import Table
 @public
 @dataclass(frozen=True)
 class NIG(Law):
-    """The normal-inverse Gaussian law (Barndorff-Nielsen 1997), with |beta| < alpha.
+    """The normal-inverse Gaussian law.
 
-    `scale` and `loc` are delta and mu. SciPy's `norminvgauss` takes a = alpha * scale and
-    b = beta * scale.
+    SciPy's `norminvgauss` takes a = alpha * scale and b = beta * scale.
+
+    Parameters
+    ----------
+    alpha : float
+        The rate at which the tails fall, which is positive.
+    beta : float, default 0
+        The skewness, with |beta| < alpha.
+    scale : float, default 1
+        delta, which is positive.
+    loc : float, default 0
+        mu.
+
+    References
+    ----------
+    Barndorff-Nielsen (1997), as given in Burnecki (2012), Section 3.4.
+
+    Examples
+    --------
+    >>> round(ff.NIG(alpha=2).variance, 6)
+    0.5
     """
 
     name = "nig"
@@ -91,14 +110,16 @@ class NIG(Law):
 
         def likelihood(*point: float) -> tuple[float, list[float]]:
             gamma, beta, delta, mu = _parameters(*point)
-            alpha, gap = math.hypot(gamma, beta), y - mu
+            alpha = math.hypot(gamma, beta)
+            gap = y - mu
             radius = np.hypot(delta, gap)
             bessel = k1e(alpha * radius)
             ratio = k0e(alpha * radius) / bessel
             by_alpha = -(radius * ratio).mean() / alpha
             by_radius = -(alpha * ratio + 2 / radius) / radius
             terms = np.log(bessel / radius) - alpha * radius + beta * gap
-            by_beta, by_mu = gap.mean() + beta * by_alpha, -beta - (by_radius * gap).mean()
+            by_beta = gap.mean() + beta * by_alpha
+            by_mu = -beta - (by_radius * gap).mean()
             share = delta * gamma / (1 + delta * gamma)
             by_shift = -by_mu * share * delta / gamma
             # These two are by the logs, with the skew, the centre and the share held fixed.
@@ -122,7 +143,8 @@ def _parameters(centre: float, log_sd: float, log_shape: float, skew: float) -> 
     The shape is delta * gamma, and beta / alpha is tanh(skew). The centre is the mean of a nearly
     normal law, and mu of a heavy-tailed one.
     """
-    shape, gamma = math.exp(log_shape), math.exp(log_shape / 2 - log_sd) * math.cosh(skew)
+    shape = math.exp(log_shape)
+    gamma = math.exp(log_shape / 2 - log_sd) * math.cosh(skew)
     shift = shape / (1 + shape) * shape / gamma * math.sinh(skew)
     return gamma, gamma * math.sinh(skew), shape / gamma, centre - shift
 

@@ -17,9 +17,23 @@ from .base import Law
 @public
 @dataclass(frozen=True)
 class Normal(Law):
-    """The normal law with mean `loc` and standard deviation `scale`."""
+    """The normal law.
+
+    Parameters
+    ----------
+    loc : float, default 0
+        The mean.
+    scale : float, default 1
+        The standard deviation, which is positive.
+
+    Examples
+    --------
+    >>> ff.Normal(loc=3, scale=2).cdf(3)
+    0.5
+    """
 
     name = "normal"
+    _methods = ("mle", "moments")
     loc: float = 0.0
     scale: float = 1.0
 
@@ -69,9 +83,27 @@ class Normal(Law):
 @public
 @dataclass(frozen=True)
 class LogNormal(Law):
-    """exp(Y), where Y is normal with mean `mu` and standard deviation `sigma`."""
+    """The law of exp(Y), where Y is normal.
+
+    Parameters
+    ----------
+    mu : float, default 0
+        The mean of Y.
+    sigma : float, default 1
+        The standard deviation of Y, between 0 and 12.
+
+    References
+    ----------
+    Burnecki (2012), Section 3.3.
+
+    Examples
+    --------
+    >>> ff.LogNormal().quantile(0.5)
+    1.0
+    """
 
     name = "lognormal"
+    _methods = ("mle", "moments")
     _positive = True
     mu: float = 0.0
     sigma: float = 1.0
@@ -121,3 +153,9 @@ class LogNormal(Law):
     @classmethod
     def _fit(cls, x: np.ndarray) -> Self:
         return cls(np.log(x).mean(), np.log(x).std())
+
+    @classmethod
+    def _by_moments(cls, x: np.ndarray) -> Self:
+        mean = float(x.mean())
+        log_variance = math.log1p(np.var(x / mean))
+        return cls(math.log(mean) - log_variance / 2, math.sqrt(log_variance))

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._core import checks
+from .._core.errors import InputError
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
@@ -17,9 +18,25 @@ from .base import Law
 @public
 @dataclass(frozen=True)
 class Exponential(Law):
-    """P(Z > x) = exp(-x / scale). The intensity is 1 / scale."""
+    """The exponential law: P(Z > x) = exp(-x / scale).
+
+    Parameters
+    ----------
+    scale : float, default 1
+        The mean, which is positive. The intensity is 1 / scale.
+
+    References
+    ----------
+    Burnecki (2012), Section 3.1.
+
+    Examples
+    --------
+    >>> ff.Exponential(2).variance
+    4.0
+    """
 
     name = "exponential"
+    _methods = ("mle", "moments")
     _positive = True
     scale: float = 1.0
 
@@ -61,9 +78,29 @@ class Exponential(Law):
 @public
 @dataclass(frozen=True)
 class Pareto(Law):
-    """P(Z > x) = (scale / (scale + x))^alpha for x > 0 (Burnecki 2012), SciPy's `lomax`."""
+    """The Pareto law: P(Z > x) = (scale / (scale + x))^alpha for x > 0, SciPy's `lomax`.
+
+    A fit by "moments" always gives alpha > 2, so it is wrong for an infinite variance.
+
+    Parameters
+    ----------
+    alpha : float
+        The tail index, which is positive. Moments below it exist.
+    scale : float, default 1
+        Positive.
+
+    References
+    ----------
+    Burnecki (2012), Section 3.5.
+
+    Examples
+    --------
+    >>> ff.Pareto(1.25).variance
+    inf
+    """
 
     name = "pareto"
+    _methods = ("mle", "moments")
     _positive = True
     alpha: float
     scale: float = 1.0
@@ -130,10 +167,23 @@ class Pareto(Law):
             return np.log1p(x / math.exp(log_scale)).mean()
 
         def profile(log_scale: float) -> float:
-            return math.log(mean := inverse_alpha(log_scale)) + log_scale + mean
+            mean = inverse_alpha(log_scale)
+            return math.log(mean) + log_scale + mean
 
         middle = math.log(np.median(x))
         best = minimize_scalar(
             profile, bounds=(middle - 20, middle + 10), options={"xatol": 1e-8}
         ).x
         return cls(1 / inverse_alpha(best), math.exp(best))
+
+    @classmethod
+    def _by_moments(cls, x: np.ndarray) -> Self:
+        mean = float(x.mean())
+        spread = float(np.var(x / mean))
+        if spread <= 1:
+            raise InputError(
+                "no Pareto law has these moments: its standard deviation exceeds its mean, but "
+                f'the data\'s is {math.sqrt(spread):.2f} times it; fit by "mle", or another law'
+            )
+        alpha = 2 * spread / (spread - 1)
+        return cls(alpha, mean * (alpha - 1))

@@ -10,24 +10,52 @@ from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import draws
-from . import stable_fit
+from . import stable_fit, stable_likelihood
 from .base import Law
 from .normal import Normal
 from .stable_distribution import interpolated_cdf, s0_values, s1_values, skew_shift
 from .stable_tables import fill_stable
 
 _NEAR_ONE = 0.05
-_FITS = {"regression": stable_fit.by_regression, "quantile": stable_fit.by_quantiles}
+FITS = {
+    "regression": stable_fit.by_regression,
+    "quantile": stable_fit.by_quantiles,
+    "mle": stable_likelihood.by_likelihood,
+}
 
 
 @public
 @dataclass(frozen=True)
 class Stable(Law):
-    """log E exp(itZ) = -|scale t|^alpha (1 - i beta sign(t) tan(pi alpha / 2)) + i loc t.
+    """The stable law.
 
-    That is S1, SciPy's default; at alpha = 1, -(2/pi) log|t| stands for the tangent. With
-    `parameterization="S0"` (Nolan 1997) the law is continuous in alpha, and `loc` is near the
-    mode. At alpha = 2 it is normal with variance 2 scale^2.
+    log E exp(itZ) = -|scale t|^alpha (1 - i beta sign(t) tan(pi alpha / 2)) + i loc t. At
+    alpha = 1, -(2/pi) log|t| stands for the tangent. At alpha = 2 the law is normal with variance
+    2 scale^2.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, above 0 and up to 2.
+    beta : float, default 0
+        The skewness, from -1 to 1.
+    scale : float, default 1
+        Positive.
+    loc : float, default 0
+        In S1, the mean if alpha > 1.
+    parameterization : {"S1", "S0"}, default "S1"
+        S1 is the formula above, and SciPy's default. S0 is continuous in alpha, and its `loc` is
+        near the mode.
+
+    References
+    ----------
+    Burnecki (2012), Definition 3.7; Chambers, Mallows and Stuck (1976) for the draws; Nolan (1997)
+    for the density and S0.
+
+    Examples
+    --------
+    >>> ff.Stable(alpha=1).cdf([-1, 0, 1]).round(4)
+    array([0.25, 0.5 , 0.75])
     """
 
     name = "stable"
@@ -56,12 +84,41 @@ class Stable(Law):
 
     @classmethod
     def fit(cls, data: Any, method: str = "regression") -> Self:
-        """By Koutrouvelis's "regression" or McCulloch's "quantile" method. The result is in S1."""
-        return cls._fit(cls._fittable(data), checks.choice("method", method, _FITS))
+        """The stable law that fits independent observations.
+
+        Parameters
+        ----------
+        data : array_like
+            At least 10 independent values.
+        method : {"regression", "quantile", "mle"}, default "regression"
+            Regression on the characteristic function; five quantiles, for alpha from 0.5; or
+            maximum likelihood, which is the most accurate and the slowest.
+
+        Returns
+        -------
+        Stable
+            In S1. `estimate(x, "stable_fit")` does the same for a batch.
+
+        References
+        ----------
+        Koutrouvelis (1980) and McCulloch (1986), at second hand.
+
+        Examples
+        --------
+        >>> x = ff.Stable(1.5, 0.5).sample(5000, rng=1)
+        >>> round(ff.Stable.fit(x, "mle").alpha, 1)
+        1.5
+        """
+        return cls._fit(cls._fittable(data), checks.choice("method", method, FITS))
 
     @classmethod
     def _fit(cls, x: np.ndarray, method: str = "regression") -> Self:
-        law = cls(*_FITS[method](x), "S0")
+        return cls._from_s0(FITS[method](x))
+
+    @classmethod
+    def _from_s0(cls, parameters: stable_fit.Parameters) -> Self:
+        """The same law in S1."""
+        law = cls(*parameters, "S0")
         return cls(law.alpha, law.beta, law.scale, law._centre)
 
     @property
@@ -113,9 +170,9 @@ class Stable(Law):
         return s1_values((x - self._centre) / self.scale, self.alpha, self.beta)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
-        return (
-            self._as_normal._pdf(x) if self.alpha == 2 else np.exp(self._values(x)[1]) / self.scale
-        )
+        if self.alpha == 2:
+            return self._as_normal._pdf(x)
+        return np.exp(self._values(x)[1]) / self.scale
 
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         return self._as_normal._cdf(x) if self.alpha == 2 else self._values(x)[0]

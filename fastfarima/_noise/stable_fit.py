@@ -16,6 +16,7 @@ _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _ALPHAS, _BETAS = np.linspace(2, 0.5, 31), np.linspace(0, 1, 11)
 
 # Koutrouvelis (1980), Tables I and II: how many points to regress on, by n and alpha.
+# They agree with the copy in Veillette's STBL toolbox, except that it has 9 for (1600, 1.9) in I.
 _SIZES = (200, 800, 1600)
 _MODULUS_POINTS = (
     (0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.5, 1.9),
@@ -66,7 +67,8 @@ def by_quantiles(x: np.ndarray) -> Parameters:
     alpha, beta, unit_width, unit_median = (
         float(np.interp(abs(skew), skews, column)) for column in (alphas, _BETAS, widths, medians)
     )
-    sign, scale = (0.0 if alpha == 2 else math.copysign(1, skew)), width / unit_width
+    sign = 0.0 if alpha == 2 else math.copysign(1, skew)
+    scale = width / unit_width
     return alpha, sign * beta, scale, median - sign * scale * unit_median
 
 

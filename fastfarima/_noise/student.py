@@ -22,7 +22,26 @@ def _log_norm(df: float) -> float:
 @public
 @dataclass(frozen=True)
 class StudentT(Law):
-    """loc + scale * T, where T has `df` degrees of freedom."""
+    """The law of loc + scale * T, where T is Student's t.
+
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom, from 0.2 to 1e6. The variance is finite above 2.
+    scale : float, default 1
+        Positive.
+    loc : float, default 0
+        The location.
+
+    References
+    ----------
+    Bailey (1994), for the draws.
+
+    Examples
+    --------
+    >>> round(ff.StudentT(df=4).variance, 6)
+    2.0
+    """
 
     name = "student_t"
     df: float
@@ -96,7 +115,8 @@ class StudentT(Law):
         def likelihood(log_df: float, log_scale: float, loc: float) -> tuple[float, list[float]]:
             df, scale = math.exp(log_df), math.exp(log_scale)
             z = (y - loc) / scale
-            decay, pull = np.log1p(z * z / df).mean(), (df + 1) * z / (df + z * z)
+            decay = np.log1p(z * z / df).mean()
+            pull = (df + 1) * z / (df + z * z)
             stretch = (pull * z).mean() - 1
             by_df = (df * (digamma((df + 1) / 2) - digamma(df / 2) - decay) + stretch) / 2
             value = _log_norm(df) - log_scale - (df + 1) / 2 * decay

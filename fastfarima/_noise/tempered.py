@@ -28,11 +28,31 @@ class TemperedStable(Law):
 
     With l = tempering, log E exp(itT) = +-((l - it)^alpha - l^alpha + i alpha l^(alpha - 1) t),
     the sign being that of alpha - 1. At alpha = 1 it is (l - it) log(l - it) - l log l +
-    it (1 + log l). T has mean zero. Draws invert a table of the distribution function that is good
-    to about 1e-6.
+    it (1 + log l). Draws invert a table of the distribution function that is good to about 1e-6.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, from 0.1 to below 2.
+    tempering : float
+        Such that tempering^alpha lies between 1e-12 and 1000.
+    scale : float, default 1
+        Positive.
+    loc : float, default 0
+        The mean.
+
+    References
+    ----------
+    Burnecki and Sikora (2017), Section 4.2.
+
+    Examples
+    --------
+    >>> round(ff.TemperedStable(alpha=1.5, tempering=1).variance, 6)
+    0.75
     """
 
     name = "tempered_stable"
+    _methods = ("regression",)
     alpha: float
     tempering: float
     scale: float = 1.0
@@ -94,16 +114,18 @@ class TemperedStable(Law):
         t, observed = characteristic(y, 0.125, 20)
 
         def misfit(point: np.ndarray) -> np.ndarray:
-            alpha, (rate, variance), mean = point[0], np.exp(point[1:3]), point[3]
-            z, e = 1 - 1j * t / rate, alpha - 1
+            alpha, *logs, mean = point
+            rate, variance = np.exp(logs)
+            z = 1 - 1j * t / rate
+            e = alpha - 1
             bend = z * (expm1(e * np.log(z)) / e if e else np.log(z)) + 1 - z
             gap = np.exp(variance * rate**2 / alpha * bend + 1j * mean * t) - observed
             return gap.view(float)
 
         bounds = [0.1, -6, -6, -20], [1.99, 2.5, 8, 20]
         best = least_squares(misfit, [1.3, 0, 0, 0], bounds=bounds, max_nfev=60).x
-        alpha, rate, variance = best[0], math.exp(best[1]), math.exp(best[2])
-        alpha = 1.0 if abs(alpha - 1) < 1e-3 else alpha
+        alpha = 1.0 if abs(best[0] - 1) < 1e-3 else best[0]
+        rate, variance = map(math.exp, best[1:3])
         power = variance * rate**2 / (alpha * abs(alpha - 1) or 1)
         tempering = min(power, 0.999 * _TEMPERING_RANGE[1]) ** (1 / alpha)
         scale = math.sqrt(variance / _Tilted(alpha, tempering).variance)
@@ -118,7 +140,8 @@ class _Tilted:
         self.variance = (alpha * abs(alpha - 1) or 1) * rate ** (alpha - 2)
         if alpha == 1:
             self.stable = Stable(1, 1, math.pi / 2)
-            self.log_mass, self.mean = rate * math.log(rate), -1 - math.log(rate)
+            self.log_mass = rate * math.log(rate)
+            self.mean = -1 - math.log(rate)
         else:
             self.stable = Stable(alpha, 1, abs(math.cos(math.pi * alpha / 2)) ** (1 / alpha))
             self.log_mass = math.copysign(rate**alpha, alpha - 1)
@@ -129,7 +152,8 @@ class _Tilted:
 
     @functools.cached_property
     def table(self) -> Table:
-        alpha, deviation = self.alpha, math.sqrt(self.variance)
+        alpha = self.alpha
+        deviation = math.sqrt(self.variance)
         high = self.mean + 10 * deviation + 40 / self.rate
         if alpha < 0.7 and self.rate**alpha < 30:  # the mass spreads over decades above zero
             edge = alpha * (100 / (1 - alpha)) ** (1 - 1 / alpha)

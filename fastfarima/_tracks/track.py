@@ -183,38 +183,3 @@ def unchecked_track(positions: np.ndarray, frames: np.ndarray, name: Any, part: 
     track = object.__new__(Track)
     checks.settle(track, positions=positions, frames=frames, id=name, part=part)
     return track
-
-
-@public
-def track_msd(track: Any, lags: Any) -> Any:
-    """The mean squared distance moved in each lag. Pairs of frames that touch a gap are left out.
-
-    Parameters
-    ----------
-    track : Track or array_like
-        An array has the axes (frame, axis).
-    lags : int or list of int
-        In frames.
-
-    Returns
-    -------
-    float or ndarray
-
-    Examples
-    --------
-    >>> frames = [0, 1, 2, 10, 11, 12]
-    >>> ff.track_msd(ff.Track([[k, 0] for k in frames], frames), [1, 2])
-    array([1., 4.])
-    """
-    positions = (track if isinstance(track, Track) else Track(track)).positions
-    steps = checks.integers("lags", lags)
-    if max(steps) >= len(positions):
-        raise InputError(
-            f"a lag of {max(steps)} needs more than the track's {len(positions)} frames"
-        )
-
-    def at(lag: int) -> float:
-        squares = ((positions[lag:] - positions[:-lag]) ** 2).sum(axis=1)
-        return float(np.nanmean(squares)) if not np.isnan(squares).all() else np.nan
-
-    return np.array([at(lag) for lag in steps]) if np.ndim(lags) else at(steps[0])

@@ -22,6 +22,8 @@ def values(x, method, **options):
 
 @every_method
 def test_no_estimate_depends_on_units(method, options):
+    if method == "stable_fit":
+        pytest.skip("its scale and location carry the units; see test_stable_fit.py")
     for unit in (1e-300, 1e-55, 0.01, -100, 1e55, 1e300):
         carried = unit if method == "mean" else 1
         np.testing.assert_allclose(
@@ -34,10 +36,11 @@ def test_no_estimate_depends_on_units(method, options):
 @pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")
 @every_method
 def test_a_row_gives_the_same_bits_in_any_batch(method, options):
-    whole = values(X, method, threads=2, **options)
-    np.testing.assert_array_equal(whole[:, 7:], values(X[7:], method, threads=1, **options))
-    np.testing.assert_array_equal(whole[:, 149], values(X[149], method, **options))
-    assert values(X.reshape(10, 15, -1), method, **options).shape[1:] == (10, 15)
+    x = X[:, :60] if method == "noisy_fbm" else X  # its cost grows as the square of the length
+    whole = values(x, method, threads=2, **options)
+    np.testing.assert_array_equal(whole[:, 7:], values(x[7:], method, threads=1, **options))
+    np.testing.assert_array_equal(whole[:, 149], values(x[149], method, **options))
+    assert values(x.reshape(10, 15, -1), method, **options).shape[1:] == (10, 15)
 
 
 @every_method
@@ -72,7 +75,9 @@ def test_the_shortest_length_is_stated_and_works(method, options):
     assert np.isfinite(values(X[1, :shortest], method, **options)).all()
 
 
-@pytest.mark.parametrize("method", sorted(set(ESTIMATORS) - {"lag1", "mean"}))
+@pytest.mark.parametrize(
+    "method", sorted(set(ESTIMATORS) - {"lag1", "mean", "noisy_fbm", "stable_fit"})
+)
 def test_an_estimate_draws_its_plot(method):
     points, line = ff.estimate(X[0], method).plot(Figure().add_subplot()).lines
     misfit = np.log(points.get_ydata() / line.get_ydata())

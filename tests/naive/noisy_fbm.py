@@ -53,3 +53,29 @@ def posterior(positions, blur, ratios, log_prior, noise=None, hursts=None):
     masses /= masses.sum()
     median = np.interp(0.5, np.cumsum(masses) - masses / 2, hursts)
     return median, np.sqrt(masses @ hursts**2 - (masses @ hursts) ** 2)
+
+
+def andi_design(points, each, rng):
+    """True H and noisy paths: 39 exponents, steps of unit deviation, and 3 levels of noise."""
+    hursts = np.arange(1, 40) / 40
+    noises = np.tile([0.1, 0.5, 1.0], each)[:, None]
+    paths = []
+    for H in hursts:
+        steps = np.diff(observe(H, points, 3 * each, rng), axis=0).T
+        steps /= steps.std(axis=1, keepdims=True)
+        path = np.pad(steps.cumsum(axis=1), [(0, 0), (1, 0)])
+        paths.append(path + noises * rng.normal(size=path.shape))
+    return np.repeat(hursts, 3 * each), np.concatenate(paths)
+
+
+def observe(H, points, axes, rng, noise=0.0, blur=0.0):
+    """Positions by (frame, axis). Blur is a mean over instants, and owes nothing to G."""
+    instants = (np.arange(8) + 0.5) / 8 * blur if blur else np.zeros(1)
+    times = np.add.outer(np.arange(1, points + 1), instants).ravel()
+    powers = times ** (2 * H)
+    covariance = (
+        np.add.outer(powers, powers) - abs(np.subtract.outer(times, times)) ** (2 * H)
+    ) / 2
+    motion = np.linalg.cholesky(covariance) @ rng.normal(size=(times.size, axes))
+    positions = motion.reshape(points, instants.size, axes).mean(axis=1)
+    return positions + noise * rng.normal(size=positions.shape)

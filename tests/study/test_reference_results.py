@@ -115,5 +115,5 @@ def test_the_shootout_holds_every_estimator_of_memory():
     from fastfarima._estimators.registry import ESTIMATORS
 
     rows = summary("shootout", 5)
-    assert set(rows.index.get_level_values("estimator")) >= set(ESTIMATORS) - {"mean"}
+    assert set(rows.index.get_level_values("estimator")) >= set(ESTIMATORS) - {"mean", "stable_fit"}
     assert rows["mean"].notna().all()

@@ -1,0 +1,116 @@
+"""The stable law by maximum likelihood. Points are (alpha, beta, log scale, loc) in S0."""
+
+import math
+
+import numpy as np
+
+from .._core.errors import InputError
+from .stable_distribution import s0_values
+from .stable_fit import Parameters, by_regression
+
+LEAST_ALPHA = 0.1
+# At alpha = 2 and |beta| = 1 a tail vanishes and its log has no slope, so the search stops short.
+_EDGE = 1e-4
+_LOWER = np.array([LEAST_ALPHA, _EDGE - 1, -math.inf, -math.inf])
+_UPPER = np.array([2 - _EDGE, 1 - _EDGE, math.inf, math.inf])
+_NUDGE = 1e-5  # for slopes
+_ENOUGH = 1e-3  # a gain in log likelihood, worth a twentieth of a standard error
+_ROUNDS, _HALVINGS = 80, 12
+
+# Six nodes around each value give a polynomial; their fifth difference shows where it fails.
+_OFFSETS = np.arange(-2, 4)
+_TO_POWERS = np.linalg.inv(np.vander(_OFFSETS.astype(float), increasing=True))
+_FIFTH_DIFFERENCE = np.array([-1.0, 5, -10, 10, -5, 1])
+_SPACING, _ROUGH = 0.15, 0.01
+
+
+def by_likelihood(x: np.ndarray) -> Parameters:
+    return with_covariance(x)[0]
+
+
+def with_covariance(x: np.ndarray) -> tuple[Parameters, np.ndarray]:
+    """The fit, and the covariance of alpha, beta, log scale and loc / scale from the scores."""
+    alpha, beta, unit, origin = by_regression(x)
+    standard = (x - origin) / unit
+    start = np.array([np.clip(alpha, 0.3, 1.95), np.clip(beta, -0.8, 0.8), 0.0, 0.0])
+    point, scores = _climb(standard, start)
+    covariance = np.linalg.pinv(scores.T @ scores, rcond=1e-15, hermitian=True)
+    alpha, beta, log_scale, loc = point.tolist()
+    scale = math.exp(log_scale)
+    if alpha >= _UPPER[0] - 1e-12:
+        alpha, beta = 2.0, 0.0
+        loc, scale = standard.mean(), standard.std() / math.sqrt(2)
+    elif abs(beta) >= _UPPER[1] - 1e-12:
+        beta = math.copysign(1, beta)
+    return (alpha, beta, unit * scale, origin + unit * loc), covariance
+
+
+def _climb(x: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Steps of Berndt, Hall, Hall and Hausman within the bounds: regress 1 on the scores."""
+    from scipy.optimize import lsq_linear
+
+    value, scores = _likelihood(x, point)
+    ones = np.ones(x.size)
+    for _ in range(_ROUNDS):
+        room = np.maximum(_LOWER - point, -1), np.minimum(_UPPER - point, 1)
+        step = lsq_linear(scores, ones, room, method="bvls").x
+        changes = scores @ step
+        slope = changes.sum()
+        if slope - changes @ changes / 2 < _ENOUGH:
+            break
+        step[3] *= math.exp(point[2])
+        for _ in range(_HALVINGS):
+            trial = np.clip(point + step, _LOWER, _UPPER)
+            trial_value, trial_scores = _likelihood(x, trial)
+            if trial_value > value + slope / 10:
+                break
+            step /= 2
+            slope /= 2
+        else:
+            break
+        point, value, scores = trial, trial_value, trial_scores
+        if point[2] < -15:
+            raise InputError(
+                "the stable likelihood has no maximum: it grows as the scale shrinks around one "
+                'value, as it does with many ties; fit by "regression"'
+            )
+    return point, scores
+
+
+def _likelihood(x: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray]:
+    """The log likelihood, and each value's slopes by alpha, beta, log scale and loc / scale."""
+    alpha, beta, log_scale, loc = point.tolist()
+    z = (x - loc) / math.exp(log_scale)
+    logs, by_alpha, by_beta, by_position = _interpolated(np.arcsinh(z), alpha, beta, _SPACING)
+    by_z = by_position / np.hypot(1, z)
+    scores = np.stack([by_alpha, by_beta, -1 - z * by_z, -by_z], axis=1)
+    return logs.sum() - x.size * log_scale, scores
+
+
+def _exact(positions: np.ndarray, alpha: float, beta: float) -> np.ndarray:
+    """The log density at sinh(positions), and its slopes by alpha, beta and position."""
+    z = np.sinh(positions)
+    logs, further = np.split(
+        s0_values(np.append(z, np.sinh(positions + _NUDGE)), alpha, beta)[1], 2
+    )
+    nudged = [s0_values(z, alpha + _NUDGE, beta)[1], s0_values(z, alpha, beta + _NUDGE)[1], further]
+    return np.vstack([logs, (np.array(nudged) - logs) / _NUDGE])
+
+
+def _interpolated(positions: np.ndarray, alpha: float, beta: float, spacing: float) -> np.ndarray:
+    """As `_exact`, from even nodes. Where the density bends sharply, finer nodes take over."""
+    cells = np.floor(positions / spacing)
+    occupied, which = np.unique(cells, return_inverse=True)
+    nodes, stencils = np.unique(occupied[:, None] + _OFFSETS, return_inverse=True)
+    if nodes.size >= positions.size or spacing < 1e-6:
+        return _exact(positions, alpha, beta)
+    around = _exact(nodes * spacing, alpha, beta)[:, stencils.reshape(-1, _OFFSETS.size)]
+    coefficients = around @ _TO_POWERS.T
+    shares = positions / spacing - cells
+    values = np.zeros((4, positions.size))
+    for power in reversed(range(_OFFSETS.size)):
+        values = values * shares + coefficients[:, which, power]
+    rough = (abs(around[0] @ _FIFTH_DIFFERENCE) > _ROUGH)[which]
+    if rough.any():
+        values[:, rough] = _interpolated(positions[rough], alpha, beta, spacing / 4)
+    return values

@@ -1,0 +1,96 @@
+"""Fits of the stable law, as an estimator and by maximum likelihood."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fastfarima as ff
+from tests.naive.stable_information import bound
+from tests.statistics import Z, rate_score
+
+every_way = pytest.mark.parametrize("by", ["regression", "quantile", "mle"])
+X = ff.Stable(1.4, 0.5, 2.0, 3.0).sample((3, 400), rng=1)
+
+
+def fitted(x, by):
+    return np.array(list(ff.estimate(x, "stable_fit", by=by).parameters.values()))
+
+
+@every_way
+def test_a_row_gives_what_the_law_gives_in_any_units(by):
+    expected = np.array(dataclasses.astuple(ff.Stable.fit(X[1], by))[:4])
+    assert fitted(X, by)[:, 1].tolist() == expected.tolist()
+    for unit in (1e-300, -7, 1e300):
+        carried = [1, np.sign(unit), abs(unit), unit]
+        assert_allclose(fitted(X[1] * unit, by) / carried, expected, atol=2e-3)
+
+
+@every_way
+def test_a_row_of_ties_fails_alone(by):
+    x = X.copy()
+    x[1, :350] = 0
+    with pytest.warns(ff.FailedEstimateWarning, match="1 of 3"):
+        found = fitted(x, by)
+    assert np.isnan(found[:, 1]).all()
+    assert found[:, 2].tolist() == fitted(X[2], by).tolist()
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0.3), (1.3, -0.9), (1.8, 0.0)])
+def test_no_nearby_law_is_likelier(alpha, beta):
+    x = ff.Stable(alpha, beta).sample(300, rng=2)
+    law = ff.Stable.fit(x, "mle")
+    best = np.log(law.pdf(x)).sum()
+    for name in ("alpha", "beta", "scale", "loc"):
+        for step in (-0.02, 0.02):
+            other = dataclasses.replace(law, **{name: getattr(law, name) + step})
+            assert np.log(other.pdf(x)).sum() < best + 5e-3
+    assert np.log(ff.Stable.fit(x, "quantile").pdf(x)).sum() < best - 0.1
+
+
+def test_the_likelihood_reaches_the_edges():
+    x = np.linspace(-1, 1, 200)
+    law = ff.Stable.fit(x, "mle")
+    assert (law.alpha, law.beta) == (2, 0)
+    assert law.variance == pytest.approx(x.var())
+    levy = 1 / np.random.default_rng(3).normal(size=500) ** 2
+    law = ff.Stable.fit(levy, "mle")
+    assert (law.alpha, law.beta) == (pytest.approx(0.5, abs=0.08), 1)
+    assert law.pdf(levy).all()
+
+
+def test_a_study_knows_the_true_law(tmp_path):
+    study = ff.Study(
+        models=[ff.ARFIMA(0, noise=ff.Stable(1.5, 0.5, 2.0))],
+        estimators=[{"method": "stable_fit", "by": "quantile"}],
+        n=[2000],
+        replicates=30,
+        seed=1,
+    )
+    summary = study.run(tmp_path / "fit.h5", progress=False).summary().set_index("parameter")
+    assert summary.truth.to_dict() == {"alpha": 1.5, "beta": 0.5, "scale": 2.0, "loc": 0.0}
+    assert (abs(summary.bias) < Z * summary.bias_se).all()
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(
+    ("alpha", "beta", "published"),
+    [(1.0, 0, 1.10), (1.5, 0, 1.54), (1.8, 0, 1.38), (1.2, 0.9, None), (1.6, -0.9, None)],
+)
+def test_the_likelihood_is_efficient_and_its_intervals_cover(alpha, beta, published):
+    least = bound(alpha, beta)
+    if published:
+        assert least[0] == pytest.approx(published, rel=0.03)
+    x = ff.Stable(alpha, beta).sample((400, 1000), rng=4)
+    truth = np.array([[alpha], [beta], [1]])
+    estimate = ff.estimate(x, "stable_fit", by="mle")
+    found = np.array([estimate.alpha, estimate.beta, estimate.scale])
+    ratios = np.sqrt(1000 * ((found - truth) ** 2).mean(axis=1)) / least
+    print(alpha, beta, ratios)
+    assert ratios.max() < 1.15
+    rough = np.sqrt(1000 * ((fitted(x, "quantile")[:3] - truth) ** 2).mean(axis=1)) / least
+    assert rough.max() > 1.15
+    for name, value in [("alpha", alpha), ("scale", 1)] + [("loc", 0)] * (alpha > 1):
+        lower, upper = estimate.interval(0.9, name)
+        assert rate_score((lower < value) & (value < upper), 0.9) < Z
