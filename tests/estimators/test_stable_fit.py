@@ -70,7 +70,7 @@ def test_a_study_knows_the_true_law(tmp_path):
     )
     summary = study.run(tmp_path / "fit.h5", progress=False).summary().set_index("parameter")
     assert summary.truth.to_dict() == {"alpha": 1.5, "beta": 0.5, "scale": 2.0, "loc": 0.0}
-    assert (abs(summary.bias) < Z * summary.bias_se).all()
+    assert (abs(summary.bias) < Z * summary.bias_mcse).all()
 
 
 @pytest.mark.verify
