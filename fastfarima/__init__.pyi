@@ -1,9 +1,9 @@
 from ._api.analysis import Analysis as Analysis
 from ._api.analysis import analyze as analyze
 from ._api.results import Results as Results
-from ._api.results import load as load
-from ._api.results import merge as merge
-from ._api.results import status as status
+from ._api.stored import load as load
+from ._api.stored import merge as merge
+from ._api.stored import status as status
 from ._api.study import Study as Study
 from ._core.errors import BoundaryWarning as BoundaryWarning
 from ._core.errors import DataWarning as DataWarning

@@ -70,7 +70,7 @@ def _run_study(study: Any, arguments: Namespace, executor: Executor | None) -> A
 def _present(results: Any, with_plots: bool) -> None:
     from .results import plots_folder
 
-    print(f"{results.table()}\n\nresults: {results.path}", flush=True)
+    print(f"{results.table(brief=True)}\n\nresults: {results.path}", flush=True)
     if with_plots:
         folder = plots_folder(results.path)
         results.plot(folder)

@@ -1,8 +1,10 @@
 """The look of every figure. Matplotlib is imported on first use, and no global style is set."""
 
-import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from . import checks
+from .files import PathLike, output_path, replacing, unnamed_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,6 +14,15 @@ INK, GREY = "#222222", "#8a8a8a"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then Paul Tol's.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#999933")
 MARKERS = "os^DvP*"
+FORMATS = ("pdf", "png", "svg")
+_OTHER_FORMATS = ("eps", "ps", "jpg", "jpeg", "tif", "tiff", "pgf")
+_MARK = "fastfarima figure"  # by which our own earlier output is known
+# A date would make equal figures differ.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": _MARK},
+    "pdf": {"Creator": _MARK, "CreationDate": None},
+    "svg": {"Creator": _MARK, "Date": None},
+}
 
 
 def literal(text: str) -> str:
@@ -47,7 +58,8 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     if ax is None:
         from matplotlib import pyplot
 
-        _style(ax := pyplot.subplots(layout="constrained")[1])
+        _, ax = pyplot.subplots(layout="constrained")
+        _style(ax)
     return ax
 
 
@@ -55,21 +67,35 @@ def title(ax: "Axes", text: str) -> None:
     ax.set_title(literal(text), fontsize=9, y=1.0)  # a fixed y spares a slow search for room
 
 
-def render(figure: "Figure", target: Path | io.BytesIO, file_format: str, dpi: int = 200) -> None:
+def render(figure: "Figure", file: BinaryIO, file_format: str, dpi: int = 200) -> None:
     import matplotlib
 
-    # Journals refuse Type 3 fonts, and a date would make equal figures differ.
-    settings: Any = {"pdf.fonttype": 42}
-    metadata = {"CreationDate": None} if file_format == "pdf" else None
+    settings: Any = {"pdf.fonttype": 42, "svg.hashsalt": _MARK}  # journals refuse Type 3 fonts
     with matplotlib.rc_context(settings):
-        figure.savefig(target, format=file_format, dpi=dpi, metadata=metadata)
+        figure.savefig(file, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
 
 
 def save(figure: "Figure", folder: Path, name: str) -> list[Path]:
-    """As PNG and PDF."""
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / f"{name}.{file_format}" for file_format in ("png", "pdf")]
-    for path in paths:
-        render(figure, path, path.suffix[1:])
-        figure.set_layout_engine("none")  # laid out once is enough
+    """As PNG and PDF, under names that the user did not give."""
+    paths = []
+    for file_format in ("png", "pdf"):
+        path = unnamed_path(folder / f"{name}.{file_format}", _MARK)
+        with replacing(path) as file:
+            render(figure, file, file_format)
+        figure.set_layout_engine(None)  # laid out once is enough
+        paths.append(path)
     return paths
+
+
+def names_a_figure(path: Path) -> bool:
+    """Rather than a folder."""
+    return path.suffix[1:].lower() in (*FORMATS, *_OTHER_FORMATS)
+
+
+def save_as(figure: "Figure", path: PathLike, *inputs: PathLike | None) -> Path:
+    """In the file that the user named, in the format of its ending."""
+    file_format = checks.choice("figure format", Path(path).suffix[1:].lower(), FORMATS)
+    target = output_path(path, *inputs)
+    with replacing(target) as file:
+        render(figure, file, file_format, dpi=300)
+    return target

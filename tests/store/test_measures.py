@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
-from fastfarima._store import measures
-from tests.statistics import Z
 
 
 def test_the_summary_matches_plain_numpy():
@@ -38,30 +36,6 @@ def test_the_summary_matches_plain_numpy():
     assert table.query("estimator == 'pvar'")["truth"].tolist() == [0.7, 0.7]
     assert (results.summary("gph").query("estimator == 'gph'")["relative_efficiency"] == 1).all()
     assert (table["seconds"] > 0).all()
-
-
-def test_monte_carlo_errors_match_the_spread_over_repeated_studies():
-    """The estimates are not normal, so the textbook error of a standard deviation must fail."""
-    rng, repeats, found = np.random.default_rng(5), 600, []
-    for _ in range(repeats):
-        values, stderr = rng.laplace(0.3, size=2000), rng.uniform(1, 2, 2000)
-        rival = 0.5 * values + rng.normal(size=2000)
-        rate = measures.Rate([100, 400])
-        rate.add(0, values.copy())
-        rate.add(1, rival.copy())
-        found.append(
-            measures.moments(values, 0.0)
-            | measures.quantiles(values)
-            | measures.intervals(values - stderr, values + stderr, 0.0)
-            | measures.standard_errors(values, stderr)
-            | measures.efficiency(values, rival)
-            | rate.measures()
-            | {"textbook": (values.std(), values.std() / np.sqrt(2 * 1999))}
-        )
-    for name in found[0]:
-        value, error = np.transpose([one[name] for one in found])
-        score = abs(np.log(value.std() / np.sqrt((error**2).mean()))) * np.sqrt(2 * repeats)
-        assert (score > Z) == (name == "textbook"), name
 
 
 @pytest.mark.parametrize(

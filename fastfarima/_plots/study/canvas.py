@@ -1,0 +1,180 @@
+"""The frame of a figure: its panels, their titles and shared scales, the legend and the notes."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._store.summary.keys import combinations
+from ..._store.summary.marks import all_of, legend
+from .labels import visible_length, wrapped
+from .plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FONT, SMALL = 8, 7  # points
+CHARACTER = 0.058  # inches, on average, in the small font
+LINE = 0.135
+_PAGE = 9.0
+
+
+@dataclass(frozen=True)
+class Panel:
+    ax: "Axes"
+    rows: "pd.DataFrame"
+    is_first: bool  # of those that share its vertical scale, in its row
+    is_lowest: bool
+
+
+def _wrap(count: int, width: float, height: float) -> int:
+    """Panels across: as few as keep the figure on a page, in rows that are about full."""
+    across = max(1, math.floor(width / 2.1))
+    while math.ceil(count / across) * height > _PAGE and width / (across + 1) > 1.3:
+        across += 1
+    return math.ceil(count / math.ceil(count / across))
+
+
+def _style(ax: "Axes") -> None:
+    ax.tick_params(which="both", labelsize=SMALL, width=0.6, pad=2)
+    ax.tick_params(length=2.5)
+    for spine in ax.spines.values():
+        spine.set_linewidth(0.6)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_fontsize(FONT)
+        axis.get_offset_text().set_fontsize(SMALL)
+
+
+class Canvas:
+    def __init__(self, plan: Plan, lines: int = 0, margin: float = 0.5) -> None:
+        """With `lines`, a panel lists that many names, which take `margin` inches on the left."""
+        from matplotlib.figure import Figure
+
+        self.plan = plan
+        self.notes = list(plan.notes)
+        wish = plan.wish
+        listed_height = 0.3 + LINE * lines
+        places = self._places(wish.width - margin + 0.5, listed_height if lines else 1.6)
+        down, across = places.max(axis=0) + 1
+        self.panel_width = (wish.width - margin) / across - 0.1
+        shaped = np.clip(0.75 * self.panel_width, 1.15, 3.0 if down == 1 else 2.0)
+        self._height = 0.4 + down * (max(listed_height, 0.8) if lines else shaped)
+        self.figure: Figure = Figure(figsize=(wish.width, self._height), layout="constrained")
+        self.panels = self._make_panels(places, down, across)
+
+    def _places(self, width: float, height: float) -> np.ndarray:
+        """Each row's panel, as (down, across)."""
+        plan, wish = self.plan, self.plan.wish
+        if not plan.grid:
+            panel, firsts = combinations(plan.table, plan.panels)
+            across = _wrap(firsts.size, width, height)
+            if len(plan.panels) == 2:
+                last = combinations(plan.table, plan.panels[1:])[1].size
+                if firsts.size % last == 0 and 1 < last <= width / 1.6:
+                    across = last
+            return np.column_stack(np.divmod(panel, across))
+        down = [wish.row] if wish.row else []
+        side = [wish.col] if wish.col else []
+        (down if wish.col else side).extend(plan.panels)
+        return np.column_stack([combinations(plan.table, keys)[0] for keys in (down, side)])
+
+    def _make_panels(self, places: np.ndarray, down: int, across: int) -> list[Panel]:
+        plan = self.plan
+        grid = self.figure.add_gridspec(down, across)
+        filled = sorted(set(map(tuple, places.tolist())))
+        scale = next((key for key in ("parameter", "quantity") if key in plan.panels), None)
+        self._scales = []
+        panels = []
+        title_lines = np.zeros(down)
+        for row, column in filled:
+            rows = plan.table[(places == (row, column)).all(axis=1)]
+            ax = self.figure.add_subplot(grid[row, column])
+            _style(ax)
+            keys = [key for key in (*plan.grid, *plan.panels) if key != scale]
+            title = plan.labels.settings(rows.iloc[0], keys)
+            title = wrapped(title, int(self.panel_width / CHARACTER / 1.1))
+            ax.set_title(title, fontsize=FONT, y=1.0, pad=3)
+            title_lines[row] = max(title_lines[row], len(title.splitlines()))
+            self._scales.append(rows[scale or "quantity"].iloc[0] if scale else "")
+            continues = (row, column - 1) in filled and self._scales[-2] == self._scales[-1]
+            panels.append(Panel(ax, rows, not continues, (row + 1, column) not in filled))
+        self._height += 0.15 * title_lines.sum()
+        return panels
+
+    def share(self, values: str, places: bool = True) -> None:
+        """One scale on the axis `values` for each quantity, and one for all on the other axis."""
+        firsts: dict[str, Axes] = {}
+        for panel, scale in zip(self.panels, self._scales, strict=True):
+            first = firsts.setdefault(scale, panel.ax)
+            ax, very_first = panel.ax, self.panels[0].ax
+            along, other = (ax.sharey, ax.sharex) if values == "y" else (ax.sharex, ax.sharey)
+            if ax is not first:
+                along(first)
+            if ax is not very_first and places:
+                other(very_first)
+
+    def groups(self) -> list[list[Panel]]:
+        """The panels that share a scale of values."""
+        pairs = list(zip(self.panels, self._scales, strict=True))
+        return [[p for p, own in pairs if own == scale] for scale in dict.fromkeys(self._scales)]
+
+    def name_axes(self, panel: Panel, x: str, y: str, every_x: bool = False) -> None:
+        """Only on the outside of the grid."""
+        lowest = panel.is_lowest or every_x
+        panel.ax.tick_params(labelleft=panel.is_first, labelbottom=lowest)
+        if panel.is_first:
+            panel.ax.set_ylabel(wrapped(y, 30))
+        if lowest:
+            panel.ax.set_xlabel(wrapped(x, int(self.panel_width / CHARACTER / 1.1)))
+
+    def name_places(self, ax: "Axes", places: Any, names: list[str]) -> None:
+        """Ticks along the bottom, slanted if they would touch."""
+        longest = max(map(visible_length, names))
+        if (longest + 1) * CHARACTER * len(names) <= self.panel_width:
+            ax.set_xticks(places, names)
+            return
+        step = math.ceil(len(names) * 0.13 / self.panel_width)
+        slant: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        ax.set_xticks(list(places)[::step], names[::step], **slant)
+        if ax is self.panels[-1].ax:
+            self._height += 0.7 * CHARACTER * longest
+
+    def finish(self, entries: list[tuple[str, Any]], partial: bool) -> "Figure":
+        """Add the legend, whose entries are in the order drawn, and the notes."""
+        width = self.plan.wish.width
+        if entries:
+            names = [wrapped(name, int((width - 0.6) / CHARACTER)) for name, _ in entries]
+            columns = _legend_columns(names, width)
+            self.figure.legend(
+                [handle for _, handle in entries],
+                names,
+                loc="outside upper center",
+                ncols=columns,
+                frameon=False,
+                fontsize=SMALL,
+                handlelength=2.6,
+                columnspacing=1.2,
+                labelspacing=0.3,
+                borderaxespad=0.1,
+            )
+            self._height += 0.1 + LINE * math.ceil(len(names) / columns)
+        notes = [*self.notes, *legend(all_of(self.plan.table["marks"]))]
+        if partial:
+            notes.insert(0, "partial result")
+        if notes:
+            text = wrapped("; ".join(dict.fromkeys(notes)), int(width / CHARACTER) - 2)
+            self.figure.supxlabel(text, x=0.01, ha="left", fontsize=SMALL, color="#444444")
+            self._height += 0.05 + 0.12 * len(text.splitlines())
+        self.figure.set_figheight(self.plan.wish.height or self._height)
+        return self.figure
+
+
+def _legend_columns(names: list[str], width: float) -> int:
+    lengths = [0.48 + CHARACTER * visible_length(name) for name in names]
+    for columns in range(len(names), 1, -1):
+        if sum(part.max() for part in np.array_split(np.array(lengths), columns)) <= width:
+            return math.ceil(len(names) / math.ceil(len(names) / columns))
+    return 1

@@ -1,0 +1,126 @@
+"""The figures that a study gets unasked: each scenario of a small one, or a large one pooled."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..._core import figures
+from ..._core.errors import DataWarning, warn
+from ..._core.files import output_folder
+from ..._store.summary.keys import distinct
+from ..._store.summary.ranking import contested
+from ..._store.summary.source import Source
+from .drawing import draw
+from .plan import MOST_PANELS, Wish
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_PER_PAGE = 12
+_MOST_OF_A_SMALL_STUDY = 24  # panels of each kind
+_MOST_OF_EVERY_SCENARIO = 120
+_MOST_GROUPED = 4  # estimators that can share the box plots against n
+_MOST_CURVES = 8
+Wishes = dict[str, Wish]
+
+
+def _estimates(source: Source) -> "pd.DataFrame":
+    """The summary's rows that are not of tests, and have something to draw."""
+    summary = source.summary()
+    tests = summary["estimator"][summary["parameter"] == "p_value"]
+    return summary[~summary["estimator"].isin(tests) & summary["median"].notna()]
+
+
+def _scenario_kinds(source: Source, rows: "pd.DataFrame") -> dict[str, tuple[Wish, int]]:
+    """Each kind of figure that shows single scenarios, and its panels for one of them."""
+    lengths, parameters = rows["n"].nunique(), rows["parameter"].nunique()
+    widest = rows.groupby("parameter")["estimator"].nunique().max()
+    several = rows["estimator"].nunique() > 1
+    by = "estimator" if several else None
+    kinds = {}
+    if parameters > 1 and not several:
+        kinds["consistency"] = Wish("box", x="parameter", row="n", col="scenario"), 4
+    elif widest == 1 or (lengths > 1 and widest <= _MOST_GROUPED):
+        kinds["consistency"] = Wish("box", x="n", by=by, each=("scenario",)), parameters
+    if widest > 1:
+        wish = Wish("box", x="estimator", each=("scenario", "n"))
+        kinds["comparison"] = wish, parameters * lengths
+    for measure in ("bias", "variance") if lengths > 1 else ():
+        if rows[measure].notna().any():
+            wish = Wish("curve", x="n", by=by, measure=measure, each=("scenario",))
+            kinds[measure] = wish, parameters
+    return kinds
+
+
+def _scenario_pages(source: Source, rows: "pd.DataFrame") -> Wishes:
+    scenarios = rows["scenario"].unique().tolist()
+    where = {name: list(rows[name].unique()) for name in ("estimator", "parameter")}
+    pages = {}
+    for name, (wish, panels) in _scenario_kinds(source, rows).items():
+        having = rows["scenario"][rows[wish.measure or "median"].notna()].unique().tolist()
+        shown = having[: max(1, _MOST_OF_EVERY_SCENARIO // panels)]
+        if len(shown) < len(having):
+            count = f"{len(shown)} of {len(scenarios)}"
+            warn(f"the {name} plots show the first {count} scenarios", DataWarning)
+        step = max(1, _PER_PAGE // panels)
+        for page, start in enumerate(range(0, len(shown), step), 1):
+            chosen = where | {"scenario": shown[start : start + step]}
+            alone = len(shown) == 1 and panels == 1
+            paged = dataclasses.replace(wish, where=chosen, width=3.4 if alone else 7.0)
+            pages[f"{name}-{page:02}" if len(shown) > step else name] = paged
+    return pages
+
+
+def is_small(source: Source) -> bool:
+    rows = _estimates(source)
+    if rows.empty:
+        return True
+    panels = max(count for _, count in _scenario_kinds(source, rows).values())
+    fits = panels * rows["scenario"].nunique() <= _MOST_OF_A_SMALL_STUDY
+    return fits and panels <= MOST_PANELS and rows["estimator"].nunique() <= 40
+
+
+def _trend(rows: "pd.DataFrame", measure: str) -> Wish:
+    """Curves, unless there would be too many to follow."""
+    estimators = rows["estimator"][rows[measure].notna()].nunique()
+    kind = "curve" if estimators <= _MOST_CURVES else "heatmap"
+    return Wish(kind, measure=measure, most_panels=3 if kind == "heatmap" else 4)
+
+
+def _pooled_pages(source: Source, rows: "pd.DataFrame") -> Wishes:
+    pages = {}
+    if contested(rows):
+        pages["ranking"] = Wish("ranking", most_panels=3)
+    pages["comparison"] = Wish("box", x="estimator", most_panels=3)
+    for measure in ("rmse", "bias") if rows["rmse"].notna().any() else ("sd",):
+        if rows[measure].notna().any():
+            pages[measure] = _trend(rows, measure)
+    return pages
+
+
+def default_wishes(source: Source, every_scenario: bool = False) -> Wishes:
+    summary, rows = source.summary(), _estimates(source)
+    pages: Wishes = {}
+    if len(rows):
+        by_scenario = every_scenario or is_small(source)
+        pages |= (_scenario_pages if by_scenario else _pooled_pages)(source, rows)
+    tests = summary[summary["parameter"] == "p_value"]
+    if tests["rejection_rate"].notna().any():
+        pages["power"] = _trend(tests, "rejection_rate")
+    if "added_rmse" in summary and summary["added_rmse"].notna().any():
+        apart: Any = {"x": "scenario"} if distinct(summary, ["scenario"]) <= 30 else {"x": "add"}
+        pages["contamination"] = dataclasses.replace(_trend(rows, "added_rmse"), **apart)
+    return pages
+
+
+def default_figures(source: Source, every_scenario: bool = False) -> Iterator[tuple[str, "Figure"]]:
+    for name, wish in default_wishes(source, every_scenario).items():
+        yield name, draw(source, wish)
+
+
+def save_default_figures(source: Source, folder: Path, every_scenario: bool) -> list[Path]:
+    output_folder(folder)
+    drawn = default_figures(source, every_scenario)
+    return [path for name, figure in drawn for path in figures.save(figure, folder, name)]

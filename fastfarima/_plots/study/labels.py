@@ -1,0 +1,146 @@
+"""The words of a figure: mathematics for parameters, and proper names for estimators."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..._core import notation
+from ..._core.figures import literal
+from ..._store.summary.axes import Axes, method_and_options
+
+_NAMES = {
+    **{name: name.upper() for name in ("msd", "firt", "dfa", "gph", "arfima", "lfsn", "nig")},
+    **{name: name.upper() for name in ("garch", "mle")},
+    **{name: name.title() for name in ("whittle", "sperio", "higuchi", "velasco", "pareto")},
+    "rs": "R/S",
+    "mrs": "modified R/S",
+    "pvar": "$p$-variation",
+    "whittle_fgn": "Whittle for fGn",
+    "lag1": "lag-1 correlation",
+    "m_estimator": "M-estimator",
+    "noisy_fbm": "noisy fBm",
+    "two_step_elw": "two-step ELW",
+    "hou_perron": "Hou–Perron",
+    "hurvich_chen": "Hurvich–Chen",
+    "local_whittle_noise": "local Whittle with noise",
+    "kpss_test": "KPSS",
+    "vs_test": "V/S",
+    "qu_test": "Qu",
+    "ljung_box": "Ljung–Box",
+    "fgn": "fGn",
+    "student": "Student $t$",
+}
+_BARE = ("estimator", "method", "process", "law", "add", "label", "scenario")
+_ADDED = re.compile(r"(noise|localization|outliers|level_shifts|trend|gaps)_\w+|(ar|ma)\d+")
+_LONGEST = 48
+
+
+def term(name: str) -> str:
+    return notation.term(name, literal)
+
+
+def _words(text: str) -> str:
+    """A user's own text, cut short."""
+    return literal(text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…")
+
+
+def _proper(name: str) -> str:
+    if name in _NAMES:
+        return _NAMES[name]
+    if re.fullmatch(r"[a-z0-9_+]+", name):
+        return name.replace("_", " ").replace("whittle", "Whittle").replace("+", " + ")
+    return _words(name)
+
+
+def visible_length(text: str) -> int:
+    """About as many characters as are drawn."""
+    return len(re.sub(r"(?<!\\)\$|[{}^]|_(?=\{)", "", re.sub(r"\\[A-Za-z]+", "x", text)))
+
+
+def wrapped(text: str, characters: int) -> str:
+    """Broken at spaces outside mathematics."""
+    words = re.findall(r"(?:\\\$|\$[^$]*\$|[^ $])+", text)
+    lines = words[:1]
+    for word in words[1:]:
+        if visible_length(f"{lines[-1]} {word}") <= characters:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return "\n".join(lines)
+
+
+def of_measure(measure: str, parameters: Sequence[str]) -> str:
+    """Such as "RMSE of $d$"."""
+    name = term(measure)
+    if "p_value" in parameters or measure in ("at_bound", "seconds", "failed", "warned"):
+        return name
+    return f"{name} of {' or '.join(map(term, parameters))}" if len(parameters) < 3 else name
+
+
+class Labels:
+    def __init__(self, axes: Axes) -> None:
+        self._axes = axes
+        self._estimators = {
+            estimator["label"]: method_and_options(estimator)
+            for estimator in axes.layout.estimators
+        }
+
+    def estimator(self, label: str) -> str:
+        """The user's label as it is; one that was made up is written out."""
+        method, options = self._estimators.get(label, (label.partition("(")[0], {}))
+        if label == method:
+            return _proper(method)
+        if not label.startswith(f"{method}(") or not options:
+            return _words(label)
+        written = [self.setting(key, value) for key, value in options.items() if f"{key}=" in label]
+        return f"{_proper(method)} ({', '.join(written)})" if written else _words(label)
+
+    def scenario(self, index: int) -> str:
+        row = self._axes.scenarios.iloc[index]
+        if row["label"].split(" ")[0] != row["process"]:
+            return _words(row["label"])
+        return self.settings(row, self._axes.parameters, in_full=True)
+
+    def value(self, key: str, value: Any) -> str:
+        if key == "estimator":
+            return self.estimator(value)
+        if key == "scenario":
+            return self.scenario(int(value))
+        if key in ("parameter", "quantity"):
+            return term(value)
+        if key == "n":
+            return f"{value:,}"
+        mathematics = notation.as_mathematics(value)
+        if mathematics:
+            return f"${mathematics}$"
+        text = notation.value_text(value)
+        return _words(text) if key == "label" else _proper(text) or "none"
+
+    def setting(self, key: str, value: Any) -> str:
+        """Such as "$d = 0.2$"."""
+        if key in (*_BARE, "parameter", "quantity"):
+            return self.value(key, value)
+        if value is True:
+            return term(key)
+        mathematics = notation.as_mathematics(value)
+        if mathematics and notation.symbol(key):
+            return f"${notation.symbol(key)} = {{{mathematics}}}$"
+        return f"{term(key)} = {self.value(key, value)}"
+
+    def settings(self, row: Mapping[str, Any], keys: Sequence[str], in_full: bool = False) -> str:
+        """What a row has of the keys, without the terms and contaminations that are absent."""
+        present = [key for key in keys if notation.value_text(row[key])]
+        telling = [key for key in present if not (_ADDED.fullmatch(key) and row[key] == 0)]
+        if in_full:
+            telling = [key for key in telling if (key, row[key]) not in _GO_WITHOUT_SAYING]
+            if any(_ADDED.fullmatch(key) and "_" in key for key in telling):
+                telling = [key for key in telling if key != "add" or "shuffle" in row[key]]
+        elif sum(bool(_ADDED.fullmatch(key)) for key in present) < 2:
+            telling = present
+        if keys and not present:
+            return f"no {term(keys[0])}"
+        shown = telling or present[:1]
+        return ", ".join(self.setting(key, row[key]) for key in shown)
+
+
+_GO_WITHOUT_SAYING = (("law", "normal"), ("add", "none"), ("integrate", 0), ("burn_in", 0))
