@@ -31,7 +31,7 @@ class Placement:
 
     @property
     def changes_nothing(self) -> bool:
-        """Whether the two have the same estimates in the same places, under the same labels."""
+        """Whether the two have the same estimates in the same places, described alike."""
         moves = (self.scenarios, self.n, self.estimators)
         in_order = all(indices == list(range(len(indices))) for indices in moves)
         return in_order and _as_shown(self.source) == _as_shown(self.target)
@@ -167,4 +167,4 @@ def _parameters(layout: Layout, estimator: int) -> list[str]:
 def _as_shown(layout: Layout) -> list[object]:
     scenarios = [(entry["label"], entry["truth"]) for entry in layout.scenarios]
     estimators = [entry["label"] for entry in layout.estimators]
-    return [layout.description, layout.n, scenarios, estimators]
+    return [layout.with_replicates(1).study, scenarios, estimators]

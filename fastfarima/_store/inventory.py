@@ -16,11 +16,13 @@ from .layout import FORMAT_VERSION, Layout, Table
 from .migration import outdated_path
 from .pieces import (
     KIND,
+    PIECE,
     SCENARIO,
     START,
     STOP,
     SUFFIX,
     DamagedPiece,
+    Kind,
     Piece,
     Shard,
     name_stem,
@@ -30,6 +32,7 @@ from .ranges import Ranges
 from .result_file import ResultFile
 from .segment import Cells
 from .status import Status
+from .timings import Timings
 
 __all__ = ["Inventory", "Status"]
 
@@ -46,6 +49,7 @@ class Inventory:
     ) -> None:
         self.path = path
         self.damaged: list[Path] = []
+        self._timings = Timings()
         # Pieces come first: a merge elsewhere writes the result before it removes them.
         self.pieces = self._sound(_piece_paths(parts_folder(path), layout, shard))
         self.result = ResultFile(path, quiet=True) if path.exists() else None
@@ -53,9 +57,12 @@ class Inventory:
         self.has_own_result = self.result is not None
         if self.result is None:
             self._borrow(outdated_path(path))
+        if self.result:
+            self._count_time_of(self.result)
         self.pieces.sort(key=lambda piece: piece.started)
         self.shards = self.pieces[-1].shards if self.pieces else 1
         self.layout, self._placements = self._place_all(layout)
+        self.segments, self.kinds = self._index_all()
         self.coverage = Coverage(self.layout, self._stored())
         try:
             self.layout = inherit(self.layout, self._sources())
@@ -68,7 +75,7 @@ class Inventory:
         pieces = []
         for path in paths:
             try:
-                pieces.append(Piece.check(path))
+                pieces.append(Piece.check(path, self._timings))
             except DamagedPiece:
                 self.damaged.append(path)
             except FileNotFoundError:
@@ -83,6 +90,17 @@ class Inventory:
             self.result = ResultFile(aside, quiet=True)
             outdated = self.result.outdated
             self.merged = [part for part in self.result.stored() if part.scenario not in outdated]
+
+    def _count_time_of(self, result: ResultFile) -> None:
+        counts = np.zeros(result.seconds.shape)
+        for scenario, start, stop, cells in self.merged:
+            counts[scenario] += (stop - start) * result.layout.mask(cells)
+        totals = np.stack([counts * np.nan_to_num(result.seconds), counts], axis=1)
+        self._timings.add(result.layout, np.arange(len(counts)), totals)
+
+    def mean_seconds(self) -> np.ndarray:
+        """The time of one estimate, by scenario, n and column."""
+        return self._timings.means(self.layout, self.placement)
 
     def _place_all(self, wanted: Layout | None) -> tuple[Layout, dict[int, Placement]]:
         found: dict[int, tuple[Path | None, Layout]] = {}
@@ -115,39 +133,55 @@ class Inventory:
         """Of the result's layout, or a piece's."""
         return self._placements[id(source)]
 
-    def placed_index(self, piece: Piece) -> np.ndarray:
-        """A piece's index, with the scenarios numbered as in this study."""
-        index = piece.index.copy()
-        index[:, SCENARIO] = self.placement(piece.layout).scenario_array[index[:, SCENARIO]]
-        return index
+    def _index_all(self) -> tuple[np.ndarray, list[tuple[Placement, Kind, int]]]:
+        """All the pieces' indexes as one, and each kind with its placement and format version.
+
+        Scenarios are numbered as in this study, and kinds across the pieces.
+        """
+        counts = [len(piece.index) for piece in self.pieces]
+        segments = np.empty((sum(counts), PIECE + 1), np.int64)
+        kinds: dict[tuple[Placement, Kind, int], int] = {}
+        end = 0
+        for piece, count in zip(self.pieces, counts, strict=True):
+            placement = self.placement(piece.layout)
+            keys = [(placement, kind, piece.format_version) for kind in piece.kinds]
+            numbers = [kinds.setdefault(key, len(kinds)) for key in keys]
+            own = segments[end : end + count]
+            own[:, :PIECE] = piece.index
+            own[:, SCENARIO] = placement.scenario_array[own[:, SCENARIO]]
+            own[:, KIND] = np.array(numbers, int)[own[:, KIND]]
+            end += count
+        segments[:, PIECE] = np.repeat(np.arange(len(counts)), counts)
+        return segments, list(kinds)
 
     def _stored(self) -> Iterator[Stored]:
         if self.result:
             placement = self.placement(self.result.layout)
             for scenario, start, stop, cells in self.merged:
                 yield Stored(placement.scenarios[scenario], start, stop, placement.cells(cells))
-        by_cells: dict[Cells, list[np.ndarray]] = {}
-        for piece in self.pieces:
-            index = self.placed_index(piece)
-            for number, kind in enumerate(piece.kinds):
-                cells = self.placement(piece.layout).cells(kind.cells)
-                by_cells.setdefault(cells, []).append(index[index[:, KIND] == number, :KIND])
-        for cells, indexes in by_cells.items():
-            for scenario, start, stop in _joined(np.concatenate(indexes)):
+        by_cells: dict[Cells, list[int]] = {}
+        for number, (placement, kind, _) in enumerate(self.kinds):
+            by_cells.setdefault(placement.cells(kind.cells), []).append(number)
+        for cells, numbers in by_cells.items():
+            spans = self.segments[np.isin(self.segments[:, KIND], numbers), :KIND]
+            for scenario, start, stop in _joined(spans):
                 yield Stored(scenario, start, stop, cells)
 
     def _sources(self) -> list[Source]:
         """Oldest first."""
-        sources: dict[int, Source] = {}
+        sources = []
         if self.result:
             worked = {stored.scenario for stored in self.merged}
-            sources[0] = Source(self.path.name, self.placement(self.result.layout), worked)
+            sources.append(Source(self.path.name, self.placement(self.result.layout), worked))
+        by_layout: dict[int, list[Piece]] = {}
         for piece in self.pieces:
             if len(piece.index):
-                source = Source(piece.path.name, self.placement(piece.layout), set())
-                source = sources.setdefault(id(piece.layout), source)
-                source.scenarios.update(piece.index[:, SCENARIO].tolist())
-        return list(sources.values())
+                by_layout.setdefault(id(piece.layout), []).append(piece)
+        for pieces in by_layout.values():
+            counts = np.bincount(np.concatenate([piece.index[:, SCENARIO] for piece in pieces]))
+            worked = set(np.flatnonzero(counts).tolist())
+            sources.append(Source(pieces[0].path.name, self.placement(pieces[0].layout), worked))
+        return sources
 
     def builds(self) -> list[Table]:
         builds = list(self.result.builds) if self.result else []

@@ -4,17 +4,15 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 from .._core.errors import InputError, StorageError
 from .._core.files import DRAFT_SUFFIX, replacing
+from .gathering import Gatherer
 from .inventory import Inventory
 from .layout import FORMAT_VERSION, Layout
 from .pieces import STOP, DamagedPiece, parts_folder
 from .result_file import ResultFile
 from .result_writer import grid_of, write_result
 from .segment import Messages
-from .windows import Gatherer
 
 _RETRIES = 3
 
@@ -70,7 +68,7 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
         raise InputError(
             f"the study is incomplete, with {status.done:,} of {status.total:,} paths: "
             f"{'; '.join(status._gaps())}; "
-            "run what is missing, or merge with --partial"
+            "run what is missing, or merge with `partial=True`"
         )
     layout = inventory.layout
     old = inventory.result
@@ -78,7 +76,7 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
         layout = layout.with_replicates(old.layout.replicates)
     messages = Messages()
     windows = Gatherer(inventory, layout, messages).windows(grid_of(layout).chunk, checkpoint)
-    seconds = _mean_seconds(inventory)
+    seconds = inventory.mean_seconds()
     folder = parts_folder(inventory.path)
     folder.mkdir(exist_ok=True)
     with replacing(inventory.path, folder / f"{layout.digest}-merge") as file:
@@ -87,34 +85,6 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
         )
         if inventory.is_overtaken():  # that result may hold more than this one
             raise _Overtaken
-
-
-def _mean_seconds(inventory: Inventory) -> np.ndarray:
-    """The time of one estimate, by scenario, n and column."""
-    shares: dict[int, tuple[Layout, np.ndarray]] = {}
-
-    def totals_of(layout: Layout) -> np.ndarray:
-        """Seconds and counts, by (scenario, those two, n, column)."""
-        if id(layout) not in shares:
-            shape = (len(layout.scenarios), 2, len(layout.n), len(layout.columns))
-            shares[id(layout)] = (layout, np.zeros(shape))
-        return shares[id(layout)][1]
-
-    if inventory.result:
-        old = inventory.result
-        totals = totals_of(old.layout)
-        for scenario, start, stop, cells in inventory.merged:
-            totals[scenario, 1] += (stop - start) * old.layout.mask(cells)
-        totals[:, 0] = totals[:, 1] * np.nan_to_num(old.seconds)
-    for piece in inventory.pieces:
-        scenarios, timings = piece.timings()
-        totals_of(piece.layout)[scenarios] += timings
-    target = inventory.layout
-    overall = np.zeros((len(target.scenarios), 2, len(target.n), len(target.columns)))
-    for layout, totals in shares.values():
-        placement = inventory.placement(layout)
-        overall[np.ix_(placement.scenarios, [0, 1], placement.n, placement.columns)] += totals
-    return overall[:, 0] / np.where(overall[:, 1] > 0, overall[:, 1], np.nan)
 
 
 def _remove_drafts(folder: Path, prefix: str) -> None:

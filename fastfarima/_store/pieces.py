@@ -22,16 +22,19 @@ from .._core.files import replacing
 from .layout import FORMAT_VERSION, Layout, Table
 from .migration import stored_layout
 from .segment import MARKS, Cells, Segment, Work, join
+from .timings import Timings
 
 SUFFIX = ".piece"
 _SIGNATURE = b"ffpiece\n"
 _PREAMBLE = struct.Struct("<8sII")
 _LONGEST_HEADER = 1 << 30
-_BLOCK = 1 << 22
+_BLOCK = 1 << 18  # stays in the cache for its checksum
+_BUFFER = 1 << 16
 Shard = tuple[int, int]
 
 # The columns of a piece's index. A segment's bytes take the running CRC-32 from BEFORE to AFTER.
 SCENARIO, START, STOP, KIND, OFFSET, SIZE, BEFORE, AFTER = range(8)
+PIECE = 8  # a further column, where the indexes of many pieces are joined
 
 
 class DamagedPiece(Exception):
@@ -152,7 +155,24 @@ def _crc_of_the_rest(file: BinaryIO) -> int:
     return crc
 
 
-def _index_of_format_1(file: BinaryIO, header: Table) -> tuple[list[Kind], np.ndarray]:
+class _Contents(NamedTuple):
+    layout: Layout
+    kinds: list[Kind]
+    segments: np.ndarray  # the index
+    timings: np.ndarray
+
+
+def _rest_of_format_2(file: BinaryIO, header: Table, rest: bytes) -> _Contents:
+    layout_size, index_size = header["sizes"]
+    index = np.frombuffer(rest, "<i8", index_size // 8, layout_size).reshape(-1, 8).copy()
+    if len(index) and _crc_of_the_rest(file) != index[-1, AFTER]:
+        raise DamagedPiece
+    kinds = [_kind(*entry) for entry in header["kinds"]]
+    timings = np.frombuffer(rest[layout_size + index_size :], "<f8")
+    return _Contents(_layout(rest[:layout_size], 2), kinds, index, timings)
+
+
+def _rest_of_format_1(file: BinaryIO, header: Table, _: bytes) -> _Contents:
     kinds: dict[Kind, int] = {}
     index = np.zeros((len(header["segments"]), 8), np.int64)
     offset = crc = 0
@@ -166,7 +186,8 @@ def _index_of_format_1(file: BinaryIO, header: Table) -> tuple[list[Kind], np.nd
         offset += size
     if crc != header["checksum"]:
         raise DamagedPiece
-    return list(kinds), index
+    timings = np.array([totals for _, totals in sorted(header["timings"])], float)
+    return _Contents(_layout(json.dumps(header["layout"]).encode(), 1), list(kinds), index, timings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,42 +202,28 @@ class Piece:
     index: np.ndarray  # a row for each segment; its OFFSET counts from the file's start
 
     @classmethod
-    def check(cls, path: Path) -> "Piece":
-        """Read a piece through, or raise DamagedPiece."""
-        with path.open("rb") as file:
+    def check(cls, path: Path, timings: Timings) -> "Piece":
+        """Read a piece through and add to `timings`, or raise DamagedPiece."""
+        with path.open("rb", buffering=_BUFFER) as file:
             header, rest = _read_header(file)
             body = file.tell()
             version = header["format_version"]
-            if version == 1:
-                layout = _layout(json.dumps(header["layout"]).encode(), version)
-                kinds, index = _index_of_format_1(file, header)
-            else:
-                layout_size, index_size = header["sizes"]
-                layout = _layout(rest[:layout_size], version)
-                kinds = [_kind(*entry) for entry in header["kinds"]]
-                index = np.frombuffer(rest, "<i8", index_size // 8, layout_size)
-                index = index.reshape(-1, 8).copy()
-                if len(index) and _crc_of_the_rest(file) != index[-1, AFTER]:
-                    raise DamagedPiece
+            read = _rest_of_format_1 if version == 1 else _rest_of_format_2
+            layout, kinds, index, totals = read(file, header, rest)
+        shape = (-1, 2, len(layout.n), len(layout.columns))
+        timings.add(layout, np.flatnonzero(np.bincount(index[:, SCENARIO])), totals.reshape(shape))
         index[:, OFFSET] += body
         origin = (header["shards"], header["started"], header["builds"])
         return cls(path, version, layout, *origin, kinds, index)
 
+    def read(self, offset: int, size: int) -> bytes:
+        with self.path.open("rb", buffering=0) as file:
+            file.seek(offset)
+            return file.read(size)
+
     def without_outdated(self) -> "Piece":
         is_sound = np.array([not entry.get("outdated") for entry in self.layout.scenarios])
         return dataclasses.replace(self, index=self.index[is_sound[self.index[:, SCENARIO]]])
-
-    def timings(self) -> tuple[list[int], np.ndarray]:
-        """Its scenarios and, for each, the seconds and counts of estimates by (n, column)."""
-        with self.path.open("rb") as file:
-            header, rest = _read_header(file)
-        scenarios = sorted(set(self.index[:, SCENARIO].tolist()))
-        if self.format_version == 1:
-            timings = dict(header["timings"])
-            totals = np.array([timings[scenario] for scenario in scenarios])
-        else:
-            totals = np.frombuffer(rest[sum(header["sizes"]) :], "<f8")
-        return scenarios, totals.reshape(-1, 2, len(self.layout.n), len(self.layout.columns))
 
 
 def _kind(cells: list[list[int]] | None, marks: list[str], messages: list[str]) -> Kind:

@@ -14,11 +14,12 @@ from .._core.version import __version__
 from . import ranges
 from .coordinates import AXES, even_chunk, storable, write_axis, write_coordinates, write_variable
 from .coverage import Coverage
+from .gathering import WINDOW_BYTES
 from .layout import FORMAT_VERSION, Layout, Table
 from .result_file import FORMAT_NAME, content_checksum
 from .seal import CHUNK, PLANES, UNREAD, Grid, write_seal
 from .segment import MARKS, Messages
-from .windows import WINDOW_BYTES, Window
+from .window import Window
 
 _LONGEST_CHUNK = 1 << 15
 _HDF5_FORMAT = ("v110", "v110")  # the first with checksums on its indexes of chunks

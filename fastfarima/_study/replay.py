@@ -10,9 +10,9 @@ import numpy as np
 from .._core.errors import FastfarimaWarning, InputError, warn
 from .._store.coverage import Stored
 from .._store.evidence import LOOSE, differing
+from .._store.gathering import Gatherer
 from .._store.inventory import Inventory
 from .._store.segment import Cells, Messages, Work
-from .._store.windows import Gatherer
 from .dependencies import CODE, TEXT, kind_of
 from .suspects import Suspect, Suspects
 

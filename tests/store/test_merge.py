@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastfarima as ff
-from fastfarima._store import result_writer, windows
+from fastfarima._store import gathering, result_writer
 from fastfarima._store.layout import Layout
 from fastfarima._store.merge import merge
 from fastfarima._store.pieces import parts_folder, write_piece
@@ -73,7 +73,7 @@ def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces
     path = tmp_path_factory.mktemp("pieces") / "out.h5"
     is_stored = np.zeros((3, 2, 2, 50), bool)
     with pytest.MonkeyPatch.context() as patch:
-        for module in (windows, result_writer):
+        for module in (gathering, result_writer):
             patch.setattr(module, "WINDOW_BYTES", window * layout.replicate_bytes)
         patch.setattr(result_writer, "_LONGEST_CHUNK", 7)
         for number, drawn in enumerate(pieces):

@@ -1,0 +1,163 @@
+"""Gathering stored estimates into windows: parts of the result that consist of whole chunks.
+
+However the work was cut into shards, each stored segment is read once and each chunk is made whole
+in memory, so that the cost of a merge hardly depends on the number of pieces.
+"""
+
+import itertools
+import zlib
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .coverage import Stored
+from .growth import Placement
+from .inventory import Inventory
+from .layout import Layout
+from .pieces import (
+    AFTER,
+    BEFORE,
+    KIND,
+    OFFSET,
+    PIECE,
+    SCENARIO,
+    SIZE,
+    START,
+    STOP,
+    DamagedPiece,
+)
+from .plane_readers import Reader
+from .result_file import ResultFile
+from .segment import CODED, MARKS, Messages
+from .window import Route, Window
+
+WINDOW_BYTES = 32 << 20
+_SMALL_BYTES = 1 << 15  # segments below this are put in place together, as a loop would cost more
+_BATCH_BYTES = 1 << 20  # of those, so that they stay in the cache
+
+
+class Gatherer:
+    """Makes the windows of a layout from all that an inventory has found."""
+
+    def __init__(self, inventory: Inventory, layout: Layout, messages: Messages) -> None:
+        self._inventory = inventory
+        self._layout = layout
+        self._messages = messages
+        self._routes: dict[int, Route] = {}
+        self._unfinished: list[tuple[Route, int, int, int, bytes]] = []
+
+    def windows(self, chunk: int, checkpoint: Callable[[], None]) -> Iterator[Window]:
+        """All, in order. `checkpoint` may raise to stop."""
+        replicates = self._layout.replicates
+        fitting = max(chunk, WINDOW_BYTES // self._layout.replicate_bytes)
+        width = replicates if fitting >= replicates else fitting - fitting % chunk
+        height = max(1, fitting // replicates)
+        count = len(self._layout.scenarios)
+        corners = list(itertools.product(range(0, count, height), range(0, replicates, width)))
+        arrivals = self._arrivals(height, width, len(corners))
+        for (first, start), rows in zip(corners, arrivals, strict=True):
+            checkpoint()
+            scenarios = range(first, min(first + height, count))
+            window = Window(self._layout, scenarios, start, min(start + width, replicates))
+            carried = self._unfinished
+            self._unfinished = []
+            for segment in carried:
+                self._add_segment(window, *segment)
+            yield self._filled(window, self._inventory.segments[rows])
+
+    def window(self, scenario: int, start: int, stop: int) -> Window:
+        """Any replicates of one scenario."""
+        index = self._inventory.segments
+        overlaps = (index[:, START] < stop) & (index[:, STOP] > start)
+        window = Window(self._layout, range(scenario, scenario + 1), start, stop)
+        return self._filled(window, index[overlaps & (index[:, SCENARIO] == scenario)])
+
+    def _arrivals(self, height: int, width: int, count: int) -> list[np.ndarray]:
+        """For each window, which segments begin in it."""
+        index = self._inventory.segments
+        across = -(-self._layout.replicates // width)
+        numbers = index[:, SCENARIO] // height * across + index[:, START] // width
+        numbers[index[:, START] >= self._layout.replicates] = count
+        order = np.argsort(numbers, kind="stable")
+        return np.split(order, numbers[order].searchsorted(np.arange(1, count + 1)))[:-1]
+
+    def _filled(self, window: Window, index: np.ndarray) -> Window:
+        is_inside = (index[:, START] >= window.start) & (index[:, STOP] <= window.stop)
+        is_small = is_inside & (index[:, SIZE] < _SMALL_BYTES)
+        for segment in index[~is_small].tolist():
+            raw = self._read(segment, segment)
+            self._add_segment(window, self._route(segment[KIND]), *segment[:KIND], raw)
+        small = index[is_small]
+        for first, last in _runs(np.diff(small[:, SIZE].cumsum() // _BATCH_BYTES) > 0, len(small)):
+            self._add_small(window, small[first:last])
+        if self._inventory.result:  # last, so that what was merged before never changes
+            self._add_result(window, self._inventory.result)
+        return window
+
+    def _read(self, first: list[int], last: list[int]) -> bytes:
+        """The bytes of segments that follow one another in a piece."""
+        size = last[OFFSET] + last[SIZE] - first[OFFSET]
+        raw = self._inventory.pieces[first[PIECE]].read(first[OFFSET], size)
+        if len(raw) < size or zlib.crc32(raw, first[BEFORE]) != last[AFTER]:
+            raise DamagedPiece
+        return raw
+
+    def _add_small(self, window: Window, index: np.ndarray) -> None:
+        is_in_next_piece = np.diff(index[:, PIECE]) != 0
+        is_further_on = np.diff(index[:, OFFSET]) != index[:-1, SIZE]
+        runs = _runs(is_in_next_piece | is_further_on, len(index))
+        raw = b"".join(self._read(index[a].tolist(), index[b - 1].tolist()) for a, b in runs)
+        offsets = index[:, SIZE].cumsum() - index[:, SIZE]
+        shapes = index[:, KIND] * _SMALL_BYTES + index[:, SIZE]
+        order = np.argsort(shapes, kind="stable")
+        for first, last in _runs(np.diff(shapes[order]) != 0, len(order)):
+            alike = order[first:last]
+            window.add_many(self._route(index[alike[0], KIND]), index[alike], offsets[alike], raw)
+
+    def _add_segment(
+        self, window: Window, route: Route, scenario: int, start: int, stop: int, raw: bytes
+    ) -> None:
+        window.add(route, scenario, start, stop, raw)
+        if window.stop < min(stop, self._layout.replicates):
+            self._unfinished.append((route, scenario, start, stop, raw))
+
+    def _route(self, kind: int) -> Route:
+        if kind not in self._routes:
+            self._routes[kind] = Route(*self._inventory.kinds[kind], self._messages)
+        return self._routes[kind]
+
+    def _add_result(self, window: Window, result: ResultFile) -> None:
+        placement = self._inventory.placement(result.layout)
+        codes = self._messages.codes(result.messages)
+        with result.reading() as file:
+            for stored in self._inventory.merged:
+                first, last = max(stored.start, window.start), min(stored.stop, window.stop)
+                if placement.scenarios[stored.scenario] in window.scenarios and first < last:
+                    part = stored._replace(start=first, stop=last)
+                    _copy(window, result, file, placement, part, codes)
+
+
+def _copy(
+    window: Window,
+    result: ResultFile,
+    file: Reader,
+    placement: Placement,
+    part: Stored,
+    codes: np.ndarray,
+) -> None:
+    level = placement.scenarios[part.scenario] - window.scenarios.start
+    span = slice(part.start - window.start, part.stop - window.start)
+    for name in (*result.layout.planes, *MARKS):
+        columns = result.layout.columns_of(name)
+        for taken, given in zip(*placement.rows(name, part.cells), strict=True):
+            n, column = divmod(int(taken), len(columns))
+            row = (part.scenario, n, columns[column])
+            if name in window.planes or result.has_marks(file, name, *row):
+                values = result.read(file, name, *row, part.start, part.stop)
+                window.plane(name)[level, given, span] = codes[values] if name in CODED else values
+
+
+def _runs(breaks: np.ndarray, count: int) -> list[tuple[int, int]]:
+    """0 .. count - 1 as ranges, of which one ends after each item where `breaks` holds."""
+    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), count]
+    return list(itertools.pairwise(edges)) if count else []
