@@ -14,7 +14,7 @@ from .._core.errors import DataWarning, InputError, warn
 from .labels import Labels, index_of, product
 
 Block = tuple[slice | np.ndarray, np.ndarray]  # the series' numbers, and a row for each
-_COORDINATES = ("x", "y", "z")
+COORDINATES = ("x", "y", "z")
 
 
 @dataclass
@@ -218,7 +218,7 @@ def _of_tracks(x: Any, axis: Any) -> Collection:
     given = listed_tracks(x)
     tracks = _without_gaps(given)
     widths = {track.positions.shape[1] for track in tracks}
-    names = _COORDINATES[: min(widths)]
+    names = COORDINATES[: min(widths)]
     if axis is None and len(widths) > 1:
         raise InputError('the tracks differ in their number of axes; choose one, as `axis="x"`')
     chosen = list(names) if axis is None else [checks.choice("axis", axis, names)]

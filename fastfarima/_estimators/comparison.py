@@ -12,11 +12,13 @@ from .._core.arrays import one_series
 from .._core.public import public
 from .base import Estimator
 from .catalogue import options_of
-from .collection import collect
+from .collection import collect, is_tracks
 from .estimate import check_kind, check_lengths, estimate_each, gathered, longest_rows
 from .kinds import KINDS
+from .of_tracks import TRACK_METHODS
 from .registry import ESTIMATORS, build_estimator
 from .result import Estimate
+from .whole_tracks import estimate_whole_tracks, takes_whole_tracks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +52,7 @@ def compare_estimators(
 ) -> "pd.DataFrame":
     """Several methods' estimates, with their standard errors and intervals where they have them.
 
-    The mean is removed first, since `msd` and `pvar` would take it for motion.
+    The mean of a series is removed first, since `msd` and `pvar` would take it for motion.
 
     Parameters
     ----------
@@ -58,7 +60,7 @@ def compare_estimators(
         As in `estimate`.
     methods : list of str, optional
         By default whittle, local_whittle, gph, sperio, wavelet, dfa, msd, rs and mrs, less those
-        for which the series is too short.
+        for which the series is too short. For tracks, noisy_fbm and msd.
     level : float
         Of the intervals.
     **options
@@ -80,7 +82,13 @@ def compare_estimators(
     """
     is_path = checks.choice("kind", kind, KINDS) == "path"
     level = checks.real("level", level, 0, 1)
-    estimators = build_each(checks.listed(methods or DEFAULT_METHODS), options)
+    usual = TRACK_METHODS if is_tracks(x) else DEFAULT_METHODS
+    estimators = build_each(checks.listed(methods or usual), options)
+    if all(takes_whole_tracks(estimator, x, window, step) for estimator in estimators):
+        cores = thread_count(threads)
+        return side_by_side(
+            [estimate_whole_tracks(one, x, axis, cores) for one in estimators], level
+        )
     choose = max if methods else min
     demanding = choose(estimators, key=lambda estimator: estimator.shortest)
     data = gathered(x, axis, window, step)

@@ -10,17 +10,19 @@ from .._compute.parallel import for_each_span
 from .._compute.workspace import Workspace, block_rows
 from .._core import checks
 from .._core.arrays import along_last_axis, flaw, for_kernel
-from .._core.errors import BoundaryWarning, FailedEstimateWarning, InputError, warn
+from .._core.errors import InputError
 from .._core.public import public
 from .base import Estimator, prepared, run
 from .batch import Batch
 from .catalogue import with_methods
 from .collection import Collection, collect, rolling
+from .failures import warn_about
 from .kinds import KINDS, warn_if_other_kind
-from .labels import Labels, name_of_row
 from .misuse import warn_of_misuse
+from .of_tracks import estimate_tracks
 from .registry import build_estimator
 from .result import Estimate
+from .whole_tracks import estimate_whole_tracks, takes_whole_tracks
 
 
 @public
@@ -51,7 +53,8 @@ def estimate(
         Whether x is the stationary series or its partial sums. A track is always a path.
     axis : int or str, optional
         The axis of time. By default it is the one that has times, or else the last. For tracks it
-        is the coordinate to take: "x", "y" or "z".
+        is the coordinate to take: "x", "y" or "z". Without it, noisy_fbm and msd give one estimate
+        from all of a track's coordinates, and the other methods one for each.
     window : int, optional
         Estimate on rolling windows of this many values, which become the result's last axis.
     step : int, default 1
@@ -78,6 +81,8 @@ def estimate(
     """
     estimator = build_estimator(method, options)
     is_path = checks.choice("kind", kind, KINDS) == "path"
+    if takes_whole_tracks(estimator, x, window, step):
+        return estimate_whole_tracks(estimator, x, axis, thread_count(threads))
     data = gathered(x, axis, window, step)
     is_path = is_path or data.are_paths
     check_lengths(estimator, data, is_path, window)
@@ -136,16 +141,23 @@ def estimate_each(
 ) -> Estimate:
     """With warnings of failures and of misuse. `centre` removes each series' mean first."""
     results = np.full((2, data.count, len(estimator.parameters)), np.nan)
+    reasons: dict[int, str] = {}
     for where, rows in data.blocks:
-        if rows.shape[1] >= estimator.shortest + is_path:
-            results[:, where] = apply(estimator, rows, is_path, threads, centre)
+        if rows.shape[1] < estimator.shortest + is_path:
+            continue
+        own: dict[int, str] = {}
+        results[:, where] = apply(estimator, rows, is_path, threads, centre, own)
+        if own:
+            numbers = np.arange(data.count)[where]
+            reasons |= {int(numbers[row]): text for row, text in own.items()}
     rows = longest_rows(data)
-    reason = _first_flaw(estimator, data, results, is_path)
+    reason = _first_reason(estimator, data, results, is_path, reasons)
     series = None
     if not data.shape:
         series = _increments(rows, is_path, copy=True)
-        if reason:
-            raise InputError(flaw("x", rows[0]) or flaw("the path's increment", series[0]))
+        problem = reason and (flaw("x", rows[0]) or flaw("the path's increment", series[0]))
+        if problem:
+            raise InputError(problem)
     if doubt_kind:
         check_kind(data, is_path)
     if len(rows):
@@ -165,9 +177,14 @@ def lengths(data: Collection, is_path: bool) -> Any:
     return counts.reshape(data.shape)
 
 
-def _first_flaw(
-    estimator: Estimator, data: Collection, results: np.ndarray, is_path: bool
+def _first_reason(
+    estimator: Estimator,
+    data: Collection,
+    results: np.ndarray,
+    is_path: bool,
+    reasons: dict[int, str],
 ) -> str | None:
+    """Why the first series that failed did. `reasons` are the estimator's own."""
     failed = np.isnan(results[0]).any(axis=1)
     if not failed.any():
         return None
@@ -175,33 +192,9 @@ def _first_flaw(
     values = data.blocks[0][1][first] if len(data.blocks) == 1 else data.each()[first]
     if values.size < estimator.shortest + is_path:
         return f"it is too short, with {values.size} of the {estimator.shortest + is_path} needed"
-    return flaw("it", _increments(values[None], is_path)[0])
-
-
-def warn_about(
-    estimator: Estimator, results: np.ndarray, first_flaw: str | None = None, labels: Labels = None
-) -> None:
-    """Of failures, and of searches that ended on a boundary."""
-    failed = np.isnan(results[0]).any(axis=1)
-    if failed.any():
-        warn_failed(estimator.name, failed, first_flaw or estimator.why_none, labels)
-    stuck = int(estimator.on_boundary(results[0]).sum())
-    if stuck:
-        where = f" for {stuck} of {failed.size} series" if failed.size > 1 else ""
-        remedy = ", or widen `bounds`" if hasattr(estimator, "bounds") else ""
-        warn(
-            f"{estimator.name} stopped on the edge of its search range{where}; "
-            f"check the order and the kind of series{remedy}",
-            BoundaryWarning,
-        )
-
-
-def warn_failed(what: str, failed: np.ndarray, reason: str, labels: Labels = None) -> None:
-    which = ""
-    if failed.size > 1:
-        first = name_of_row(labels, int(failed.argmax()))
-        which = f" for {failed.sum()} of {failed.size} series, first for {first}"
-    warn(f"{what} gives NaN{which}: {reason}", FailedEstimateWarning)
+    if first in reasons and getattr(estimator, "takes_gaps", False):
+        return reasons[first]
+    return flaw("it", _increments(values[None], is_path)[0]) or reasons.get(first)
 
 
 def _increments(rows: np.ndarray, is_path: bool, copy: bool = False) -> np.ndarray:
@@ -226,18 +219,32 @@ def apply(
     is_path: bool = False,
     threads: int = 1,
     centre: bool = False,
+    reasons: dict[int, str] | None = None,
 ) -> np.ndarray:
-    """Estimates and standard errors by (which, row, parameter), with no checks and no warnings."""
+    """Estimates and standard errors by (which, row, parameter), with no checks and no warnings.
+
+    `reasons` is given what the estimator has to say of each row.
+    """
+    reasons = {} if reasons is None else reasons
+    takes_gaps = getattr(estimator, "takes_gaps", False)
+    if takes_gaps and is_path and np.isnan(rows).any():  # a gap would spoil the step across it
+        results, own = estimate_tracks(estimator, list(rows[:, :, None]), threads)
+        reasons.update(own)
+        return results
     evaluate = prepared(estimator, rows.shape[1] - is_path)
     results = np.empty((2, len(rows), len(estimator.parameters)))
 
     def task(batch: Batch, span: slice) -> None:
-        if centre:
+        if centre and not takes_gaps:
             with np.errstate(invalid="ignore", over="ignore"):
                 batch = Batch(batch.raw - batch.raw.mean(axis=1, keepdims=True), batch.work)
         out = np.full((2, batch.rows, results.shape[2]), np.nan)
-        run(evaluate, batch, out)
+        if takes_gaps:
+            evaluate(batch, out)
+        else:
+            run(evaluate, batch, out)
         results[:, span] = out
+        reasons.update({span.start + row: text for row, text in batch.failures.items()})
 
     for_each_batch(rows, task, threads, is_path)
     results[1, np.isnan(results[0])] = np.nan

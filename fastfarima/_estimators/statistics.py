@@ -14,7 +14,8 @@ from ..kernels import msd, pvar
 from ..kernels import rescaled_range as ranges
 from ..kernels.series import USABLE
 from .batch import Batch
-from .estimate import for_each_batch, warn_failed
+from .estimate import for_each_batch
+from .failures import warn_failed
 from .kinds import warn_if_other_kind
 from .rescaled_range import fill_rescaled_range
 

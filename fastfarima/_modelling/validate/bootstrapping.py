@@ -12,7 +12,8 @@ from ..._core.errors import InputError
 from ..._core.public import public
 from ..._core.seeds import Rng
 from ..._diagnostics.monte_carlo import over_simulations
-from ..._estimators.estimate import apply, warn_failed
+from ..._estimators.estimate import apply
+from ..._estimators.failures import warn_failed
 from ..._estimators.registry import build_estimator
 from ..fit.result import Fit
 from .backtesting import require_fit
