@@ -26,6 +26,7 @@ _LONGEST_STEP = 0.25
 _NEWTON_GAIN = 20.0  # of the log-likelihood; farther out, reweighted least squares is safer
 _SETTLED_GAIN = 5e-3  # the last step is then within 0.1 standard errors, and leaves far less
 _MOST_STEPS = 400
+_PROBE = 3.0  # standard errors
 
 
 @subroutine
@@ -40,6 +41,13 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 def _add_multiple(factor: float, x: np.ndarray, total: np.ndarray) -> None:
     for t in range(0, x.size, WIDTH):
         store(total, t, load(total, t, 0.0) + factor * load(x, t, 0.0))
+
+
+@subroutine
+def _combine(factors: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    out.fill(0.0)
+    for a in range(len(rows)):
+        _add_multiple(factors[a], rows[a], out)
 
 
 @subroutine
@@ -105,25 +113,24 @@ def _parameter(
 @subroutine
 def _flatness(
     residuals: np.ndarray,
-    slopes: np.ndarray,
-    direction: np.ndarray,
-    variance: float,
+    scores: np.ndarray,
+    shift: np.ndarray,
     width: float,
     dof: float,
     scratch: np.ndarray,
 ) -> float:
-    """The parabola's rise over the loss's, two standard errors to either side.
+    """The parabola's rise over the loss's, on its flatter side; `shift` is one standard error.
 
     Under heavy tails a few residuals decide the fit, and their loss flattens out.
     """
-    for t in range(scratch.size):
-        scratch[t] = residuals[t]
-    rise = -2 * moments(scratch, width)[0]
-    for distance in (2.0, -4.0):
-        for a in range(len(slopes)):
-            _add_multiple(distance * direction[a] / math.sqrt(variance), slopes[a], scratch)
-        rise += moments(scratch, width)[0]
-    return min(max(4 / (rise * scratch.size * (dof + 1) / 2), 1.0), 4.0)
+    centre = moments(residuals, width)[0]
+    least = _PROBE**2 / 2
+    for distance in (_PROBE, -_PROBE):
+        for t in range(0, shift.size, WIDTH):
+            store(scratch, t, load(residuals, t, 0.0) + distance * load(shift, t, 0.0))
+        rise = (moments(scratch, width)[0] - centre) * shift.size * (dof + 1) / 2
+        least = min(least, rise - distance * _dot(scores, shift))
+    return _PROBE**2 / 2 / max(least, 0.5)
 
 
 @kernel
@@ -139,8 +146,9 @@ def descend(
     stages: np.ndarray,
     gain: float,
     pull_share: float,
+    follows: bool,
     losses: np.ndarray,
-    misfits: np.ndarray,
+    symptoms: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Descend from each row's start, and keep the result if it lowers the row's entry of `losses`.
@@ -158,9 +166,10 @@ def descend(
     residuals, scores, weights, scratch = series[0], series[1], series[2], series[3]
     spectra = np.empty((4, logarithm.size))
     of_x, of_log, of_filter, z = spectra[0:1], spectra[1:2], spectra[2:3], spectra[3]
-    vectors = np.empty((6, size))
+    vectors = np.empty((8, size))
     point, trial, gradient, step = vectors[0], vectors[1], vectors[2], vectors[3]
     pull, direction = vectors[4], vectors[5]
+    along, drift = vectors[6], vectors[7]
     hessian, factor = np.empty((size, size)), np.empty((size, size))
     ar, ma = np.empty((p + 1, p + 1)), np.empty((q + 1, q + 1))
     forward, backward, origin = np.int64(FORWARD), np.int64(MULTIPLY | BACKWARD), np.int64(0)
@@ -185,6 +194,7 @@ def descend(
         narrowest = 1e-28 * largest * largest  # below this the residuals are rounding errors
         for a in range(size):
             trial[a] = starts[row, a] if a < count else 0.0
+            along[a] = drift[a] = 0.0
         width = 8.0
         dof = 4.0
         least = promised = math.inf
@@ -209,6 +219,8 @@ def descend(
                 penalty += weighted_cepstrum(ar, 1.0, overlaps, scratch, of_ar)
                 penalty += weighted_cepstrum(ma, -1.0, overlaps, scratch, of_ma)
             for a in range(count + 1, size):
+                if follows:
+                    trial[a] = along[a] + reach * drift[a] - _dot(slopes[a], residuals)
                 _add_multiple(trial[a], slopes[a], residuals)
 
             found = moments(residuals, width)
@@ -233,6 +245,11 @@ def descend(
                     least = math.inf
                     break
                 promised = -_dot(gradient, step) / 2
+                if follows:
+                    _combine(step, slopes, scratch)
+                    for a in range(count + 1, size):
+                        along[a] = _dot(slopes[a], residuals)
+                        drift[a] = _dot(slopes[a], scratch)
                 reach = 1.0
                 for a in range(count):
                     reach = min(reach, _LONGEST_STEP / abs(step[a]))
@@ -248,7 +265,10 @@ def descend(
         if not least < losses[row] or not cholesky(hessian):
             continue
         losses[row] = least
-        misfits[row] = _dot(scores[1:], scores[:-1]) / _dot(scores, scores)
+        sizes = trial[count + 2 :]
+        symptoms[row, 0] = _dot(scores[1:], scores[:-1]) / _dot(scores, scores)
+        symptoms[row, 1] = math.sqrt(_dot(sizes, sizes) * dof / width)
+        shift = weights
         lag_polynomials(trial[1 : 1 + p], ar)
         lag_polynomials(trial[1 + p : count], ma)
         for a in range(count):
@@ -256,7 +276,10 @@ def descend(
             _parameter(a, trial, ar, ma, direction)
             solve_factored(hessian, direction)
             variance = _dot(step, direction)
-            flatness = _flatness(residuals, slopes, direction, variance, width, dof, scratch)
+            for b in range(size):
+                step[b] = direction[b] / math.sqrt(variance)
+            _combine(step, slopes, shift)
+            flatness = _flatness(residuals, scores, shift, width, dof, scratch)
             # The curves take more information than the Hessian shows, along the penalty's gradient.
             variance += _dot(direction[:count], pull[:count]) ** 2 * pull_share
             out[row, 1, a] = math.sqrt(variance * flatness * dispersion * n / (n - size))

@@ -1,26 +1,29 @@
 """A robust fit of ARFIMA in the time domain."""
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._compute.fft_convolution import Convolution
 from .._core import checks
 from .._processes.base import Traits
 from .._processes.polynomials import largest_partial
-from ..kernels.m_estimator import descend
 from ..kernels.series import USABLE
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch
 from .low_frequency import periodogram_plot
+from .robust_descent import Descent, Minima
 from .whittle import Whittle
 
 _HIGHEST_ORDER = 20
 _LARGEST_PARTIAL = 0.999
-_AGE_RATIO = 8  # between one curve and the next
-_LARGEST_MISFIT = 0.12  # lag-one autocorrelation of the scores at a minimum that is trusted
+# Beyond any of these, a minimum is checked with more curves; see Minima.
+_LARGEST_MISFIT = 0.2
+_PAST_PER_D = 500.0  # without memory, the past leaves no trace
+_LARGEST_MOVE = 0.15  # of d, from the nearest pilot
+_PLAIN_PAST = 30.0  # up to here, more curves would only add noise
 _TIED = "half of its values or more are equal, so the noise has no scale; use whittle"
 
 
@@ -81,37 +84,39 @@ class MEstimator(Estimator):
     def prepare(self, n: int) -> Evaluate:
         pilots = [pilot.prepare(n) for pilot in self._pilots()]
         box = np.outer([-1, 1], np.full(len(self.parameters), _LARGEST_PARTIAL))
-        box[:, 0] = self.d_bounds
-        curves = smooth_curves(n)
-        convolution = Convolution(2 * n - 1)
-        logarithm = convolution.response(np.append(0.0, -1 / np.arange(1, n)))
-        plan = convolution._twiddles, convolution._stages, 8 / convolution.length
-        overlaps = _overlaps(curves)
-        tables = self.p, box, curves, overlaps, logarithm, *plan, _pull_share(overlaps[0, ::-1])
-        spare_starts = np.linspace(*self.d_bounds, 2 * math.ceil(np.ptp(box[:, 0]) * 2) + 1)[1::2]
+        box[:, 0] = low, high = self.d_bounds
+        usual = Descent(n, self.p, box, is_careful=False)
+        careful = functools.cache(lambda: Descent(n, self.p, box, is_careful=True))
+        spare_starts = np.zeros((math.ceil(2 * (high - low)), box.shape[1]))
+        spare_starts[:, 0] = np.linspace(low, high, 2 * len(spare_starts) + 1)[1::2]
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             x, is_usable = _standardised(batch)
-            losses, misfits = np.full((2, batch.rows), np.inf)
-            results = np.full((batch.rows, 2, out.shape[2]), np.nan)
+            best = Minima(*out.shape[1:])
+            guesses = []
             for pilot in pilots:
                 pilot(batch, out)
-                starts = np.clip(self._search_points(out[0]), *box)
-                starts[~is_usable] = np.nan
-                descend(x, starts, *tables, losses, misfits, results)
-            # One huge shock near either end can lead Whittle's estimate to the wrong minimum.
-            is_suspect = is_usable & ~(abs(misfits) < _LARGEST_MISFIT)
-            for d in spare_starts if is_suspect.any() else ():
-                starts = np.zeros_like(out[0])
-                starts[:, 0] = np.where(is_suspect, d, np.nan)
-                descend(x, starts, *tables, losses, misfits, results)
-            out[:] = results.swapaxes(0, 1)
+                guesses.append(out[0, :, 0].copy())
+                usual.lower(best, x, out[0], is_usable)
+            # A huge shock before the sample misleads the pilots, and few curves do not absorb it.
+            is_trusted = (
+                (abs(best.misfit) < _LARGEST_MISFIT)
+                & (best.past < _PLAIN_PAST + _PAST_PER_D * abs(best.values[:, 0]))
+                & (abs(guesses - best.values[:, 0]).min(axis=0) < _LARGEST_MOVE)
+            )
+            is_suspect = is_usable & ~is_trusted
+            if is_suspect.any():
+                second = Minima(*out.shape[1:])
+                careful().lower(second, x, best.values, is_suspect)
+                is_lost = is_suspect & ~(abs(second.misfit) < _LARGEST_MISFIT / 2)
+                for start in spare_starts:
+                    careful().lower(second, x, start, is_lost)
+                usual.lower(best, x, second.values, is_suspect)
+                has_past = second.past > _PLAIN_PAST
+                best.results[has_past] = second.results[has_past]
+            out[:] = best.results.swapaxes(0, 1)
 
         return evaluate
-
-    def _search_points(self, values: np.ndarray) -> np.ndarray:
-        ar, ma = values[:, 1 : 1 + self.p], values[:, 1 + self.p :]
-        return np.hstack([values[:, :1], _partials(ar), _partials(-ma)])
 
     def on_boundary(self, values: np.ndarray) -> np.ndarray:
         # `largest_partial` ignores the leading coefficient, so any value can stand in for it.
@@ -126,41 +131,6 @@ class MEstimator(Estimator):
         return self._whittle.outside_domain(process)
 
 
-def smooth_curves(n: int) -> np.ndarray:
-    """Orthonormal rows that span a constant and 1/(t + age), for ages from 1 to n/3.
-
-    The filter starts from zeros, so an older shock leaves about t^-d / (t + age) in the residuals.
-    """
-    count = 1 + round(math.log(n / 3, _AGE_RATIO))
-    ages = np.geomspace(1, n / 3, count)[:, None]
-    curves = np.vstack([np.ones(n), 1 / (np.arange(n) + ages)])
-    for k, curve in enumerate(curves):
-        for earlier in curves[:k]:
-            curve -= (curve * earlier).sum() * earlier
-        curve /= math.sqrt((curve * curve).sum())
-    return curves
-
-
-def _overlaps(curves: np.ndarray) -> np.ndarray:
-    """The curves' summed lagged products, and those over the lag, from the last lag down to 0.
-
-    Fitting the curves biases each score by the sum of these times its filter's weights. The
-    criterion has a term that cancels it, as a restricted likelihood does.
-    """
-    n = curves.shape[1]
-    power = sum(abs(np.fft.rfft(curve, 2 * n)) ** 2 for curve in curves)
-    products = np.fft.irfft(power)[:n]
-    products[0] = 0.0
-    return np.array([products, products / np.maximum(np.arange(n), 1)])[:, ::-1].copy()
-
-
-def _pull_share(products: np.ndarray) -> float:
-    """The information on d that is lost with the bias, over the square of the score's bias."""
-    inverse = 1 / np.arange(1, products.size)
-    squared_logarithm = 2 * inverse * (np.cumsum(inverse) - inverse)
-    return (products[1:] * squared_logarithm).sum() / (products[1:] * inverse).sum() ** 2
-
-
 def _standardised(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """The rows less their medians, over their median deviations; and which of them can be used."""
     middle = (batch.n - 1) // 2
@@ -173,12 +143,3 @@ def _standardised(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     is_tied = is_usable & (deviations == 0)
     batch.failures.update(dict.fromkeys(np.flatnonzero(is_tied).tolist(), _TIED))
     return x, is_usable & ~is_tied
-
-
-def _partials(ar: np.ndarray) -> np.ndarray:
-    """The partial autocorrelations of each row of AR coefficients."""
-    partials = ar.copy()
-    for k in range(ar.shape[1] - 1, 0, -1):
-        last, rest = partials[:, k : k + 1], partials[:, :k]
-        partials[:, :k] = (rest + last * rest[:, ::-1]) / (1 - last**2)
-    return partials
