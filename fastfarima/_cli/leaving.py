@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 
 from .._core.errors import StorageError, StudyInterrupted
-from .._study.stopping import SIGNALS
+from .._study.stopping import stop_signals
 from .main import explain
 from .messages import CANNOT_STORE, MISTAKE, STOPPED, say
 
@@ -44,7 +44,7 @@ def stoppable() -> Iterator[None]:
     reader, writer = socket.socketpair()
     writer.setblocking(False)
     threading.Thread(target=_watch, args=(reader,), daemon=True).start()
-    previous = {number: signal.signal(number, _leave_at_once) for number in SIGNALS}
+    previous = {number: signal.signal(number, _leave_at_once) for number in stop_signals()}
     previous_descriptor = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     try:
         yield

@@ -41,7 +41,7 @@ def output_path(path: PathLike, *inputs: PathLike | None) -> Path:
     """The file that the user named, with its folder made. An input of "-" is standard input."""
     target = Path(path)
     _refuse(target, _obstacle(target, inputs))
-    target.parent.mkdir(parents=True, exist_ok=True)
+    _make_folders(target)
     return target
 
 
@@ -74,7 +74,7 @@ def result_path(path: PathLike, *inputs: PathLike | None) -> Path:
         raise InputError(
             f"the pieces of {target} need the folder {parts}, which is a file; choose another name"
         )
-    target.parent.mkdir(parents=True, exist_ok=True)
+    _make_folders(target)
     return target
 
 
@@ -123,6 +123,13 @@ def replacing(target: Path, draft_stem: Path | None = None) -> Iterator[BinaryIO
         with contextlib.suppress(OSError):
             draft.unlink()
     _flush_folder(real.parent)
+
+
+def _make_folders(target: Path) -> None:
+    """That of the file, and that of a link's target."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if not _is_stream(target):
+        _real(target).parent.mkdir(parents=True, exist_ok=True)
 
 
 def _refuse(target: Path, obstacle: str | None) -> None:

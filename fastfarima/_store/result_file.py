@@ -160,9 +160,6 @@ class ResultFile:
                 f"{self.path} is not a fastfarima result, or is damaged ({error})"
             ) from error
 
-    def stream(self) -> Any:
-        return io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source
-
     @contextlib.contextmanager
     def verified_stream(self) -> Iterator[BinaryIO]:
         """The open file, for an HDF5 library. Damage that the library meets is reported."""

@@ -10,7 +10,7 @@ from typing import Any
 from .._core.errors import FastfarimaWarning, InputError, MissingExtraError, warn
 from .._core.extras import require
 from .._core.text import one_line
-from .stopping import SIGNALS, in_background
+from .stopping import in_background, stop_signals
 
 _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 2
@@ -54,11 +54,10 @@ def start_mpi() -> Any:
 
 @contextlib.contextmanager
 def mpi_executor(world: Any) -> Iterator[futures.Executor | None]:
-    """Rank 0 gets the executor and does all reading and writing. The others serve it, then get
-    None."""
+    """Rank 0 gets the executor. The others serve it, and then get None."""
     pool = require("mpi4py.futures", "mpi")
     if world.rank:
-        for number in SIGNALS:  # a scheduler signals every rank, but rank 0 decides when to stop
+        for number in stop_signals():  # all ranks get them, but rank 0 decides when to stop
             signal.signal(number, signal.SIG_IGN)
     with pool.MPICommExecutor(world, root=0) as executor:
         yield executor

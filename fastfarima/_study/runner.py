@@ -101,7 +101,8 @@ def compute_missing(
     """Returns when nothing is missing; otherwise raises, with all finished work stored."""
     threads = local_threads(design, workers.threads) if workers.executor is None else 0
     redo = _one_at_a_time(Job(design), workers.executor, stop)
-    inventory = stop.during(_TAKING_STOCK, lambda: take_stock(design, path, shard, redo))
+    overtime = math.inf if workers.executor is None else _GRACE_SECONDS  # it may never answer
+    inventory = stop.during(_TAKING_STOCK, lambda: take_stock(design, path, shard, redo), overtime)
     layout = inventory.layout
     missing = inventory.missing(shard or _WHOLE_STUDY)
     total = sum(map(ranges.size, missing))

@@ -12,12 +12,24 @@ from typing import Any, Self, TypeVar
 from .._core import checks
 from .._core.errors import StudyInterrupted, TooLargeError
 
-SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
-]
+_ALWAYS_HEEDED = ("SIGINT", "SIGTERM", "SIGUSR1")
+_HEEDED_IF_FATAL = ("SIGHUP", "SIGUSR2", "SIGXCPU")  # a lost terminal, and other schedulers' limits
 THREAD_NAME = "fastfarima"
 POLL_SECONDS = 0.1
 _Result = TypeVar("_Result")
+
+
+def stop_signals() -> list[signal.Signals]:
+    """The signals that stop a run. One that nohup ignores, or the caller handles, may not."""
+    return [number for number in signal.Signals if _is_heeded(number)]
+
+
+def _is_heeded(number: signal.Signals) -> bool:
+    handler = signal.getsignal(number)
+    if number.name in _ALWAYS_HEEDED:
+        return handler is not None  # None cannot be put back
+    is_ours = str(getattr(handler, "__module__", "")).startswith("fastfarima.")
+    return number.name in _HEEDED_IF_FATAL and (handler is signal.SIG_DFL or is_ours)
 
 
 def in_background(call: Callable[[], _Result]) -> futures.Future[_Result]:
@@ -41,8 +53,7 @@ def in_background(call: Callable[[], _Result]) -> futures.Future[_Result]:
 
 
 class Stop:
-    """While entered on the main thread, the signals ask for a stop instead of ending the
-    process. `advice` says how to go on."""
+    """While entered on the main thread, signals ask for a stop. `advice` says how to go on."""
 
     def __init__(
         self, max_time: float | None = None, advice: str = "run the same command again"
@@ -55,9 +66,8 @@ class Stop:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in SIGNALS:
-                if signal.getsignal(number) is not None:  # None cannot be put back
-                    self._previous[number] = signal.signal(number, self._handle)
+            for number in stop_signals():
+                self._previous[number] = signal.signal(number, self._handle)
         return self
 
     def __exit__(self, _: object, error: object, traceback: object) -> None:
@@ -79,11 +89,18 @@ class Stop:
                 f"stopped by {self.signal_name} while {activity}; {self.advice} to finish"
             )
 
-    def during(self, activity: str, call: Callable[[], _Result]) -> _Result:
-        """The result of a slow call that writes nothing, unless a signal comes first."""
+    def during(self, activity: str, call: Callable[[], _Result], overtime: float) -> _Result:
+        """The result of a slow call that writes nothing, unless a signal comes first.
+
+        It may pass the time limit by `overtime` seconds.
+        """
         outcome = in_background(call)
         while not futures.wait([outcome], POLL_SECONDS).done:
             self.checkpoint(activity)
+            if time.monotonic() > self._deadline + overtime:
+                raise StudyInterrupted(
+                    f"stopped by the time limit while {activity}; {self.advice} to finish"
+                )
         return outcome.result()
 
     def _handle(self, number: int, _: object) -> None:

@@ -66,9 +66,11 @@ SPANS = st.tuples(st.integers(0, 2), st.integers(0, 49), st.integers(1, 50))
 
 @settings(max_examples=25)
 @given(
-    st.lists(st.lists(SPANS, min_size=1, max_size=4), min_size=1, max_size=4), st.integers(3, 120)
+    st.lists(st.lists(SPANS, min_size=1, max_size=4), min_size=1, max_size=4),
+    st.integers(3, 120),
+    st.sampled_from([1, 1000, 10_000]),
 )
-def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces, window):
+def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces, window, small):
     layout = layout_of(50)
     path = tmp_path_factory.mktemp("pieces") / "out.h5"
     is_stored = np.zeros((3, 2, 2, 50), bool)
@@ -76,6 +78,8 @@ def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces
         for module in (gathering, result_writer):
             patch.setattr(module, "WINDOW_BYTES", window * layout.replicate_bytes)
         patch.setattr(result_writer, "_LONGEST_CHUNK", 7)
+        patch.setattr(gathering, "_SMALL_BYTES", small)
+        patch.setattr(gathering, "_BATCH_BYTES", 3000)
         for number, drawn in enumerate(pieces):
             spans = [(k, start, min(50, start + size)) for k, start, size in drawn]
             store(path, layout, spans)
@@ -157,6 +161,13 @@ def test_a_study_is_refused_at_once_or_stored(option):
         assert option == "a\0b"
     else:
         assert study.run(progress=False).summary()["replicates"].tolist() == [2]
+
+
+def test_a_link_may_point_into_a_folder_that_is_yet_to_be_made(tmp_path):
+    link = tmp_path / "out.h5"
+    link.symlink_to(tmp_path / "scratch" / "real.h5")
+    ff.Study(models=ff.FGN(0.7), estimators="msd", n=32, replicates=2).run(link, progress=False)
+    assert ff.load(tmp_path / "scratch" / "real.h5").replicates == 2
 
 
 def test_a_link_stays_a_link_and_its_target_keeps_its_mode(tmp_path):

@@ -12,8 +12,10 @@ from fastfarima._compute import machine
 from tests.commands import COMMAND, ROOT, environment, python, started
 
 DRAW = """
-import logging, fastfarima as ff
-logging.basicConfig(level=logging.INFO, stream=__import__("sys").stdout, format="%(message)s")
+import logging, sys, fastfarima as ff
+handler = logging.StreamHandler(sys.stdout)
+handler.addFilter(lambda record: record.getMessage().endswith("exponential"))
+logging.basicConfig(level=logging.INFO, handlers=[handler], format="%(message)s")
 print(ff.Exponential().sample(3, rng=1).tolist())
 """
 COMPILING = "compiling other_draws.exponential\n"
@@ -42,8 +44,8 @@ def test_many_processes_share_a_cold_and_then_a_damaged_cache(tmp_path, drawn):
             outputs = {job.communicate(timeout=200)[0] for job in jobs}
         assert COMPILING + drawn in outputs <= {drawn, COMPILING + drawn}
         assert python(DRAW, env=options["env"]) == drawn
-        (entry,) = tmp_path.iterdir()
-        entry.write_bytes(entry.read_bytes()[:-100])
+        for entry in tmp_path.iterdir():
+            entry.write_bytes(entry.read_bytes()[:-100])
 
 
 def test_an_install_with_nowhere_to_write_still_works(copied_install, tmp_path, drawn):
@@ -60,7 +62,7 @@ def test_a_changed_callee_is_never_run_stale(copied_install, drawn):
     package, options = copied_install
     assert python(DRAW, **options) == COMPILING + drawn
     callee = package / "kernels" / "runtime" / "philox.py"
-    callee.write_text(callee.read_text().replace("range(10)", "range(9)"))
+    callee.write_text(callee.read_text().replace("0xD2511F53", "0xD2511F55"))
     changed = python(DRAW, **options)
     assert changed.startswith(COMPILING)
     assert changed != COMPILING + drawn

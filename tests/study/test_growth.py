@@ -31,8 +31,9 @@ def contents(path):
     file = ResultFile(path)
     planes = ("estimate", "stderr", "lower", "upper", "at_bound")
     texts = [np.array(file.messages)[file.plane(name)].tolist() for name in ("failure", "warning")]
-    labels = [entry["label"] for entry in file.layout.scenarios + file.layout.estimators]
-    return [file.plane(name).tobytes() for name in planes], texts, labels, file.layout.study
+    entries = file.layout.scenarios + file.layout.estimators
+    described = [entry | {"parts": None} for entry in entries], file.layout.study
+    return [file.plane(name).tobytes() for name in planes], texts, described
 
 
 def fresh(grown, folder):
@@ -87,6 +88,66 @@ def test_only_what_is_missing_is_computed(path, computed, changes, new_estimates
     assert list(path.parent.iterdir()) == [path]
     assert contents(path) == fresh(grown, path.parent)
     assert np.isfinite(results.summary()["seconds"]).all()
+
+
+def bandwidths(*rules):
+    return {"estimators": [{"method": "local_whittle", "m": list(rules)}]}
+
+
+def model(**keys):
+    return {"models": {"process": "arfima", "d": 0.2} | keys}
+
+
+def noisy(*scales, **keys):
+    return model(add=[{"kind": "noise", "scale": list(scales)}], **keys)
+
+
+GAPS = model(add=[{"kind": "gaps", "rate": 0.1}, {"kind": "shuffle"}])
+APART = {"models": [{"process": "fgn", "H": 0.7, "prefixes": False}]}
+KPSS = {"estimators": ["gph", "kpss_test"]}
+# Before, after, and the columns times lengths times scenarios that are new.
+DESIGNS = {
+    "an option becomes an axis": (bandwidths("n^0.5"), bandwidths("n^0.65", "n^0.5"), 4),
+    "a range gets finer": (
+        model(d={"from": 0.1, "to": 0.3, "step": 0.2}),
+        model(d={"from": 0.1, "to": 0.3, "step": 0.1}),
+        4,
+    ),
+    "the clean model is contaminated": (model(), noisy(0.0, 0.5), 4),
+    "a clean twin comes later": (noisy(0.5), noisy(0.0, 0.5), 4),
+    "a contaminated model gets an n": (GAPS, GAPS | {"n": [32, 48, 64]}, 2),
+    "lengths apart, contaminated": (
+        noisy(0.5, prefixes=False),
+        noisy(0.5, prefixes=False) | {"n": [32, 64, 128]},
+        2,
+    ),
+    "a longer n and a model with prefixes": (
+        APART,
+        {"models": [*APART["models"], model()["models"]], "n": [32, 64, 128]},
+        2 + 6,
+    ),
+    "sums": (model(), model(integrate=[0, 1]), 4),
+    "a test": ({"estimators": ["gph"]}, KPSS, 8),
+    "a stated null": (model() | KPSS, model(null=True) | KPSS, 0),
+    "a level": (
+        KPSS,
+        {"estimators": ["gph", {"method": "kpss_test", "level": [0.05, 0.1]}]},
+        8,
+    ),
+    "a point that is skipped": (model(), model(d=[0.2, 0.7]) | {"skip_invalid": True}, 0),
+}
+
+
+@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")
+@pytest.mark.parametrize("design", DESIGNS)
+def test_every_kind_of_design_grows(design, tmp_path, computed):
+    before, after, new_cells = DESIGNS[design]
+    path = study(**before).run(tmp_path / "out.h5", **QUIET).path
+    computed.clear()
+    grown = study(**after)
+    grown.run(path, **QUIET)
+    assert sum(computed) == new_cells * REPLICATES
+    assert contents(path) == fresh(grown, tmp_path)
 
 
 def test_failures_keep_their_messages(tmp_path):

@@ -13,8 +13,15 @@ import fastfarima as ff
 from tests import commands
 from tests.commands import COMMAND, environment, started, stored_bits, wait_for, work_pieces
 
+OTHER_SIGNALS = [
+    pytest.param(number, marks=pytest.mark.verify)
+    for number in (signal.SIGHUP, signal.SIGUSR2, signal.SIGXCPU)
+]
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT, "--max-time"])
+
+@pytest.mark.parametrize(
+    "stop", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT, "--max-time", *OTHER_SIGNALS]
+)
 def test_a_stopped_run_keeps_its_work_and_says_how_to_go_on(stop, slow, cli):
     words, bits = slow
     limit = [stop, 8] if stop == "--max-time" else []

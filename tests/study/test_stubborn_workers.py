@@ -53,6 +53,30 @@ def test_a_signal_stops_a_run_whose_executor_blocks(study, tmp_path, monkeypatch
     assert ff.status(tmp_path / "out.h5").done > 0
 
 
+def test_the_time_limit_holds_while_an_executor_checks_the_stored_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_GRACE_SECONDS", 0.1)
+    study = ff.Study(models=ff.FGN(0.7), estimators=lambda x: x[0], n=16, replicates=20)
+    study.run_shard(tmp_path / "out.h5", 0, 2, progress=False)
+    released = threading.Event()
+    with pytest.raises(ff.StudyInterrupted, match="the time limit while checking"):
+        study.run(tmp_path / "out.h5", executor=Breaking(released.wait), max_time=0.1)
+    released.set()
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_IGN, lambda *_: None], ids=["nohup", "own"])
+def test_a_hangup_that_would_not_end_the_process_does_not_stop_its_run(handler):
+    def hang_up(x):
+        os.kill(os.getpid(), signal.SIGHUP)
+        return x[0]
+
+    study = ff.Study(models=ff.FGN(0.7), estimators=hang_up, n=16, replicates=20)
+    previous = signal.signal(signal.SIGHUP, handler)
+    try:
+        assert not study.run(progress=False).partial
+    finally:
+        signal.signal(signal.SIGHUP, previous)
+
+
 @pytest.mark.parametrize(
     ("error", "kind", "words"),
     [
