@@ -61,12 +61,13 @@ from ._modelling.fit.order import select_order as select_order
 from ._modelling.fit.regimes import RegimeFit as RegimeFit
 from ._modelling.fit.regimes import fit_regimes as fit_regimes
 from ._modelling.fit.result import Fit as Fit
-from ._modelling.forecast.prediction import Forecast as Forecast
-from ._modelling.prepare.cycles import Sines as Sines
+from ._modelling.forecast.result import Forecast as Forecast
 from ._modelling.prepare.cycles import find_periods as find_periods
-from ._modelling.prepare.cycles import fit_sines as fit_sines
 from ._modelling.prepare.cycles import periodogram as periodogram
 from ._modelling.prepare.result import Prepared as Prepared
+from ._modelling.prepare.sines import Sines as Sines
+from ._modelling.prepare.sines import compare_periods as compare_periods
+from ._modelling.prepare.sines import fit_sines as fit_sines
 from ._modelling.prepare.steps import prepare as prepare
 from ._modelling.validate.backtesting import Backtest as Backtest
 from ._modelling.validate.backtesting import backtest as backtest

@@ -1,5 +1,7 @@
 """Filters whose output feeds back."""
 
+import math
+
 import numpy as np
 
 from .runtime.access import load, store
@@ -51,8 +53,10 @@ def durbin_levinson(
     """The partial autocorrelations, and each row's one-step prediction errors with their
     variances."""
     n = covariances.size
-    weights, reversed_weights = np.empty(n), np.empty(n)
-    partials[0], variances[0] = 1.0, covariances[0]
+    weights = np.empty(n)
+    reversed_weights = np.empty(n)
+    partials[0] = 1.0
+    variances[0] = covariances[0]
     for t in range(n):
         forward, backward = weights[:t], reversed_weights[n - t :]
         for row in range(x.shape[0]):
@@ -66,3 +70,35 @@ def durbin_levinson(
             store(backward, i, b - partial * a)
         weights[t] = reversed_weights[n - t - 1] = partials[t + 1] = partial
         variances[t + 1] = variances[t] * (1 - partial * partial)
+
+
+@kernel
+def predict_from_finite_past(
+    covariances: np.ndarray, x: np.ndarray, ahead: np.ndarray, innovations: np.ndarray
+) -> None:
+    """The best linear predictions after each of x's last values, and its standardised errors.
+
+    Schur's algorithm gives the Cholesky factor of the covariances a column at a time.
+    """
+    size = covariances.size
+    origins, horizon = ahead.shape
+    column = covariances / math.sqrt(covariances[0])  # from the diagonal down
+    partner = column.copy()
+    expected = np.zeros(size)
+    for t in range(x.size):
+        innovation = (x[t] - expected[t]) / column[0]
+        innovations[t] = innovation
+        later = expected[t:]
+        for j in range(later.size):
+            later[j] += innovation * column[j]
+        origin = t + origins - x.size
+        if origin >= 0:
+            for step in range(horizon):
+                ahead[origin, step] = later[1 + step]
+        rest = partner[t + 1 :]
+        partial = rest[0] / column[0]
+        stretch = 1 / np.sqrt(1 - partial * partial)
+        for j in range(rest.size):
+            a, b = column[j], rest[j]
+            column[j] = (a - partial * b) * stretch
+            rest[j] = (b - partial * a) * stretch

@@ -1,7 +1,7 @@
-"""Whittle's criterion for ARFIMA(p, d, q), minimised by damped Newton steps.
+"""Whittle's criterion for ARFIMA(p, d, q), its derivatives, and Fisher's information.
 
-Parameters are (d, ar..., ma...). The search runs over d and the partial autocorrelations of the
-two polynomials, for which the stationary and invertible models form a box.
+Parameters are (d, ar..., ma...). For each WIDTH frequencies, `waves` holds 2 log(2 sin(angle / 2)),
+then the cosine and sine of k angle for k = 1 .. 2 max(p, q).
 """
 
 import math
@@ -14,9 +14,6 @@ from .runtime.lanes import WIDTH, Lanes, count_from, lane_sum, spread, where
 from .runtime.options import inline, kernel, subroutine
 from .runtime.vector_math import exp_in_range, log
 
-LARGEST_PARTIAL = 0.999
-_LONGEST_STEP = 0.25  # keeps the search in the basin it starts in
-
 
 @inline
 def _add(totals: np.ndarray, slot: int, value: Lanes) -> None:
@@ -28,32 +25,11 @@ def _total(totals: np.ndarray, slot: int) -> float:
     return lane_sum(load_unchecked(totals, slot * WIDTH))
 
 
-@subroutine
-def _from_partials(point: np.ndarray, p: int, values: np.ndarray, jacobian: np.ndarray) -> None:
-    """The Durbin-Levinson map from the search point to the parameters, with its derivatives."""
-    size = point.size
-    jacobian.fill(0.0)
-    values[0], jacobian[0, 0] = point[0], 1.0
-    for first, stop, sign in ((1, 1 + p, -1.0), (1 + p, size, 1.0)):
-        for k in range(first, stop):
-            step = sign * point[k]
-            for i in range(first, (first + k + 1) // 2):
-                j = first + k - 1 - i
-                for c in range(first, k):
-                    a, b = jacobian[i, c], jacobian[j, c]
-                    jacobian[i, c], jacobian[j, c] = a + step * b, b + step * a
-                a, b = values[i], values[j]
-                jacobian[i, k], jacobian[j, k] = sign * b, sign * a
-                values[i], values[j] = a + step * b, b + step * a
-            values[k], jacobian[k, k] = point[k], 1.0
-
-
 @inline
 def _inverse_polynomial(
     terms: np.ndarray, sign: float, waves: np.ndarray, j: int
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """1/P as (real, imaginary), and |P|^2, for P = 1 + sign * sum(terms[k] exp(i (k + 1)
-    angle))."""
+    """1/P as (real, imaginary), and |P|^2, for the lag polynomial P = 1 + sign * terms."""
     real, imaginary = spread(1.0), spread(0.0)
     for k in range(terms.size):
         real += sign * terms[k] * load_unchecked(waves, j + (2 * k + 1) * WIDTH)
@@ -64,7 +40,7 @@ def _inverse_polynomial(
 
 
 @subroutine
-def _criterion(
+def criterion(
     ordinates: np.ndarray,
     waves: np.ndarray,
     values: np.ndarray,
@@ -76,11 +52,14 @@ def _criterion(
     hessian: np.ndarray,
 ) -> float:
     """log mean(I/g), plus mean(log g) if `debias`, with its gradient and Hessian."""
-    size, m = values.size, ordinates.size
+    size = values.size
+    m = ordinates.size
     ar, ma = values[1 : 1 + p], values[1 + p :]
     stride = waves.size // -(-m // WIDTH)
     # Slots: weighted scores, plain scores, weighted and plain second derivatives, then products.
-    bends, plain_bends, products = 2 * size, 4 * size, 6 * size
+    bends = 2 * size
+    plain_bends = 4 * size
+    products = 6 * size
     totals.fill(0.0)
     total = log_total = spread(0.0)
     for j in range(0, m, WIDTH):
@@ -128,111 +107,19 @@ def _criterion(
     return math.log(mass / m) - lane_sum(log_total) / m
 
 
-@subroutine
-def _damped_step(
-    point: np.ndarray,
-    box: np.ndarray,
-    jacobian: np.ndarray,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
-    damping: float,
-    matrix: np.ndarray,
-    step: np.ndarray,
-) -> bool:
-    """The step in the search point. A coordinate that presses on its bound stays there."""
-    size = point.size
-    for a in range(size):
-        step[a] = 0.0
-        for i in range(size):
-            step[a] -= jacobian[i, a] * gradient[i]
-        for b in range(a + 1):
-            entry = damping if a == b else 0.0
-            for i in range(size):
-                for j in range(size):
-                    entry += jacobian[i, a] * hessian[i, j] * jacobian[j, b]
-            matrix[a, b] = entry
-    for a in range(size):
-        if point[a] == box[0 if step[a] < 0 else 1, a]:
-            for b in range(size):
-                matrix[a, b] = matrix[b, a] = 0.0
-            matrix[a, a], step[a] = 1.0, 0.0
-    if not cholesky(matrix):
-        return False
-    solve_factored(matrix, step)
-    return True
-
-
-@kernel
-def minimise_arfima(
-    power: np.ndarray, waves: np.ndarray, p: int, box: np.ndarray, debias: bool, out: np.ndarray
-) -> None:
-    """Each row's parameters, searched from zero within `box` (lows, highs).
-
-    For each WIDTH frequencies, `waves` holds 2 log(2 sin(angle / 2)), then the cosine and sine of
-    k angle for k = 1 .. 2 max(p, q).
-    """
-    size = out.shape[1]
-    totals, scores = np.empty((6 + size) * size * WIDTH), np.empty(size * WIDTH)
-    points, values, gradients = np.empty((2, size)), np.empty((2, size)), np.empty((2, size))
-    jacobians, hessians = np.empty((2, size, size)), np.empty((2, size, size))
-    matrix, step = np.empty((size, size)), np.empty(size)
-    for row in range(power.shape[0]):
-        best, trial, least, damping = 1, 0, math.inf, 0.5
-        for a in range(size):
-            points[trial, a] = min(max(0.0, box[0, a]), box[1, a])
-        for _ in range(500):
-            _from_partials(points[trial], p, values[trial], jacobians[trial])
-            value = _criterion(
-                power[row],
-                waves,
-                values[trial],
-                p,
-                debias,
-                totals,
-                scores,
-                gradients[trial],
-                hessians[trial],
-            )
-            if value <= least:
-                best, trial, least, damping = trial, best, value, damping / 8
-            elif least == math.inf:
-                break
-            else:
-                damping = max(8 * damping, 1e-3)
-            while damping < 1e12 and not _damped_step(
-                points[best],
-                box,
-                jacobians[best],
-                gradients[best],
-                hessians[best],
-                damping,
-                matrix,
-                step,
-            ):
-                damping = max(4 * damping, 1e-6)
-            longest = 0.0
-            for a in range(size):
-                longest = max(longest, abs(step[a]))
-            for a in range(size):
-                moved = points[best, a] + step[a] * _LONGEST_STEP / max(longest, _LONGEST_STEP)
-                points[trial, a] = min(max(moved, box[0, a]), box[1, a])
-            if longest < 1e-6:
-                _from_partials(points[trial], p, values[best], jacobians[trial])
-                break
-        for a in range(size):
-            out[row, a] = values[best, a] if math.isfinite(least) else math.nan
-
-
 @kernel
 def asymptotic_stderr(values: np.ndarray, p: int, n: int, free_d: bool, out: np.ndarray) -> None:
     """From Fisher's information: the Gram matrix of the series -log(1 - z), z^k/AR and z^k/MA."""
     size = values.shape[1]
-    information, series, unit = np.empty((size, size)), np.empty(size), np.empty(size)
+    information = np.empty((size, size))
+    series = np.empty(size)
+    unit = np.empty(size)
     for row in range(values.shape[0]):
         information.fill(0.0)
         series.fill(0.0)
         for j in range(1, 50_000):
-            series[0], remaining = 1 / j if free_d else 0.0, 0.0
+            series[0] = 1 / j if free_d else 0.0
+            remaining = 0.0
             for first, stop, sign in ((1, 1 + p, 1.0), (1 + p, size, -1.0)):
                 term = 1.0 if j == 1 else 0.0
                 for k in range(stop - 1, first - 1, -1):

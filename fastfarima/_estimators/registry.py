@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._core import checks
+from .arfima.estimator import MaximumLikelihood
 from .base import Estimator
 from .dfa import DFA
 from .exact_local_whittle import ExactLocalWhittle
@@ -30,6 +31,7 @@ _ALL: tuple[type[Estimator], ...] = (
     DFA,
     Whittle,
     WhittleFGN,
+    MaximumLikelihood,
     MEstimator,
     GPH,
     Sperio,

@@ -7,24 +7,35 @@ import numpy as np
 
 from .._core import checks
 from .._processes.base import Traits
-from .._processes.polynomials import largest_partial
-from ..kernels import whittle_arma
-from ..kernels.runtime.lanes import WIDTH
 from ..kernels.whittle import minimise_tilt
+from ..kernels.whittle_arma import asymptotic_stderr
+from .arfima.space import HIGHEST_ORDER, default_bounds, on_edge, parameter_names
+from .arfima.whittle_search import WhittleSearch
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch, fourier_angles, memory_regressor
 from .low_frequency import periodogram_plot
 from .whittle_fgn import WhittleFGN as WhittleFGN  # pickles of release 0.1 look for it here
-
-HIGHEST_ORDER = 20
 
 
 @dataclass(frozen=True)
 class Whittle(Estimator):
     """ARFIMA(p, d, q) by the least sum of periodogram / spectrum, for stable noise too.
 
-    d is sought in `bounds`: by default (-1, 1), or (-1/2, 1/2) with ARMA terms, whose criterion
-    has a false minimum near (d - 1, ar = 1). `debias` adds the mean log spectrum.
+    With ARMA terms the criterion has several minima, and the lowest is taken.
+
+    Parameters
+    ----------
+    p, q : int
+        The AR and MA orders, from 0 to 20.
+    debias : bool
+        Adds the mean log spectrum to the criterion.
+    bounds : tuple of float, optional
+        The range of d, within [-6, 6]. By default it is (-1, 1), or (-1/2, 1/2) with ARMA terms,
+        whose criterion has a false minimum near (d - 1, ar = 1).
+
+    References
+    ----------
+    Whittle (1953); Kokoszka and Taqqu (1996).
     """
 
     name = "whittle"
@@ -44,7 +55,7 @@ class Whittle(Estimator):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return ("d", *(f"ar{k + 1}" for k in range(self.p)), *(f"ma{k + 1}" for k in range(self.q)))
+        return parameter_names((self.p, self.q))
 
     @property
     def has_stderr(self) -> bool:
@@ -56,7 +67,7 @@ class Whittle(Estimator):
 
     @property
     def d_bounds(self) -> tuple[float, float]:
-        return self.bounds or ((-0.5, 0.5) if self.p or self.q else (-1.0, 1.0))
+        return self.bounds or default_bounds((self.p, self.q))
 
     def prepare(self, n: int) -> Evaluate:
         if self.p or self.q:
@@ -72,36 +83,24 @@ class Whittle(Estimator):
 
     def search_within(self, n: int, low: float, high: float) -> Evaluate:
         """The search with ARMA terms; equal bounds hold d fixed."""
-        m = (n - 1) // 2
-        angles = np.pad(fourier_angles(n), (0, -m % WIDTH), mode="edge").reshape(-1, WIDTH)
-        waves = [
-            wave(k * angles)
-            for k in range(1, 2 * max(self.p, self.q) + 1)
-            for wave in (np.cos, np.sin)
-        ]
-        table = np.stack([memory_regressor(angles), *waves], axis=1).ravel()
-        box = np.outer([-1, 1], np.full(1 + self.p + self.q, whittle_arma.LARGEST_PARTIAL))
-        box[:, 0] = low, high
+        search = WhittleSearch(n, (self.p, self.q), (low, high), self.debias)
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            whittle_arma.minimise_arfima(batch.periodogram, table, self.p, box, self.debias, out[0])
-            whittle_arma.asymptotic_stderr(out[0], self.p, n, low < high, out[1])
+            out[0] = search.minima(batch.periodogram)[0][:, 0]
+            asymptotic_stderr(out[0], self.p, n, low < high, out[1])
 
         return evaluate
 
     def on_boundary(self, values: np.ndarray) -> np.ndarray:
-        # `largest_partial` ignores the leading coefficient, so d can stand in for it.
-        ar, ma = -values[:, : 1 + self.p], values[:, self.p :]
-        partial = np.maximum(largest_partial(ar), largest_partial(ma))
-        return np.isin(values[:, 0], self.d_bounds) | (
-            partial > whittle_arma.LARGEST_PARTIAL - 1e-6
-        )
+        return on_edge(values, self.p, self.d_bounds)
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
         return periodogram_plot(batch, (batch.n - 1) // 2, values[0])
 
     def outside_domain(self, process: Traits) -> str | None:
-        if reason := process.unlike_arfima(self.p, self.q):
+        reason = process.unlike_arfima(self.p, self.q)
+        if reason:
             return reason
-        low, high = max(-0.5, self.d_bounds[0]), min(1.0, self.d_bounds[1])
+        low = max(-0.5, self.d_bounds[0])
+        high = min(1.0, self.d_bounds[1])
         return None if low < process.d < high else f"needs {low:g} < d < {high:g}"

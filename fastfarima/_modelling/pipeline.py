@@ -23,7 +23,7 @@ from .._tracks.track import Track
 from .fit.arfima import fit
 from .fit.arma_garch import fit_arma_garch
 from .fit.result import Fit
-from .forecast.prediction import Forecast
+from .forecast.result import Forecast
 from .prepare.result import Prepared
 from .validate.backtesting import Backtest, backtest
 from .validate.envelope import Envelope, msd_envelope

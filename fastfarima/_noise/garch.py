@@ -2,31 +2,48 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from .._core import checks
 from .._core.errors import InputError
-from .._core.extras import require
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import other_draws
 from .base import Law
+from .garch_fit import MOST_PERSISTENT, maximise
 from .normal import Normal
 from .student import StudentT
 
-MOST_PERSISTENT = 0.9999
 _BURN_IN_CHANNEL = 2
 
 
 @public
 @dataclass(frozen=True)
 class GARCH(Law):
-    """Z_t = s_t e_t, with s_t^2 = omega + alpha Z_{t-1}^2 + beta s_{t-1}^2 (Bollerslev 1986).
+    """Z_t = s_t e_t, with s_t^2 = omega + alpha Z_{t-1}^2 + beta s_{t-1}^2.
 
     The shocks e have unit variance: normal, or Student t if `df` is given. Draws are uncorrelated
     but not independent. Each series starts after a burn-in of ten decay times.
+
+    Parameters
+    ----------
+    omega : float
+        Positive.
+    alpha, beta : float
+        Not negative, with a sum of at most 0.9999.
+    df : float, optional
+        Above 2.
+
+    Examples
+    --------
+    >>> round(ff.GARCH(0.2, alpha=0.1, beta=0.8).variance, 6)
+    2.0
+
+    References
+    ----------
+    Bollerslev (1986).
     """
 
     name = "garch"
@@ -52,6 +69,7 @@ class GARCH(Law):
 
     @property
     def variance(self) -> float:
+        """The long-run variance, omega / (1 - alpha - beta)."""
         return self.omega / (1 - self.alpha - self.beta)
 
     @property
@@ -73,10 +91,4 @@ class GARCH(Law):
 
     @classmethod
     def _fit(cls, x: np.ndarray, student: bool = False) -> Self:
-        unit = x.std()
-        model = require("arch", "garch").arch_model(
-            x / unit, mean="Zero", dist="t" if student else "normal", rescale=False
-        )
-        omega, alpha, beta, *df = model.fit(disp="off", show_warning=False).params
-        shrink = min(1.0, (MOST_PERSISTENT - 1e-12) / max(alpha + beta, 1e-12))
-        return cls(omega * unit**2, max(alpha, 0) * shrink, max(beta, 0) * shrink, *df)
+        return cast(Self, maximise(cls, x, student))

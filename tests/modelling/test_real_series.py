@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastfarima as ff
-from fastfarima._modelling.fit.likelihood import likelihood
+from fastfarima._estimators.arfima.likelihood import likelihood
 
 KEYS = ("ar", "ma", "mean")
 
@@ -40,7 +40,8 @@ def test_arma_by_maximum_likelihood(real_series):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ff.FastfarimaWarning)
             fit = ff.fit(x, (1, 1), "mle", d=0, noise="normal")
-        at_theirs = likelihood(ff.ARFIMA(0, arma["ar"], arma["ma"]), x - arma["mean"], False)
+        rows = np.array([x - arma["mean"], np.ones(x.size)])
+        at_theirs = likelihood(ff.ARFIMA(0, arma["ar"], arma["ma"]), rows, regress=False)
         assert at_theirs.loglik == pytest.approx(arma["loglik"], abs=1e-5), name
         gain = fit.loglik - arma["loglik"]
         if name == "gem_axon_track16_dx":  # R's is a local maximum; a higher one has a unit MA root
@@ -57,7 +58,8 @@ def test_arma_by_maximum_likelihood(real_series):
 def test_forecasts_match_those_of_the_forecast_package(real_series):
     for name in ("log_varve", "central_england_temp"):
         x, r = real_series[name][0], real_series[name][1]["forecast_arfima"]
-        forecast = ff.fit(x, (0, 0), d=r["d"], noise="normal").forecast(10, 0.9)
+        fit = ff.fit(x, (0, 0), d=r["d"], noise="normal")
+        forecast = fit.forecast(10, 0.9, estimation_error=False)
         assert_allclose(forecast.mean, r["mean"], rtol=1e-9)
         assert_allclose(forecast.upper - forecast.mean, np.subtract(r["upper90"], r["mean"]), 5e-3)
 

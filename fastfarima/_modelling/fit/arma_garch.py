@@ -1,46 +1,75 @@
-"""ARMA-GARCH, on statsmodels and arch."""
+"""Fitting ARMA-GARCH."""
 
 import functools
-import warnings
 from typing import Any
-
-import numpy as np
 
 from ..._core import checks
 from ..._core.extras import require
 from ..._core.public import public
+from ..._estimators.arfima.candidate import NO_MEMORY
+from ..._estimators.arfima.exact_search import by_likelihood
+from ..._estimators.arfima.sample import Sample
+from ..._estimators.arfima.space import Order
 from ..._noise.garch import GARCH
-from .arfima import as_prepared, with_noise
-from .candidate import Candidate, by_whittle
-from .order import by_aicc, checked_order
+from ..prepare.result import Prepared, as_prepared
+from .arfima import warn_of_doubts, with_noise
+from .order import checked_order, choose
+from .regressors import Regressors
 from .result import Fit
-
-_NO_MEMORY = 0.0, 0.0
 
 
 @public
 def fit_arma_garch(
     x: Any, order: tuple[int, int] | str = "auto", *, shocks: str = "student_t"
 ) -> Fit:
-    """ARMA(p, q) by statsmodels, then GARCH(1, 1) on its residuals by arch (extra `garch`).
+    """Fit ARMA(p, q) by exact likelihood, then GARCH(1, 1) to its residuals (extra `garch`).
 
-    `shocks` is "student_t" or "normal". The result forecasts, simulates and backtests as any `Fit`.
+    Parameters
+    ----------
+    x : array_like or Prepared
+        One stationary series of at least 100 values.
+    order : tuple of int, or {"auto", "aicc"}
+        (p, q). Either word takes the smallest model within 2 of the least AICc, up to (2, 2).
+    shocks : {"student_t", "normal"}
+        The law of the noise over its conditional standard deviation.
+
+    Returns
+    -------
+    Fit
+        It forecasts, simulates and backtests as any other. The variance starts from that of the
+        first residuals, in the likelihood and in forecasts alike.
+
+    Warns
+    -----
+    BoundaryWarning
+        If alpha + beta is held at its limit, or as `fit` does.
+
+    Examples
+    --------
+    >>> x = ff.ARFIMA(ar=[0.6], noise=ff.GARCH(0.2, 0.2, 0.6)).simulate(1000, rng=1)
+    >>> ff.fit_arma_garch(x, (1, 0), shocks="normal").name
+    'ARMA(1, 0)-GARCH(1, 1)'
+
+    References
+    ----------
+    Bollerslev (1986); Burnecki (2012), Chapter 7.
     """
-    arima, _ = require("statsmodels.tsa.arima.model", "garch"), require("arch", "garch")
-    student = checks.choice("shocks", shocks, ("student_t", "normal")) == "student_t"
-    data = as_prepared(x, 100, "fit_arma_garch")
+    require("arch", "garch")
+    checks.choice("shocks", shocks, ("student_t", "normal"))
     if isinstance(order, str):
-        checks.choice("order", order, ["auto"])
-        start = by_aicc(data.values, (2, 2), _NO_MEMORY)[0]
+        checks.choice("order", order, ["auto", "aicc"])
     else:
-        start = by_whittle(data.values, checked_order("order", order), _NO_MEMORY)
-    (p, q), terms = start.order, start.values[1:]
-    if terms.size:
-        standard = (data.values - data.values.mean()) / data.values.std()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # it starts at the optimum, and may say it cannot move
-            model = arima.ARIMA(standard, order=(p, 0, q), trend="n", concentrate_scale=True)
-            terms = model.fit(start_params=terms, return_params=True)
-    arma = Candidate(data.values, start.order, _NO_MEMORY, np.append(0.0, terms))
-    refit = functools.partial(fit_arma_garch, order=order, shocks=shocks)
-    return with_noise(arma, GARCH._fit(arma.residuals, student), "mle", data, refit)
+        order = checked_order("order", order)
+    fitted = _fit_quietly(as_prepared(x, 100, "fit_arma_garch"), order, shocks)
+    warn_of_doubts(fitted)
+    return fitted
+
+
+def _fit_quietly(data: Prepared, order: Order | str, shocks: str) -> Fit:
+    sample = Sample(data.values)
+    refit = functools.partial(_fit_quietly, order=order, shocks=shocks)
+    if isinstance(order, str):
+        order = choose(sample, "aicc", (2, 2), NO_MEMORY).chosen.order
+    arma = by_likelihood(sample, order, NO_MEMORY, regress=False)
+    noise = GARCH._fit(arma.residuals, student=shocks == "student_t")
+    return with_noise(arma, noise, "mle", data, refit, Regressors())

@@ -1,28 +1,24 @@
 """Choosing the order (p, q)."""
 
-import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ..._core import checks
 from ..._core.arrays import one_series
 from ..._core.errors import InputError
 from ..._core.public import public
 from ..._diagnostics.correlation import fracdiff
+from ..._estimators.arfima.candidate import NO_MEMORY, by_whittle
+from ..._estimators.arfima.sample import SHORTEST, Sample
+from ..._estimators.arfima.selection import Selection, by_aicc, by_bic
+from ..._estimators.arfima.space import HIGHEST_ORDER, Bounds, Order
 from ..._estimators.estimate import apply
 from ..._estimators.log_periodogram import Sperio
-from ..._estimators.whittle import HIGHEST_ORDER
-from .candidate import SHORTEST, Bounds, Candidate, Order, by_whittle
 
 if TYPE_CHECKING:
     import pandas as pd
 
-STRATEGIES = ("auto", "reisen")
-_NO_MEMORY = 0.0, 0.0
-_TIE = 2.0  # AICc values this close give no ground to prefer the larger model
-_COMMON_ROOT = 0.2
+STRATEGIES = ("auto", "aicc", "reisen")
 
 
 def checked_order(name: str, order: Any) -> Order:
@@ -37,54 +33,53 @@ def shortest_for(order: Order) -> int:
     return max(SHORTEST, 8 + 4 * sum(order))
 
 
-def _is_redundant(candidate: Candidate) -> bool:
-    """An AR root that an MA root nearly cancels fits a bump of noise in the periodogram."""
-    ar, ma = (np.roots(polynomial) for polynomial in candidate.model._polynomials)
-    return bool((abs(np.subtract.outer(ar, ma)) < _COMMON_ROOT).any())
-
-
-def by_aicc(
-    x: np.ndarray, max_order: Order, bounds: Bounds | None = None
-) -> tuple[Candidate, list[Candidate]]:
-    orders = itertools.product(*(range(most + 1) for most in max_order))
-    tried = [by_whittle(x, (p, q), bounds) for p, q in orders]
-
-    def score(candidate: Candidate) -> float:
-        # The gain from a redundant pair is not chi-squared, so it pays Schwarz's larger penalty.
-        return candidate.aicc + _is_redundant(candidate) * 2 * (np.log(x.size) - 2)
-
-    least = min(map(score, tried))
-    tied = [candidate for candidate in tried if score(candidate) <= least + _TIE]
-    return min(tied, key=lambda candidate: (sum(candidate.order), score(candidate))), tried
-
-
-def by_reisen(x: np.ndarray, max_order: Order) -> tuple[Candidate, list[Candidate]]:
-    """The order from the series differenced by `sperio`'s d (Reisen and Lopes 1999), then the
-    ARFIMA or the ARMA model of that order, whichever has the lower AIC."""
-    d, stderr = apply(Sperio(), x[None]).ravel()
-    significant = abs(d) > 1.96 * stderr
-    order = by_aicc(fracdiff(x, d) if significant else x, max_order, _NO_MEMORY)[0].order
-    bounds = (-1.0, 0.0) if significant and d < 0 else (0.0, 1.0)
-    tried = [by_whittle(x, order, bounds), by_whittle(x, order, _NO_MEMORY)]
-    return min(tried, key=lambda candidate: candidate.aic), tried
-
-
 def choose(
-    x: np.ndarray, strategy: str, max_order: Order, bounds: Bounds | None = None
-) -> tuple[Candidate, list[Candidate]]:
-    if checks.choice("order", strategy, STRATEGIES) == "auto":
-        return by_aicc(x, max_order, bounds)
+    sample: Sample, strategy: str, max_order: Order, bounds: Bounds | None = None
+) -> Selection:
+    checks.choice("order", strategy, STRATEGIES)
+    if strategy == "auto":
+        return by_bic(sample, max_order, bounds)
+    if strategy == "aicc":
+        return by_aicc(sample, max_order, bounds)
     if bounds is not None:
         raise InputError(
             "the reisen strategy sets the range of d itself, so leave out d and bounds"
         )
-    return by_reisen(x, max_order)
+    return _by_reisen(sample, max_order)
+
+
+def _by_reisen(sample: Sample, max_order: Order) -> Selection:
+    """The order of the series differenced by `sperio`'s d; then ARFIMA or ARMA, by their AIC."""
+    x = sample.errors(sample.least_squares)
+    d, stderr = apply(Sperio(), x[None]).ravel()
+    significant = abs(d) > 1.96 * stderr
+    short_memory = fracdiff(x, d) if significant else x
+    order = by_aicc(Sample(short_memory), max_order, NO_MEMORY).chosen.order
+    bounds = (-1.0, 0.0) if significant and d < 0 else (0.0, 1.0)
+    tried = [by_whittle(sample, order, bounds), by_whittle(sample, order, NO_MEMORY)]
+    return Selection(min(tried, key=lambda candidate: candidate.aic), tried)
 
 
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class OrderChoice:
-    """The chosen (p, q), whether the model keeps its d, and a table of the models tried."""
+    """What `select_order` chose, and from what.
+
+    Attributes
+    ----------
+    order : tuple of int
+        The chosen (p, q).
+    fractional : bool
+        Whether the model keeps its d.
+    table : pandas.DataFrame
+        A row for each model tried, with its d, log-likelihood, AIC, AICc and BIC.
+
+    Examples
+    --------
+    >>> choice = ff.select_order(ff.ARFIMA(0.3).simulate(500, rng=1), max_order=(1, 1))
+    >>> choice.order, len(choice.table)
+    ((0, 0), 4)
+    """
 
     order: Order
     fractional: bool
@@ -96,27 +91,58 @@ class OrderChoice:
         return f"{name}, from\n{self.table.to_string(index=False)}"
 
 
-def describe_choice(chosen: Candidate, tried: list[Candidate]) -> OrderChoice:
+def describe_choice(selection: Selection) -> OrderChoice:
     import pandas as pd
 
+    chosen = selection.chosen
     rows = [
-        (*c.order, c.model.d, c.loglik, c.aic, c.aicc, bool(c.boundary), c is chosen) for c in tried
+        {
+            "p": one.order[0],
+            "q": one.order[1],
+            "d": one.model.d,
+            "loglik": one.loglik,
+            "aic": one.aic,
+            "aicc": one.aicc,
+            "boundary": bool(one.boundary),
+            "chosen": one is chosen,
+            "bic": one.bic,
+        }
+        for one in selection.tried
     ]
-    table = pd.DataFrame(
-        rows, columns=["p", "q", "d", "loglik", "aic", "aicc", "boundary", "chosen"]
-    )
-    return OrderChoice(chosen.order, chosen.is_fractional, table)
+    return OrderChoice(chosen.order, chosen.is_fractional, pd.DataFrame(rows))
 
 
 @public
 def select_order(
     x: Any, order: str = "auto", *, max_order: tuple[int, int] = (2, 2)
 ) -> OrderChoice:
-    """Choose (p, q) up to `max_order`, from the exact likelihood at Whittle's estimates.
+    """Choose (p, q), from the exact likelihood at Whittle's estimates.
 
-    "auto" takes the smallest model within 2 of the least AICc. "reisen" may choose plain ARMA.
+    Parameters
+    ----------
+    x : array_like or Prepared
+        One stationary series.
+    order : {"auto", "aicc", "reisen"}
+        "auto" takes the least BIC; a fit on the edge of its range, or with AR and MA roots that
+        nearly cancel, pays for one more term. "aicc" takes the smallest model within 2 of the
+        least AICc. "reisen" estimates d first, and may choose plain ARMA.
+    max_order : tuple of int
+        The largest p and q to try.
+
+    Returns
+    -------
+    OrderChoice
+
+    Examples
+    --------
+    >>> x = ff.ARFIMA(0.3, ar=[-0.5]).simulate(1000, rng=1)
+    >>> ff.select_order(x).order
+    (1, 0)
+
+    References
+    ----------
+    Schwarz (1978); Hurvich and Tsai (1989); Reisen and Lopes (1999).
     """
     most = checked_order("max_order", max_order)
-    return describe_choice(
-        *choose(one_series("x", x, shortest_for(most), "select_order"), order, most)
-    )
+    sample = Sample(one_series("x", x, shortest_for(most), "select_order"))
+    return describe_choice(choose(sample, order, most))

@@ -1,37 +1,61 @@
 """A fitted model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._core import checks
 from ..._core.public import public
 from ..._core.seeds import Rng
-from ..._core.text import rounded
+from ..._estimators.arfima.candidate import corrected_aic
+from ..._estimators.arfima.space import parameter_names
 from ..._noise.garch import GARCH
 from ..._processes.arfima import ARFIMA
-from ..forecast.prediction import LONGEST_HORIZON, Forecast, predict
 from ..prepare.result import Prepared
-from .candidate import corrected_aic
 from .order import OrderChoice
+from .regressors import Regressors
+from .simulation import simulate
+from .wording import equation_of, summary_of
 
-
-def _polynomial(terms: Sequence[float]) -> str:
-    parts = (
-        f" {'-' if term < 0 else '+'} {abs(term):.4g} B{f'^{k}' * (k > 1)}"
-        for k, term in enumerate(terms, 1)
-    )
-    return f"(1{''.join(parts)}) " if terms else ""
+if TYPE_CHECKING:
+    from ..forecast.result import Forecast
 
 
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
-    """`model`, around `mean`, describes `data.values`; forecasts are on the original scale.
+    """A model of `data.values`, as `fit` and `fit_arma_garch` return it.
 
-    `stderr` assumes a finite variance, and `loglik` is Gaussian, or for GARCH noise that of the
-    GARCH model. `boundary` says what is on the edge of its range, if anything is.
+    Attributes
+    ----------
+    model : ARFIMA
+        With the fitted noise. It describes the values less the mean and any regression.
+    mean : float
+        With a trend or regressors, the intercept.
+    stderr : dict
+        By the name of each estimated parameter. Whittle's and the likelihood's assume a finite
+        variance.
+    loglik : float
+        The exact Gaussian log-likelihood of `data.values` at the estimates, whichever method gave
+        them. It is conditional on the start for d >= 1/2, and for GARCH noise is that law's.
+    residuals : ndarray
+        The one-step prediction errors, each scaled to the noise's variance.
+    method : str
+    data : Prepared
+    boundary : str or None
+        What lies on the edge of its range.
+    order_choice : OrderChoice or None
+        The orders tried, if a strategy chose among them.
+    second_optimum : str or None
+        Other parameters, away from these, that come within 2 of their log-likelihood.
+
+    Examples
+    --------
+    >>> fitted = ff.fit(5 + ff.ARFIMA(0.2).simulate(1000, rng=1), (0, 0))
+    >>> list(fitted.stderr), fitted.boundary
+    (['d', 'mean'], None)
     """
 
     model: ARFIMA
@@ -44,66 +68,87 @@ class Fit:
     boundary: str | None
     order_choice: OrderChoice | None
     _parameter_count: int
-    _refit: Callable[[Prepared], "Fit"]  # the same choices, made again on other data
+    _refit: Callable[..., "Fit"]  # the same choices, made again on other data
     _noise_shift: float = 0.0  # from a draw of the noise to a residual
+    second_optimum: str | None = None
+    _regressors: Regressors = Regressors()
+    _noise_is_known: bool = False
 
     @property
     def n(self) -> int:
+        """The number of values that were fitted, after any differencing."""
         return self.residuals.size
 
     @property
     def order(self) -> tuple[int, int]:
+        """(p, q)."""
         return len(self.model.ar), len(self.model.ma)
 
     @property
     def parameters(self) -> dict[str, float]:
-        terms = {
-            f"{part}{k}": term
-            for part in ("ar", "ma")
-            for k, term in enumerate(getattr(self.model, part), 1)
-        }
-        return {"d": self.model.d, **terms, "mean": self.mean}
+        """d, ar1..., ma1... and mean; then trend, trend2 and each regressor's name, or x1...."""
+        values = [self.model.d, *self.model.ar, *self.model.ma]
+        named = dict(zip(parameter_names(self.order), values, strict=True))
+        return named | {"mean": self.mean} | self._coefficients
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, counting the mean and the variance."""
         return 2 * self._parameter_count - 2 * self.loglik
 
     @property
     def aicc(self) -> float:
+        """Akaike's criterion, corrected for a short series (Hurvich and Tsai 1989)."""
         return corrected_aic(self.loglik, self._parameter_count, self.n)
 
     @property
     def name(self) -> str:
+        """Such as "ARFIMA(1, 0.312, 0)"."""
         p, q = self.order
         linear = f"ARFIMA({p}, {self.model.d:.3f}, {q})" if self.model.d else f"ARMA({p}, {q})"
-        return linear + "-GARCH(1, 1)" * isinstance(self.model.noise, GARCH)
+        return f"{linear}-GARCH(1, 1)" if isinstance(self.model.noise, GARCH) else linear
 
     @property
     def equation(self) -> str:
-        memory = f"(1 - B)^{self.model.d:.4g} " * bool(self.model.d)
-        negligible = abs(self.mean) < 1e-9 * self.residuals.std()
-        series = (
-            "X_t" if negligible else f"(X_t {'+' if self.mean < 0 else '-'} {abs(self.mean):.5g})"
-        )
-        return (
-            f"{_polynomial([-term for term in self.model.ar])}{memory}{series} = "
-            f"{_polynomial(self.model.ma)}Z_t"
-        )
+        """The model with its numbers, in the lag operator B."""
+        return equation_of(self)
 
-    def forecast(self, horizon: int, level: float = 0.9) -> Forecast:
-        """The next `horizon` values. The intervals allow for the noise, not for the parameters'
-        errors."""
-        horizon, level = (
-            checks.integer("horizon", horizon, 1, LONGEST_HORIZON),
-            checks.real("level", level, 0, 1),
-        )
-        mean, lower, upper = self._predict(self.data, np.array([self.n]), horizon, level)
-        return Forecast(mean[0], lower[0], upper[0], level)
+    def forecast(
+        self, horizon: int, level: float = 0.9, *, exog: Any = None, estimation_error: bool = True
+    ) -> "Forecast":
+        """Predict the next values, on the original scale.
 
-    def _predict(
-        self, data: Prepared, origins: np.ndarray, horizon: int, level: float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return predict(self.model, self.mean, self._noise_shift, data, origins, horizon, level)
+        Parameters
+        ----------
+        horizon : int
+            How many, at most 10,000.
+        level : float
+            The chance that an interval holds its value.
+        exog : array_like, optional
+            The regressors' values, a row for each step. A model with regressors needs them.
+        estimation_error : bool
+            Whether the intervals allow for the errors in all that was estimated: the mean, the
+            cycles, the regression, d, the ARMA terms and the noise's scale. If not, they allow for
+            the noise alone, as R's and statsmodels' do.
+
+        Returns
+        -------
+        Forecast
+
+        Examples
+        --------
+        >>> fitted = ff.fit(ff.ARFIMA(0.3).simulate(500, rng=1), (0, 0))
+        >>> ahead = fitted.forecast(3, level=0.95)
+        >>> bool((ahead.lower < ahead.mean).all()), ahead.mean.shape
+        (True, (3,))
+
+        References
+        ----------
+        Kokoszka (1996), as given by Burnecki (2012), equation (4.9).
+        """
+        from ..forecast.prediction import forecast  # the next step, which takes this one's result
+
+        return forecast(self, horizon, level, exog, estimation_error)
 
     def simulate(
         self,
@@ -112,26 +157,48 @@ class Fit:
         *,
         rng: Rng = None,
         threads: int | None = None,
+        original: bool = False,
     ) -> np.ndarray:
-        """New series like `data.values`; from zeros if the model is not stationary."""
-        length = self.n if n is None else n
-        return self.mean + self.model.simulate(
-            length, paths, rng=rng, threads=threads, presample=self.model.is_stationary
-        )
+        """Draw new series like the fitted one; from zeros if the model is not stationary.
+
+        Parameters
+        ----------
+        n : int, optional
+            The length; by default the fitted series'.
+        paths : int, optional
+            How many series.
+        rng : int or Generator, optional
+        threads : int, optional
+        original : bool
+            False gives series like `data.values`. True gives series like `data.original`, with the
+            scale, the cycles, the differences and the logarithm undone. The scale is the data's
+            own at each time, and sums start from the data's first values.
+
+        Returns
+        -------
+        ndarray
+            Of shape (paths, n), or (n,) without `paths`.
+
+        Examples
+        --------
+        >>> y = 100 + ff.ARFIMA(0.1).simulate(300, rng=1).cumsum()
+        >>> fitted = ff.fit(ff.prepare(y, differences=1), (0, 0))
+        >>> paths = fitted.simulate(paths=4, rng=2, original=True)
+        >>> paths.shape, bool((paths[:, 0] == y[0]).all())
+        ((4, 300), True)
+        """
+        return simulate(self, n, paths, rng, threads, checks.flag("original", original))
+
+    @property
+    def _coefficients(self) -> dict[str, float]:
+        names = self._regressors.names(self.data)
+        return dict(zip(names, self._regressors.coefficients, strict=True))
+
+    @property
+    def _unexplained(self) -> np.ndarray:
+        """`data.values` less the trend and the regressors: `mean` plus a series of the model."""
+        effect = self._regressors.effect(self.data, self.n)
+        return self.data.values - effect / self.data._scales[:-1]
 
     def __repr__(self) -> str:
-        errors = {
-            name: f" ± {error:.3g}" for name, error in self.stderr.items() if np.isfinite(error)
-        }
-        lines = [
-            f"{self.name}, by {self.method} on {self.n:,} values",
-            *(f"  X is {step}" for step in self.data.steps),
-            f"  {self.equation}",
-            f"  Z ~ {rounded(repr(self.model.noise))}",
-            *(
-                f"  {name:<5}{value: .5g}{errors.get(name, '')}"
-                for name, value in self.parameters.items()
-            ),
-            f"  log-likelihood {self.loglik:.3f}, AICc {self.aicc:.2f}",
-        ]
-        return "\n".join(lines + [f"  warning: {self.boundary}"] * bool(self.boundary))
+        return summary_of(self)

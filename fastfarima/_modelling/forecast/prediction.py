@@ -1,126 +1,112 @@
-"""The linear predictor (Kokoszka 1996), with intervals from the noise's law."""
+"""From a fit to predictions and limits on the original scale."""
 
-import dataclasses
 import math
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..._compute.convolution import convolve
-from ..._core.public import public
-from ..._noise.base import Law
+from ..._core import checks
+from ..._diagnostics.coarseness import is_coarse
+from ..._noise import garch_fit
+from ..._noise.empirical import Empirical
 from ..._noise.garch import GARCH
-from ..._noise.normal import Normal
-from ..._noise.stable import Stable
-from ..._processes.arfima import ARFIMA
-from ..._processes.polynomials import rational_filter
-from ..fit.likelihood import conditional_residuals
-from ..prepare.result import Prepared
+from ..fit.regressors import continued
+from ..fit.result import Fit
+from .leverage import leverage
+from .linear import predict
+from .noise_quantiles import error_quantiles, garch_quantiles
+from .outlook import LONGEST_HORIZON, Outlook
+from .result import Forecast
 
-LONGEST_HORIZON = 10_000
-
-
-@public
-@dataclass(frozen=True, repr=False, eq=False)
-class Forecast:
-    """The predictions, and intervals that hold each value with probability `level`."""
-
-    mean: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    level: float
-
-    def __repr__(self) -> str:
-        import pandas as pd
-
-        table = pd.DataFrame(
-            {"mean": self.mean, "lower": self.lower, "upper": self.upper},
-            range(1, self.mean.size + 1),
-        )
-        return f"Forecast with {100 * self.level:g}% intervals\n{table}"
+_RAREST = 1e-15
 
 
-def predict(
-    model: ARFIMA,
-    mean: float,
-    noise_shift: float,
-    data: Prepared,
-    origins: np.ndarray,
-    horizon: int,
-    level: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Predictions and limits by (origin, step), each from the first `origin` prepared values.
-
-    A residual is a draw of the model's noise plus `noise_shift`.
-    """
-    x = np.pad(data.values - mean, (0, horizon))
-    innovations, weights = conditional_residuals(model, x), model.ma_weights(horizon)
-    # What follows an origin, less the part that is due to the innovations after it.
-    ahead = origins[:, None] + np.arange(horizon)
-    predicted = data._restore(mean + x[ahead] - convolve(innovations[ahead], weights), origins)
-    for _ in range(data.differences):
-        weights = weights.cumsum()
-    tails = np.array([1 - level, 1 + level]) / 2
-    if isinstance(model.noise, GARCH):
-        errors = _garch_quantiles(model.noise, innovations, origins, weights, tails)
-    else:
-        errors = _error_quantiles(model.noise, weights, tails)[:, None]
-    errors = errors + noise_shift * weights.cumsum()
-    lower, upper = predicted + data._scales[origins, None] * errors
-    return predicted, lower, upper
+def forecast(fit: Fit, horizon: int, level: float, exog: Any, estimation_error: bool) -> Forecast:
+    horizon = checks.integer("horizon", horizon, 1, LONGEST_HORIZON)
+    level = checks.real("level", level, 0, 1)
+    checks.flag("estimation_error", estimation_error)
+    times = fit.data._times_after(horizon)
+    regressors = continued(fit._regressors, exog, horizon, times)
+    outlook = Outlook(fit, fit.data, regressors, np.array([fit.n]), horizon, slice(None))
+    mean, lower, upper = predictions_and_limits(outlook, level, estimation_error)[:, 0]
+    return Forecast(mean, lower, upper, level, times)
 
 
-def _error_quantiles(noise: Law, weights: np.ndarray, tails: np.ndarray) -> np.ndarray:
-    """By (tail, step h): of the sum of weights[j] Z_j over j < h."""
-    if isinstance(noise, Normal):
-        spread = np.outer(noise.quantile(tails) - noise.loc, np.sqrt(np.cumsum(weights**2)))
-        return noise.loc * weights.cumsum() + spread
-    if isinstance(noise, Stable):
-        return _stable_quantiles(noise, weights, tails)
-    found = noise.quantile(tails)[:, None]
-    if weights.size == 1:
-        return found
-    # A fixed seed, so that a forecast is a function of the data.
-    draws = noise.sample((min(100_000, 10**7 // weights.size), weights.size), rng=0)
-    return np.hstack([found, np.quantile(convolve(draws, weights, 1), tails, axis=0)])
-
-
-def _stable_quantiles(noise: Stable, weights: np.ndarray, tails: np.ndarray) -> np.ndarray:
-    alpha, powers = noise.alpha, abs(weights) ** noise.alpha
-    scales = noise.scale * powers.cumsum() ** (1 / alpha)
-    betas = np.clip(noise.beta * np.cumsum(np.sign(weights) * powers) / powers.cumsum(), -1, 1)
-    locs = noise._centre * weights.cumsum()
-    if alpha == 1:
-        locs -= (
-            2 / math.pi * noise.beta * noise.scale * np.cumsum(weights * np.log(powers + 1e-300))
-        )
-    modes = [
-        Stable(alpha, *parameters)._bulk[0] for parameters in zip(betas, scales, locs, strict=True)
-    ]
-    # In S0 the quantiles are smooth in beta, so a few of them give the rest.
-    nodes = np.unique(np.linspace(betas.min(), betas.max(), 9).round(9))
-    standard = dataclasses.replace(noise, scale=1.0, loc=0.0, parameterization="S0")
-    table = np.transpose(
-        [dataclasses.replace(standard, beta=beta).quantile(tails) for beta in nodes]
-    )
-    return np.array(modes) + scales * np.array([np.interp(betas, nodes, row) for row in table])
-
-
-def garch_variances(noise: GARCH, innovations: np.ndarray) -> np.ndarray:
-    """The conditional variance at 0 .. n, each from the innovations before it."""
-    pushes = np.append(noise.variance, noise.omega + noise.alpha * innovations**2)
-    return rational_filter(np.ones(1), np.array([1.0, -noise.beta]), pushes)
-
-
-def _garch_quantiles(
-    noise: GARCH,
-    innovations: np.ndarray,
-    origins: np.ndarray,
-    weights: np.ndarray,
-    tails: np.ndarray,
+def predictions_and_limits(
+    outlook: Outlook, level: float, estimation_error: bool = True
 ) -> np.ndarray:
-    """The error's conditional variance is exact; beyond one step, its shape is taken as a
-    shock's."""
-    excess = garch_variances(noise, innovations)[origins, None] - noise.variance
-    expected = noise.variance + excess * (noise.alpha + noise.beta) ** np.arange(weights.size)
-    return noise._shocks.quantile(tails)[:, None, None] * np.sqrt(convolve(expected, weights**2))
+    """The prediction, the lower limit and the upper, each by (origin, kept step)."""
+    fit = outlook.fit
+    found = predict(fit.model, outlook.centred, outlook.origins, outlook.horizon)
+    regression = outlook.effect[outlook.times] / outlook.held_scales
+    ahead = fit.mean + regression + outlook.unit * found.ahead
+    predicted = outlook.data._continue_levels(ahead, outlook.origins)[:, outlook.steps]
+    errors = _error_limits(outlook, outlook.unit * found.innovations, level, estimation_error)
+    levels = np.array([predicted, *(predicted + outlook.held_scales * errors)])
+    return _on_the_lattice(fit, outlook.data._untransformed(levels))
+
+
+def _error_limits(
+    outlook: Outlook, innovations: np.ndarray, level: float, estimation_error: bool
+) -> np.ndarray:
+    """The lower and upper quantiles of the error, in the units of the prepared values."""
+    fit = outlook.fit
+    weights = outlook.summed(fit.model.ma_weights(outlook.horizon))
+    tail = (1 - level) / 2
+    widening = np.ones(1)
+    if estimation_error:
+        added, count = leverage(outlook)
+        widening = np.sqrt(1 + added / np.cumsum(weights**2)[outlook.steps])
+        if not fit._noise_is_known:
+            freedom = max(fit.n - count, 2)
+            widening *= math.sqrt(fit.n / freedom)
+            tail = _as_student(tail, freedom)
+    quantiles = _noise_quantiles(outlook, innovations, weights, np.array([tail, 0.5, 1 - tail]))
+    lower, median, upper = (quantiles + fit._noise_shift * weights.cumsum())[..., outlook.steps]
+    return median + widening * np.array([lower - median, upper - median])
+
+
+def _as_student(tail: float, freedom: int) -> float:
+    """The probability at which a normal quantile is Student's, for a scale that is estimated."""
+    from scipy.special import ndtr, stdtrit
+
+    return max(float(ndtr(stdtrit(freedom, tail))), _RAREST)
+
+
+def _noise_quantiles(
+    outlook: Outlook, innovations: np.ndarray, weights: np.ndarray, tails: np.ndarray
+) -> np.ndarray:
+    fit = outlook.fit
+    noise = fit.model.noise
+    if not isinstance(noise, GARCH):
+        return error_quantiles(noise, weights, tails)[:, None]
+    # The variance goes on from where the likelihood left it.
+    first = garch_fit.first_variance(noise, fit.residuals, fit._noise_is_known)
+    history = np.append(fit.residuals, innovations[fit.n :])
+    variances = garch_fit.variances(noise, history, first)[outlook.origins]
+    return garch_quantiles(noise, variances, weights, tails)
+
+
+def is_lumpy(fit: Fit) -> bool:
+    """Whether the noise is the residuals' own, and lies in lumps as that of counts does."""
+    steps = np.diff(fit.data.original, fit.data.differences)
+    return isinstance(fit.model.noise, Empirical) and is_coarse(steps)
+
+
+def _on_the_lattice(fit: Fit, found: np.ndarray) -> np.ndarray:
+    """For counts, limits that are counts: one just inside a common value would lose all of it."""
+    if not is_lumpy(fit):
+        return found
+    observed = fit.data.original
+    least = observed.min()
+    gaps = np.diff(np.unique(observed))
+    step = gaps.min()
+    mean, lower, upper = found
+    if step > 1e-9 * gaps.max() and np.allclose(gaps / step, np.round(gaps / step), 0, 1e-6):
+        nearest = least + step * np.round((found[1:] - least) / step)
+        slack = 0.0 if step.is_integer() else 1e-9 * step  # tenths are not exact
+        lower = nearest[0] - slack
+        upper = nearest[1] + slack
+    if least == 0:
+        lower = np.maximum(lower, 0.0)
+    return np.array([mean, np.minimum(lower, mean), np.maximum(upper, mean)])

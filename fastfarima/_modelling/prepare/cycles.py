@@ -1,121 +1,163 @@
-"""Finding cycles in the periodogram, and fitting a sum of sines."""
+"""Finding cycles in the periodogram."""
 
+import dataclasses
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._core import checks
-from ..._core.arrays import numeric, one_series
-from ..._core.errors import InputError
+from ..._core.arrays import one_series
 from ..._core.public import public
+from ..._core.units import mean_of
 from ..._estimators.base import slope_weights
 from ..._estimators.batch import fourier_angles, memory_regressor
+from .harmonics import FEWEST_CYCLES, Peak, Season, gather
+from .sines import MOST_PERIODS, least_squares_sines
 
-_FEWEST_CYCLES = 3
+SHORTEST = 32
+MOST_FOUND = 40
 _NEIGHBOURS = 61  # ordinates whose median is the background
-_HARMONICS, _HARMONIC_RATIO = range(2, 7), 8.0
-
-
-@public
-@dataclass(frozen=True)
-class Sines:
-    """level + sum of amplitude * sin(2 pi t / period + phase), where t counts from 0."""
-
-    level: float
-    periods: tuple[float, ...] = ()
-    amplitudes: tuple[float, ...] = ()
-    phases: tuple[float, ...] = ()
-
-    def __call__(self, t: Any) -> np.ndarray:
-        times = numeric("t", t)
-        total = np.full(times.shape, self.level)
-        for period, amplitude, phase in zip(
-            self.periods, self.amplitudes, self.phases, strict=True
-        ):
-            total += amplitude * np.sin(math.tau / period * times + phase)
-        return total
-
-
-@public
-def fit_sines(x: Any, periods: Any) -> Sines:
-    """By linear least squares on a sine and a cosine of each period, so with no local optimum."""
-    lengths = tuple(
-        dict.fromkeys(
-            checks.real("each period", p, 2, math.inf, "[)") for p in checks.listed(periods)
-        )
-    )
-    if len(lengths) > 200:
-        raise InputError(f"at most 200 periods can be fitted, not {len(lengths)}")
-    values = one_series("x", x, 2 * len(lengths) + 2, f"fitting {len(lengths)} sines")
-    mean, size = values.mean(), 2 * len(lengths) + 1
-    gram, moments = np.zeros((size, size)), np.zeros(size)
-    for start in range(0, values.size, 1 << 14):
-        part = values[start : start + (1 << 14)] - mean
-        angles = np.outer(math.tau / np.array(lengths), np.arange(start, start + part.size))
-        design = np.vstack([np.ones(part.size), np.sin(angles), np.cos(angles)])
-        gram, moments = gram + design @ design.T, moments + design @ part
-    level, *terms = np.linalg.lstsq(gram, moments, rcond=1e-11)[0]
-    sines, cosines = np.reshape(terms, (2, -1))
-    amplitudes, phases = np.hypot(sines, cosines).tolist(), np.arctan2(cosines, sines).tolist()
-    return Sines(float(mean + level), lengths, tuple(amplitudes), tuple(phases))
+_HARMONICS = range(2, 7)
+_HARMONIC_RATIO = 8.0
+_FAINT_HARMONICS = range(1, 13)
+_FAINT_RATIO = 6.0
+_SHARPEST = 0.004  # cycles: what leaks from other peaks limits a frequency's precision
 
 
 @public
 def periodogram(x: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The angular Fourier frequencies between 0 and pi, and |DFT|^2 / (2 pi n) at each."""
+    """The sample analogue of the spectral density.
+
+    Parameters
+    ----------
+    x : array_like
+        One series.
+
+    Returns
+    -------
+    angles : ndarray
+        The angular Fourier frequencies strictly between 0 and pi.
+    power : ndarray
+        |DFT|^2 / (2 pi n) at each.
+
+    Examples
+    --------
+    >>> angles, power = ff.periodogram(np.sin(2 * np.pi * np.arange(120) / 12))
+    >>> round(float(2 * np.pi / angles[power.argmax()]), 6)
+    12.0
+    """
     values = one_series("x", x, 3, "periodogram")
     angles = fourier_angles(values.size)
-    return angles, abs(np.fft.rfft(values - values.mean())[1 : angles.size + 1]) ** 2 / (
-        math.tau * values.size
-    )
-
-
-def _background(power: np.ndarray, n: int) -> np.ndarray:
-    """The spectrum under the peaks: a running median, about the power law of long memory."""
-    from scipy.ndimage import median_filter
-
-    logs, regressor = np.log(power + 1e-300), memory_regressor(fourier_angles(n, power.size))
-    low = slice(0, max(8, min(power.size // 2, 2 * _NEIGHBOURS)))
-    trend = regressor * (slope_weights(regressor[low]) * logs[low]).sum()
-    return np.exp(
-        trend
-        + median_filter(logs - trend, min(_NEIGHBOURS, power.size // 2 * 2 - 1), mode="mirror")
-    ) / math.log(2)
-
-
-def _power_at(tapered: np.ndarray, cycles: float) -> float:
-    angles = np.arange(tapered.size) * (math.tau * cycles / tapered.size)
-    return (tapered * np.cos(angles)).sum() ** 2 + (tapered * np.sin(angles)).sum() ** 2
-
-
-def _peak_near(tapered: np.ndarray, cycles: int) -> float:
-    from scipy.optimize import minimize_scalar
-
-    if 2 * cycles >= tapered.size - 1:
-        return tapered.size / 2
-    return (
-        cycles
-        + minimize_scalar(
-            lambda shift: -_power_at(tapered, cycles + shift),
-            bounds=(-1, 1),
-            options={"xatol": 1e-6},
-        ).x
-    )
+    transform = np.fft.rfft(values - values.mean())[1 : angles.size + 1]
+    return angles, abs(transform) ** 2 / (math.tau * values.size)
 
 
 @public
-def find_periods(x: Any, *, most: int = 40) -> list[float]:
-    """The periods of the peaks that stand out of the periodogram, strongest first.
+def find_periods(x: Any, *, most: int = MOST_FOUND) -> list[float]:
+    """The periods of the peaks that stand out of the periodogram.
 
     A cycle must repeat three times. A series with a smooth spectrum shows one about once in a
-    hundred; in a short one, a sharp AR resonance can pass for a cycle.
+    hundred; in a short one, a sharp AR resonance can pass for a cycle. Peaks that are harmonics of
+    one season get exactly its period over 1, 2, ..., and that period is a whole number if the data
+    allow it.
+
+    Parameters
+    ----------
+    x : array_like
+        One series of at least 32 values.
+    most : int
+        How many to look for, at most 200.
+
+    Returns
+    -------
+    list of float
+        In steps, the strongest first.
+
+    Examples
+    --------
+    >>> week = np.tile([5, 0, -1, 0, 2, 9, -8], 10)
+    >>> found = ff.find_periods(week + np.random.default_rng(0).normal(size=70))
+    >>> sorted(7 / period for period in found)
+    [1.0, 2.0, 3.0]
+
+    References
+    ----------
+    Fisher (1929).
     """
-    rest, most = one_series("x", x, 32, "find_periods"), checks.integer("most", most, 1, 200)
+    values = one_series("x", x, SHORTEST, "find_periods")
+    seasons = find_seasons(values, checks.integer("most", most, 1, MOST_PERIODS))
+    return strongest_first(values, seasons)
+
+
+def strongest_first(x: np.ndarray, seasons: list[Season]) -> list[float]:
+    periods = [period for season in seasons for period in season.periods]
+    if len(periods) == len(seasons):  # lone peaks are found in this order
+        return periods
+    amplitudes = least_squares_sines(x, periods).amplitudes
+    return [periods[k] for k in np.argsort(amplitudes)[::-1]]
+
+
+def find_seasons(x: np.ndarray, most: int = MOST_FOUND) -> list[Season]:
+    centred = x - mean_of(x)
+    standard = centred / abs(centred).max()
+    frequencies = _peak_frequencies(standard, most)
+    periods = [float(x.size / frequency) for frequency in frequencies]
+    if len(periods) < 2:
+        return [Season(period) for period in periods]
+    sines = least_squares_sines(standard, periods)
+    noise = _noise_spectrum(standard - sines(np.arange(x.size)))
+    peaks = []
+    for frequency, amplitude in zip(frequencies, sines.amplitudes, strict=True):
+        # The Cramer-Rao bound is 0.78 in these terms, and the taper raises it by half.
+        stderr = 1.2 * math.sqrt(_at(noise, frequency) / x.size) / max(amplitude, 1e-12)
+        peaks.append(Peak(float(frequency), math.hypot(stderr, _SHARPEST)))
+    return _with_faint_harmonics(standard, gather(standard, peaks), noise, most)
+
+
+def _with_faint_harmonics(
+    x: np.ndarray, seasons: list[Season], noise: np.ndarray, most: int
+) -> list[Season]:
+    """Once a season is known, so are the places of its other harmonics, and a lower peak counts."""
+    n = x.size
+    periods = [period for season in seasons for period in season.periods]
+    rest = x - least_squares_sines(x, periods)(np.arange(n))
+    taken = [n / period for period in periods]
+    completed = []
+    for season in seasons:
+        harmonics = list(season.harmonics)
+        for k in _FAINT_HARMONICS if len(harmonics) > 1 else ():
+            frequency = k * n / season.period
+            is_new = min(abs(frequency - other) for other in taken) > 1
+            if len(taken) >= most or 2 * k > season.period or not is_new:
+                continue
+            if _power_at(rest, frequency) > _FAINT_RATIO * n * _at(noise, frequency):
+                harmonics.append(k)
+                taken.append(frequency)
+        completed.append(dataclasses.replace(season, harmonics=tuple(harmonics)))
+    return completed
+
+
+def _taper(n: int) -> np.ndarray:
+    """Hann's, which keeps one peak from leaking into others."""
+    return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+
+
+def _noise_spectrum(rest: np.ndarray) -> np.ndarray:
+    """From frequency 1 on, scaled so that white noise has its variance."""
+    taper = _taper(rest.size)
+    power = abs(np.fft.rfft(taper * rest)[1:]) ** 2
+    return np.maximum(_background(power, rest.size) / (taper @ taper), 1e-12)
+
+
+def _at(spectrum: np.ndarray, frequency: float) -> float:
+    return float(spectrum[min(max(round(frequency), 1), spectrum.size) - 1])
+
+
+def _peak_frequencies(rest: np.ndarray, most: int) -> list[float]:
+    """In cycles over the whole series. Each peak is removed before the next is sought."""
     n = rest.size
-    rest = (rest - rest.mean()) / abs(rest - rest.mean()).max()
-    taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2  # keeps one peak from leaking into others
+    taper = _taper(n)
     # Fisher's bound for the largest of n/2 exponentials, raised for the background's own error.
     threshold = 1.6 * math.log(n / 2 / 0.01)
     found: list[float] = []
@@ -128,11 +170,39 @@ def find_periods(x: Any, *, most: int = 40) -> list[float]:
         for harmonic in (round(k * cycles) for cycles in found[:2] for k in _HARMONICS):
             if harmonic <= power.size:  # few places are looked at, so a lower peak counts
                 standing[harmonic - 1] |= ratios[harmonic - 1] > _HARMONIC_RATIO
-        standing[: _FEWEST_CYCLES - 1] = False
+        standing[: FEWEST_CYCLES - 1] = False
         for cycles in found:  # what is left beside a peak is its changing strength
             standing[max(0, round(cycles) - 3) : round(cycles) + 2] = False
         if not standing.any():
             break
         found.append(_peak_near(tapered, int(np.argmax(power * standing)) + 1))
-        rest = rest - fit_sines(rest, n / found[-1])(np.arange(n))
-    return [float(n / cycles) for cycles in found]
+        rest = rest - least_squares_sines(rest, [n / found[-1]])(np.arange(n))
+    return found
+
+
+def _background(power: np.ndarray, n: int) -> np.ndarray:
+    """The spectrum under the peaks: a running median, about the power law of long memory."""
+    from scipy.ndimage import median_filter
+
+    logs = np.log(power + 1e-300)
+    regressor = memory_regressor(fourier_angles(n, power.size))
+    low = slice(0, max(8, min(power.size // 2, 2 * _NEIGHBOURS)))
+    trend = regressor * (slope_weights(regressor[low]) * logs[low]).sum()
+    width = min(_NEIGHBOURS, power.size // 2 * 2 - 1)
+    return np.exp(trend + median_filter(logs - trend, width, mode="mirror")) / math.log(2)
+
+
+def _power_at(x: np.ndarray, cycles: float) -> float:
+    angles = np.arange(x.size) * (math.tau * cycles / x.size)
+    return (x * np.cos(angles)).sum() ** 2 + (x * np.sin(angles)).sum() ** 2
+
+
+def _peak_near(tapered: np.ndarray, cycles: int) -> float:
+    from scipy.optimize import minimize_scalar
+
+    def depth(shift: float) -> float:
+        return -_power_at(tapered, cycles + shift)
+
+    if 2 * cycles >= tapered.size - 1:
+        return tapered.size / 2
+    return cycles + minimize_scalar(depth, bounds=(-1, 1), options={"xatol": 1e-6}).x

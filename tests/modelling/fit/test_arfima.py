@@ -76,7 +76,8 @@ def test_arma_forecasts_match_statsmodels():
     x = 3 + ff.ARFIMA(ar=[0.5], ma=[0.4]).simulate(500, rng=1)
     fit = ff.fit(x, (1, 1), d=0, noise="normal")
     terms = [fit.mean, *fit.model.ar, *fit.model.ma, fit.model.noise.variance]
-    theirs, ours = arima.ARIMA(x, order=(1, 0, 1)).filter(terms).get_forecast(8), fit.forecast(8)
+    theirs = arima.ARIMA(x, order=(1, 0, 1)).filter(terms).get_forecast(8)
+    ours = fit.forecast(8, estimation_error=False)
     assert_allclose(ours.mean, theirs.predicted_mean, rtol=1e-7)
     assert_allclose([ours.lower, ours.upper], theirs.conf_int(alpha=0.1).T, rtol=1e-7)
 
@@ -94,7 +95,8 @@ LAWS_AND_MEANS = [
 def test_forecast_limits_hold_the_simulated_future(law, mean):
     x = ff.ARFIMA(0.2, ar=[-0.5], noise=law).simulate(500, rng=1)
     fit = ff.fit(x, (1, 0), noise=law)
-    forecast, weights = fit.forecast(6, 0.8), fit.model.ma_weights(6)
+    forecast = fit.forecast(6, 0.8, estimation_error=False)
+    weights = fit.model.ma_weights(6)
     future = forecast.mean[-1] + (law.sample((20_000, 6), rng=2) - mean) @ weights
     assert rate_score(future < forecast.lower[-1], 0.1) < Z
     assert rate_score(future > forecast.upper[-1], 0.1) < Z

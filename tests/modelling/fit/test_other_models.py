@@ -33,7 +33,7 @@ def test_garch_variances_match_arch():
     fit = ff.fit_arma_garch(GARCH.noise.sample(2000, rng=1), (0, 0), shocks="normal")
     noise = fit.model.noise
     model = arch.arch_model(fit.residuals, mean="Zero").fix([noise.omega, noise.alpha, noise.beta])
-    forecast = fit.forecast(5, 0.9)
+    forecast = fit.forecast(5, 0.9, estimation_error=False)
     expected = 1.6448536 * np.sqrt(model.forecast(horizon=5).variance.iloc[-1])
     np.testing.assert_allclose(forecast.upper - forecast.mean, expected, rtol=1e-6)
 
