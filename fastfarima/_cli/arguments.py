@@ -56,9 +56,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         own.set_defaults(handler=handler, parser=own, takes_options=free is not None)
         return own.add_argument
 
-    command("list", "listing:show", "list the built-in studies, estimators, processes and laws")(
-        "study", nargs="?", metavar="STUDY", help="print this built-in study's file instead"
-    )
+    add = command("list", "listing:show", "list the built-in studies, methods, processes and laws")
+    add("name", nargs="?", metavar="NAME", help="show this one's options, or this study's file")
     for flags in (run, results, simulate, estimate, analyze, track):
         flags.add_commands(command)
     words = sys.argv[1:] if argv is None else list(argv)

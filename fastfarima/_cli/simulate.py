@@ -1,4 +1,4 @@
-"""`fastfarima simulate`."""
+"""`fastfarima simulate` and `fastfarima save-paths`."""
 
 import dataclasses
 import secrets
@@ -14,61 +14,128 @@ from .._core.files import output_path, replacing
 from .._estimators.kinds import KINDS
 from .._noise.registry import law_family
 from .._processes.base import to_path
+from .._processes.contamination.gaps import refuse_as_path
 from .._processes.registry import PROCESSES
-from .._study.scenarios import expand
+from .._store.layout import Table
+from .._study import toml_text
+from .._study.scenarios import Scenario, expand
+from .flags.values import value_of
 from .messages import say
+from .plugins import plugin_functions
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".h5", ".hdf5")
-
-
-def _model_table(process: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The table of a study file: keys that the process lacks are its noise's."""
-    kind = PROCESSES[checks.choice("process", process, PROCESSES)]
-    own = [*(field.name for field in dataclasses.fields(kind)), *kind._options]  # type: ignore[arg-type]
-    table = {"process": process} | {key: value for key, value in options.items() if key in own}
-    if "noise" not in own:
-        checks.keys(f"{process} parameter", options, own)
-        return table
-    law = law_family(table.get("noise", "stable" if "alpha" in options else "normal"))
-    law_keys = [field.name for field in dataclasses.fields(law)]  # type: ignore[arg-type]
-    checks.keys("parameter", options, own + law_keys)
-    return table | {"noise": {"law": law.name} | {k: v for k, v in options.items() if k not in own}}
-
-
-def _write(x: np.ndarray, file: BinaryIO, suffix: str) -> None:
-    if suffix == ".npy":
-        np.save(file, x)
-    elif suffix in (".h5", ".hdf5"):
-        import h5py
-
-        with h5py.File(file, "w") as stored:
-            stored["value"] = x
-    else:
-        names = ["value"] if x.ndim == 1 else [f"path{k}" for k in range(len(x))]
-        delimiter = "," if suffix == ".csv" else "\t"
-        np.savetxt(file, x.T, "%.17g", delimiter, header=delimiter.join(names), comments="")
+_OF_EVERY_PROCESS = ("burn_in", "integrate")
 
 
 def simulate(arguments: Namespace) -> None:
-    scenario, *others = expand(_model_table(arguments.process, arguments.options), {})
+    model = _model_table(arguments.process, arguments.options)
+    if arguments.add:
+        model["add"] = [_step_table(words) for words in arguments.add]
+    scenario, *others = expand(model, {})
     if others:
         raise InputError("simulate takes one value of each parameter; a study runs a grid of them")
     target = None if arguments.output is None else output_path(arguments.output)
     suffix = checks.choice("file type", target.suffix.lower(), _SUFFIXES) if target else ".csv"
     is_path = checks.choice("kind", arguments.kind, KINDS) == "path"
-    seed = (
-        secrets.randbits(48)
-        if arguments.seed is None
-        else checks.integer("seed", arguments.seed, 0)
-    )
-    x = scenario.process.simulate(
-        arguments.n, arguments.paths, rng=seed, threads=arguments.threads, **scenario.options
+    if is_path:
+        refuse_as_path(scenario.steps)
+    seed = secrets.randbits(48) if arguments.seed is None else arguments.seed
+    seed = checks.integer("seed", seed, 0)
+    x = scenario.process._simulate(
+        arguments.n,
+        arguments.paths,
+        seed,
+        arguments.threads,
+        model.get("add"),
+        **scenario.options,
     )
     x = to_path(x) if is_path else x
     if arguments.seed is None:
         say(f"--seed {seed} repeats this")
     if target is None:
-        _write(x, sys.stdout.buffer, suffix)
+        _write_text(x, sys.stdout.buffer, ",")
         return
     with replacing(target) as file:
-        _write(x, file, suffix)
+        if suffix == ".npy":
+            np.save(file, x)
+        elif suffix in (".h5", ".hdf5"):
+            _write_hdf5(x, file, arguments.kind, _origin(scenario, model, seed))
+        else:
+            _write_text(x, file, "," if suffix == ".csv" else "\t")
+
+
+def save_paths(arguments: Namespace) -> None:
+    from .._api.study import Study
+
+    output_path(arguments.output, arguments.study, *arguments.plugin)
+    given = {"replicates": arguments.replicates, "seed": arguments.seed}
+    changes = {key: value for key, value in given.items() if value is not None}
+    with plugin_functions(arguments.plugin) as functions:
+        study = Study.from_toml(arguments.study, functions=functions)
+        if changes:
+            study = study.replace(**changes)
+        path = study.save_paths(
+            arguments.output,
+            n=arguments.n,
+            kind=arguments.kind,
+            dtype=arguments.dtype,
+            threads=arguments.threads,
+        )
+    print(f"paths: {path}")
+
+
+def _model_table(process: str, options: dict[str, Any]) -> Table:
+    """The table of a study file: keys that the process lacks are its noise's."""
+    kind = PROCESSES[checks.choice("process", process, PROCESSES)]
+    own = [*_field_names(kind), *kind._options, *_OF_EVERY_PROCESS]
+    table = {"process": process} | {key: value for key, value in options.items() if key in own}
+    if "noise" not in own:
+        checks.keys(f"{process} parameter", options, own)
+        return table
+    law = law_family(table.get("noise", "stable" if "alpha" in options else "normal"))
+    checks.keys("parameter", options, own + _field_names(law))
+    return table | {"noise": {"law": law.name} | {k: v for k, v in options.items() if k not in own}}
+
+
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def _step_table(words: list[str]) -> Table:
+    kind, *settings = words
+    table: Table = {"kind": kind}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(
+                f"--add takes a kind and then KEY=VALUE, as in --add noise scale=0.5, "
+                f"not {setting!r}"
+            )
+        table[key] = value_of(value)
+    return table
+
+
+def _origin(scenario: Scenario, model: Table, seed: int) -> Table:
+    """All that makes the series again, as attributes."""
+    truth = {f"true_{name}": scenario.truth(name) for name in ("d", "H")}
+    storable_seed = seed if seed < 2**63 else str(seed)
+    return {
+        "seed": storable_seed,
+        "model": toml_text.dump_table(model),
+        **scenario.parameters,
+        **truth,
+    }
+
+
+def _write_hdf5(x: np.ndarray, raw: BinaryIO, kind: str, origin: Table) -> None:
+    import h5py
+
+    from .._study.paths_file import create_values
+
+    with h5py.File(raw, "w") as file:
+        create_values(file, x.shape, "float64", kind, origin)[...] = x
+
+
+def _write_text(x: np.ndarray, file: BinaryIO, delimiter: str) -> None:
+    names = ["value"] if x.ndim == 1 else [f"path{k}" for k in range(len(x))]
+    np.savetxt(file, x.T, "%.17g", delimiter, header=delimiter.join(names), comments="")

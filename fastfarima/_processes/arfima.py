@@ -34,10 +34,29 @@ from .variations import Recursion, Shifted
 @public
 @dataclass(frozen=True)
 class ARFIMA(Process):
-    """(1 - ar_1 B - ...) (1 - B)^d X = (1 + ma_1 B + ...) Z.
+    """ARFIMA(p, d, q): (1 - ar_1 B - ...) (1 - B)^d X = (1 + ma_1 B + ...) Z.
 
-    The innovations Z are draws of `noise` less its mean (for a stable law, less its S1 location).
-    The process is stationary if d < 1 - 1/alpha and the AR roots lie outside the unit circle.
+    It is stationary if the AR roots lie outside the unit circle and d < 1 - 1/alpha, where alpha
+    is the tail index of the noise, or 2 for a finite variance.
+
+    Parameters
+    ----------
+    d : float, default 0
+        The memory parameter, from -20 to 20.
+    ar, ma : sequence of float, optional
+        The coefficients, from lag 1. The MA sign is plus, as in statsmodels and R's `arima`.
+    noise : Law, str or dict, default "normal"
+        The innovations Z are its draws less its mean (for a stable law, less its S1 location).
+
+    References
+    ----------
+    Burnecki (2012), Section 4.3; Burnecki and Sikora (2017).
+
+    Examples
+    --------
+    >>> model = ff.ARFIMA(d=0.2, ar=[0.5], noise=ff.Stable(1.6))
+    >>> round(model.H, 3), model.is_stationary
+    (0.825, True)
     """
 
     name = "arfima"
@@ -63,6 +82,7 @@ class ARFIMA(Process):
 
     @property
     def is_stationary(self) -> bool:
+        """Whether d < 1 - 1/alpha, and the AR roots lie outside the unit circle."""
         return self._instability() is None
 
     def simulate(
@@ -154,15 +174,63 @@ class ARFIMA(Process):
         return polynomials.rational_filter(np.ones(1), feedback, x)[..., count - n :]
 
     def ma_weights(self, count: int) -> np.ndarray:
-        """c_0 .. c_(count - 1) in X_t = sum c_j Z_(t - j)."""
+        """The weights c_j in X_t = sum c_j Z_(t - j).
+
+        Parameters
+        ----------
+        count : int
+            How many, at least 1.
+
+        Returns
+        -------
+        ndarray
+            c_0, which is 1, to c_(count - 1).
+
+        Examples
+        --------
+        >>> ff.ARFIMA(d=0.5).ma_weights(3)
+        array([1.   , 0.5  , 0.375])
+        """
         return theory.weights(self.d, *self._polynomials, checks.integer("count", count))
 
     def ar_weights(self, count: int) -> np.ndarray:
-        """h_0 .. h_(count - 1) in Z_t = sum h_j X_(t - j); h_0 is 1."""
+        """The weights h_j in Z_t = sum h_j X_(t - j).
+
+        Parameters
+        ----------
+        count : int
+            How many, at least 1.
+
+        Returns
+        -------
+        ndarray
+            h_0, which is 1, to h_(count - 1).
+
+        Examples
+        --------
+        >>> ff.ARFIMA(d=0.5).ar_weights(3)
+        array([ 1.   , -0.5  , -0.125])
+        """
         return theory.weights(-self.d, *self._polynomials[::-1], checks.integer("count", count))
 
     def autocovariance(self, lags: Any) -> Any:
-        """Cov(X_t, X_(t + k)) at each lag k, for noise of finite variance."""
+        """Cov(X_t, X_(t + k)) at each lag k, for noise of finite variance.
+
+        Parameters
+        ----------
+        lags : int or array_like of int
+            Of either sign.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `lags`.
+
+        Examples
+        --------
+        >>> ff.ARFIMA(ar=[0.5]).autocovariance([0, 1, 2]).round(4)
+        array([1.3333, 0.6667, 0.3333])
+        """
         if math.isinf(self.noise.variance):
             raise InputError(
                 "this noise has no variance, so there is no autocovariance; use codifference"
@@ -171,9 +239,24 @@ class ARFIMA(Process):
         return self.noise.variance * at_lags(lags, self._unit_autocovariance)
 
     def spectral_density(self, frequencies: Any) -> Any:
-        """At angular frequencies; it integrates to the variance over (-pi, pi).
+        """The spectral density, which integrates to the variance over (-pi, pi).
 
         For noise of infinite variance, it is that of the same filter on noise of variance 1.
+
+        Parameters
+        ----------
+        frequencies : float or array_like
+            In radians a step.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `frequencies`.
+
+        Examples
+        --------
+        >>> (2 * np.pi * ff.ARFIMA(ar=[0.5]).spectral_density([0, np.pi])).round(4)
+        array([4.    , 0.4444])
         """
         angles, (ar, ma) = numeric("frequencies", frequencies), self._polynomials
         variance = self.noise.variance if math.isfinite(self.noise.variance) else 1.0
@@ -185,6 +268,21 @@ class ARFIMA(Process):
         """log E exp(i(X_k - X_0)) - log E exp(iX_k) - log E exp(-iX_0), for stable noise.
 
         For skewed noise it is the real part. For normal noise it is the autocovariance.
+
+        Parameters
+        ----------
+        lags : int or array_like of int
+            Of either sign.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `lags`.
+
+        Examples
+        --------
+        >>> ff.ARFIMA(ma=[1.0], noise=ff.Stable(1.5)).codifference([0, 1]).round(4)
+        array([4., 2.])
         """
         if not isinstance(self.noise, Stable | Normal):
             raise InputError(

@@ -19,7 +19,26 @@ from .lags import at_lags
 @public
 @dataclass(frozen=True)
 class FGN(Process):
-    """The increments of fractional Brownian motion with Var B(t) = scale^2 t^(2H); exact."""
+    """Fractional Gaussian noise: the steps of a motion B with Var B(t) = scale^2 t^(2H).
+
+    It is simulated exactly, by circulant embedding.
+
+    Parameters
+    ----------
+    H : float
+        The Hurst index, between 0 and 1.
+    scale : float, default 1
+        The standard deviation of one value, above 0.
+
+    References
+    ----------
+    Davies and Harte (1987), at second hand.
+
+    Examples
+    --------
+    >>> ff.to_path(ff.FGN(0.7).simulate(1000, paths=3, rng=1)).shape
+    (3, 1001)
+    """
 
     name = "fgn"
     H: float
@@ -32,14 +51,47 @@ class FGN(Process):
 
     @property
     def d(self) -> float:
+        """The memory parameter, H - 1/2."""
         return round(self.H - 0.5, 15)
 
     def autocovariance(self, lags: Any) -> Any:
-        """scale^2 (|k - 1|^2H - 2 |k|^2H + |k + 1|^2H) / 2 at each lag k."""
+        """scale^2 (|k - 1|^2H - 2 |k|^2H + |k + 1|^2H) / 2 at each lag k.
+
+        Parameters
+        ----------
+        lags : int or array_like of int
+            Of either sign.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `lags`.
+
+        Examples
+        --------
+        >>> ff.FGN(0.7).autocovariance([0, 1, 10]).round(4)
+        array([1.    , 0.3195, 0.0704])
+        """
         return at_lags(lags, lambda count: self.scale**2 * self._autocorrelation(count))
 
     def spectral_density(self, frequencies: Any) -> Any:
-        """At angular frequencies; it integrates to the variance over (-pi, pi)."""
+        """The spectral density, which integrates to the variance over (-pi, pi).
+
+        Parameters
+        ----------
+        frequencies : float or array_like
+            In radians a step.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `frequencies`.
+
+        Examples
+        --------
+        >>> (2 * np.pi * ff.FGN(0.5).spectral_density([0.1, 3.0])).round(6)
+        array([1., 1.])
+        """
         from scipy.special import zeta
 
         turns, s = numeric("frequencies", frequencies) / math.tau % 1, 2 * self.H + 1

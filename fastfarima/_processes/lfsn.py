@@ -12,6 +12,8 @@ from .._core.public import public
 from .._core.seeds import Rng
 from .._noise.stable import Stable
 from .base import Process, Sampler, Traits
+from .lags import whole_lags
+from .lfsn_theory import codifferences
 from .moving_average import MovingAverage, WhiteNoise, near_past
 from .remote_past import FarFilter
 
@@ -21,10 +23,33 @@ _SUMMED_STEPS = 64  # times the span; the kernel's norm further back is a power 
 @public
 @dataclass(frozen=True)
 class LFSN(Process):
-    """X_t = c * integral of (t - u)_+^d - (t - 1 - u)_+^d dL(u), with d = H - 1/alpha.
+    """Linear fractional stable noise: the steps of a self-similar stable motion.
 
-    L is stable motion of skewness `beta`, and c gives one value the stable scale `scale`. The
-    integral is a Riemann sum with `mesh` points a step (Stoev and Taqqu 2004); see `mesh_error`.
+    X_t = c * integral of (t - u)_+^d - (t - 1 - u)_+^d dL(u), with d = H - 1/alpha and L a stable
+    motion with independent increments.
+
+    Parameters
+    ----------
+    H : float
+        The self-similarity index, between 0 and 1.
+    alpha : float
+        The stable index, from 0.2 to 2.
+    beta : float, default 0
+        The skewness of L, from -1 to 1; only 0 at alpha = 1.
+    scale : float, default 1
+        The stable scale of one value, above 0. It sets c.
+    mesh : int, default 64
+        The integral is simulated as a sum over this many points a step, from 1 to 65,536.
+        `mesh_error` gives the error that this leaves.
+
+    References
+    ----------
+    Stoev and Taqqu (2004), as given by Burnecki (2012).
+
+    Examples
+    --------
+    >>> ff.LFSN(H=0.8, alpha=1.6).d
+    0.175
     """
 
     name = "lfsn"
@@ -50,6 +75,7 @@ class LFSN(Process):
 
     @property
     def d(self) -> float:
+        """The memory parameter, H - 1/alpha."""
         return round(self.H - 1 / self.alpha, 15) + 0.0
 
     def simulate(
@@ -101,13 +127,55 @@ class LFSN(Process):
             integrate=integrate,
         )
 
+    def codifference(self, lags: Any) -> Any:
+        """log E exp(i(X_k - X_0)) - log E exp(iX_k) - log E exp(-iX_0), at each lag k.
+
+        It is that of the integral, which simulated series approach as `mesh` grows. For skewed
+        noise it is the real part, and at alpha = 2 it is the autocovariance.
+
+        Parameters
+        ----------
+        lags : int or array_like of int
+            Of either sign.
+
+        Returns
+        -------
+        float or ndarray
+            Shaped as `lags`; 2 scale^alpha at lag 0.
+
+        References
+        ----------
+        Burnecki (2012), Section 5.4.
+
+        Examples
+        --------
+        >>> ff.LFSN(H=0.7, alpha=2, scale=0.5**0.5).codifference([0, 1, 10]).round(4)
+        array([1.    , 0.3195, 0.0704])
+        """
+        return self.scale**self.alpha * codifferences(self.d, self.alpha, whole_lags(lags))[()]
+
     def mesh_error(self, span: int = 1000) -> float:
         """The relative error that the mesh leaves in the scale of a sum of `span` values.
 
         The right scale is scale * span^H. The error falls about as mesh^-min(1, alpha H).
+
+        Parameters
+        ----------
+        span : int, default 1000
+            From 1 to 10^6.
+
+        Returns
+        -------
+        float
+            Negative where the simulated sum is too narrow.
+
+        Examples
+        --------
+        >>> abs(ff.LFSN(H=0.8, alpha=1.5).mesh_error()) < 0.01
+        True
         """
         span = checks.integer("span", span, 1, 10**6)
-        return self._norm(span) / (self._norm(1) * span**self.H) - 1
+        return float(self._norm(span) / (self._norm(1) * span**self.H) - 1)
 
     def _kernel(self, u: np.ndarray, span: int = 1) -> np.ndarray:
         """u^d - (u - span)_+^d, for u > 0."""
@@ -130,12 +198,14 @@ class LFSN(Process):
 
         # Point by point near the kernel's two kinks; between and beyond, the sum is an integral.
         near = np.arange(1, _SUMMED_STEPS * self.mesh + 1) / self.mesh
-        start, shift = near[-1] + 0.5 / self.mesh, 0.5 / self.mesh
+        shift = 0.5 / self.mesh
+        start = near[-1] + shift
         total = power(near[near <= span]).sum() + power(span + near).sum()
         if span > _SUMMED_STEPS:
             rise = self.alpha * self.H
             total += self.mesh * ((span + shift) ** rise - start**rise) / rise
-        far, excess = 1e6 * (span + start), self.alpha * (1 - self.H)
+        far = 1e6 * (span + start)
+        excess = self.alpha * (1 - self.H)
         middle = quad(lambda s: power(span + np.exp(s)) * np.exp(s), np.log(start), np.log(far))[0]
         return (total + self.mesh * (middle + power(span + far) * far / excess)) ** (1 / self.alpha)
 
@@ -156,24 +226,21 @@ class LFSN(Process):
         )
 
     def _sampler(self, n: int, truncation: int | None = None, presample: bool = True) -> Sampler:
-        noise, presample = (
-            Stable(self.alpha, self.beta, self.scale),
-            checks.flag("presample", presample),
-        )
+        noise = Stable(self.alpha, self.beta, self.scale)
+        presample = checks.flag("presample", presample)
         cut = None if truncation is None else checks.integer("truncation", truncation)
         if self.d == 0:
             return WhiteNoise(noise, n)
-        past = 0 if not presample else near_past(noise, n) if cut is None else cut - 1
+        past = 0
+        if presample:
+            past = near_past(noise, n) if cut is None else cut - 1
         terms = cut or n + past
 
         @functools.cache
         def factor() -> float:
-            norm = (
-                self._norm(1)
-                if cut is None
-                else (abs(self._phases(cut)) ** self.alpha).sum() ** (1 / self.alpha)
-            )
-            return 1 / norm
+            if cut is None:
+                return 1 / self._norm(1)
+            return 1 / (abs(self._phases(cut)) ** self.alpha).sum() ** (1 / self.alpha)
 
         far = (lambda: self._far_filter(factor())) if presample and cut is None else None
         return MovingAverage(

@@ -17,10 +17,23 @@ from .base import Process, Sampler, Traits
 @public
 @dataclass(frozen=True)
 class RegimeSwitching(Process):
-    """X_t is normal with means[s] and scales[s], where s is a stationary Markov chain on {0, 1}.
+    """Normal values whose mean and scale follow a stationary Markov chain with two regimes.
 
-    The chain remains in regime s with probability stay[s]. Correlations fall as
-    (stay[0] + stay[1] - 1)^lag, so d is 0 however long the regimes last.
+    Correlations fall as (stay[0] + stay[1] - 1)^lag, so d is 0 however long the regimes last.
+
+    Parameters
+    ----------
+    means : pair of float
+        The mean in each regime.
+    stay : pair of float
+        The probability of remaining in each regime for another step, between 0 and 1.
+    scales : pair of float, default (1, 1)
+        The standard deviation in each regime, above 0.
+
+    Examples
+    --------
+    >>> ff.RegimeSwitching(means=[0, 1], stay=[0.99, 0.99]).simulate(500, rng=1).shape
+    (500,)
     """
 
     name = "regimes"

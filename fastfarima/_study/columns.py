@@ -19,8 +19,6 @@ MOST_COLUMNS = 500
 _MOST_NUMBERED = 100  # a longer list is one column
 _LONGEST_TEXT = 200
 _KEPT_TEXT = 150
-# These laws' alpha and beta are no tail index and skewness, so they keep out of those columns.
-_PREFIXED_LAWS = ("nig", "garch")
 
 
 def of_fields(item: Any, written: Mapping[str, Any], law_prefix: str = "") -> Table:
@@ -82,7 +80,7 @@ def shortened(words: str) -> str:
 def named(parameters: Table) -> Table:
     """Under names that a file and a data frame can take."""
     columns: Table = {}
-    for name, value in _with_own_law_columns(parameters).items():
+    for name, value in parameters.items():
         safe = re.sub(r"\W", "_", shortened(name))
         _put(columns, {f"model_{safe}" if safe in RESERVED or not safe else safe: value})
     return columns
@@ -106,16 +104,6 @@ def label(parameters: Table) -> str:
 
 def _is_sized(kind: str) -> bool:
     return kind == "none" or (kind in CONTAMINATIONS and bool(CONTAMINATIONS[kind].sizes))
-
-
-def _with_own_law_columns(parameters: Table) -> Table:
-    law = parameters.get("law")
-    if law not in _PREFIXED_LAWS:
-        return parameters
-    return {
-        f"{law}_{name}" if name in ("alpha", "beta") else name: value
-        for name, value in parameters.items()
-    }
 
 
 def _put(columns: Table, more: Table) -> None:

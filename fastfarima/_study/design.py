@@ -18,7 +18,8 @@ from .._processes.contamination.base import ARRAYS
 from .._store.layout import Layout, Table
 from . import axes, notes
 from .columns import MOST_COLUMNS
-from .drawn import drawn_keys
+from .drawn import draws_in, key_of
+from .drawn_source import DrawnSource
 from .layout import describe
 from .methods import Method, expand_method
 from .model_grid import as_table
@@ -54,13 +55,14 @@ class Design:
         self.notes: list[Note] = []
         self.shared_bytes = 0.0
         self.thread_bytes = 0.0
-        for index, entry in enumerate(self.table["estimators"], 1):
+        for index, entry in enumerate(self.table["estimators"] or (), 1):
             with self._at(f"estimator {index}"):
                 self._add_methods(entry)
         for index, model in enumerate(self.table["models"], 1):
             with self._at(f"model {index}"):
                 self._add_scenarios(model)
         self._check_scenarios()
+        self.notes += notes.on_contamination(self.scenarios, self.methods)
         longest = self.lengths[-1]
         self.thread_bytes += 8 * longest * study_rows(longest) * (2 + _ESTIMATOR_ARRAYS)
 
@@ -95,14 +97,18 @@ class Design:
         scenarios = expand(model, self.functions)
         plain(model)
         self.notes += notes.on_model(model, scenarios)
+        skips = self.table.get("skip_invalid", False)
         skipped = []
         for scenario in scenarios:
-            if scenario.instability is None or scenario.template is not None:
-                self._admit(scenario)
-            elif self.table.get("skip_invalid"):
+            unstable = [each for each in scenario.variants if each.instability]
+            if unstable and not skips:
+                raise _not_stationary(unstable[0], model, len(scenarios), bool(scenario.template))
+            if len(unstable) == len(scenario.variants):
                 skipped.append(scenario)
-            else:
-                raise _not_stationary(scenario, model, is_grid=len(scenarios) > 1)
+                continue
+            if unstable:
+                self.notes.append(notes.on_redrawing(scenario))
+            self._admit(scenario)
         if skipped:
             self.notes.append(notes.on_skipped(skipped, len(scenarios) - len(skipped)))
         self.skipped += skipped
@@ -111,8 +117,13 @@ class Design:
 
     def _admit(self, scenario: Scenario) -> None:
         self.scenarios.append(scenario)
-        if scenario.instability is not None:  # only the middle of its draws
-            return
+        needs = [self._needs(each) for each in scenario.variants if not each.instability]
+        shared_bytes, thread_bytes = min(needs)  # a draw that needs more is checked when it is made
+        self.shared_bytes = max(self.shared_bytes, shared_bytes)
+        self.thread_bytes = max(self.thread_bytes, thread_bytes)
+
+    def _needs(self, scenario: Scenario) -> tuple[float, float]:
+        """Check that it can be simulated, and give the bytes that threads share and each takes."""
         for step in scenario.steps:
             step.check_length(self.lengths[0])
         longest = self.lengths[-1]
@@ -121,8 +132,7 @@ class Design:
         thread_bytes = sum(sampler.thread_bytes for sampler in samplers)
         if scenario.steps:
             thread_bytes += 8 * longest * study_rows(longest) * (ARRAYS + 2)
-        self.shared_bytes = max(self.shared_bytes, sum(s.shared_bytes for s in samplers))
-        self.thread_bytes = max(self.thread_bytes, thread_bytes)
+        return sum(sampler.shared_bytes for sampler in samplers), thread_bytes
 
     def _check_scenarios(self) -> None:
         if not self.scenarios:
@@ -137,15 +147,17 @@ class Design:
                 f"{MOST_COLUMNS}; bind long lists to your function with functools.partial"
             )
 
-    def require_fixed_parameters(self) -> None:
-        """Estimates are judged against one true value for each scenario."""
+    def require_runnable(self) -> None:
+        """It needs estimators, and one true value for each scenario to judge them by."""
         for scenario in self.scenarios:
             if scenario.template is not None:
-                key = drawn_keys(scenario.template)[0]
+                key = key_of(next(iter(draws_in(scenario.template))))
                 raise InputError(
                     f"{key} is drawn for each path, so this study can only save its paths; "
                     f"to run it, make {key} a list or a range, and pool the summary over it"
                 )
+        if not self.methods:
+            raise InputError("a study needs 'estimators' to run; without, it can only save paths")
 
     def memory(self, threads: int) -> float:
         """A bound on the bytes that computing takes."""
@@ -182,11 +194,21 @@ class Design:
     def trajectory(self, scenario: int, replicate: int, n: int | None = None) -> np.ndarray:
         chosen = self.scenarios[checks.integer("scenario", scenario, 0, len(self.scenarios) - 1)]
         replicate = checks.integer("replicate", replicate, 0, 2**53)
-        self.require_fixed_parameters()
+        length = self.length(n)
         self.require_memory(1)
-        source = Source(chosen, self.table["seed"], [self.length(n)], self.lengths[-1])
+        source = self.source(chosen, length)
         with borrow() as work:
-            return source.series(replicate, 1, work)[0].copy()
+            if isinstance(source, Source):
+                return source.series(replicate, 1, work)[0].copy()
+            out = np.empty((1, length))
+            source.fill(replicate, out, work)
+            return out[0]
+
+    def source(self, scenario: Scenario, n: int) -> Source | DrawnSource:
+        seed = self.table["seed"]
+        if scenario.template is None:
+            return Source(scenario, seed, [n], self.lengths[-1])
+        return DrawnSource(scenario, self.functions, seed, n, self.lengths[-1])
 
 
 def _checked_table(table: Mapping[str, Any]) -> Table:
@@ -195,8 +217,7 @@ def _checked_table(table: Mapping[str, Any]) -> Table:
     given = _DEFAULTS | dict(table)
     if not isinstance(given["description"], str):
         raise InputError(f"description must be text, not {given['description']!r:.80}")
-    only_for_paths = not table.get("estimators") if drawn_keys(models) else False
-    estimators = [] if only_for_paths else _required(table, "estimators")
+    is_for_paths = table.get("estimators") is None and not _in_a_model(models, "estimators")
     lengths = _required(table, "n")
     axes.refuse_broken_range("n", lengths)
     skips = checks.flag("skip_invalid", table.get("skip_invalid", False))
@@ -207,26 +228,36 @@ def _checked_table(table: Mapping[str, Any]) -> Table:
         "replicates": checks.integer("replicates", given["replicates"], 1, 2**53),
         "n": sorted(set(checks.integers("n", axes.axis("n", lengths), 2))),
         **({"skip_invalid": True} if skips else {}),
-        "estimators": estimators,
+        "estimators": None if is_for_paths else _required(table, "estimators"),
         "models": models,
     }
 
 
 def _required(table: Mapping[str, Any], key: str) -> list[Any]:
-    items = checks.listed(table.get(key, []))
+    items = [] if table.get(key) is None else checks.listed(table[key])
     if items:
         return items
-    models = checks.listed(table.get("models", []))
-    if any(isinstance(model, Mapping) and key in model for model in models):
+    if _in_a_model(checks.listed(table.get("models", [])), key):
         raise InputError(f"a study needs {key!r}; write it above the first [[models]]")
     raise InputError(f"a study needs {key!r}, with at least one value")
 
 
-def _not_stationary(scenario: Scenario, model: Mapping[str, Any], is_grid: bool) -> InputError:
+def _in_a_model(models: list[Any], key: str) -> bool:
+    return any(isinstance(model, Mapping) and key in model for model in models)
+
+
+def _not_stationary(
+    scenario: Scenario, model: Mapping[str, Any], points: int, is_drawn: bool
+) -> InputError:
+    if is_drawn:
+        return InputError(
+            f"some draws are not stationary: {scenario.instability}; narrow their ranges, "
+            "or write skip_invalid = true above the models to draw those again"
+        )
     fixes = ["presample = false to start from zeros"]
     if not scenario.traits.ar:
         fixes.append("a lower d with integrate = 1")
-    if is_grid:
+    if points > 1:
         fixes.append("skip_invalid = true above the models to leave such points out")
     return InputError(
         f"the model is not stationary: {scenario.instability}; write {', or '.join(fixes)}"

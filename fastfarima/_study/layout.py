@@ -1,21 +1,15 @@
 """A design as the plain data that its pieces and its result file carry."""
 
 import math
-import re
 
-from .._processes.contamination.registry import CONTAMINATIONS
-from .._store.layout import Layout, Table, canonical
+from .._store.layout import Layout, Table
 from . import toml_text
 from .columns import cell
 from .methods import Method
 from .plain_data import plain
-from .scenarios import Scenario
+from .scenarios import Scenario, clean_twins
+from .shared_columns import SharedColumns
 from .user_estimator import UserEstimator
-
-_WHERE_ABSENT = {"add": "none", "integrate": 0, "burn_in": 0, "center": True, "prefixes": True}
-_SIZES = re.compile(
-    "|".join(rf"{name}\d*_{size}" for name, kind in CONTAMINATIONS.items() for size in kind.sizes)
-)
 
 
 def describe(
@@ -26,12 +20,11 @@ def describe(
     stream_version: int,
 ) -> Layout:
     columns = [(method, name) for method in methods for name in method.estimator.parameters]
-    absent = _values_where_absent(scenarios)
+    shared = SharedColumns(scenarios)
     entries = []
-    for scenario, base in zip(scenarios, _clean_twins(scenarios), strict=True):
+    for scenario, base in zip(scenarios, clean_twins(scenarios), strict=True):
         entry = _scenario_entry(scenario, columns)
-        missing = {name: value for name, value in absent.items() if name not in scenario.parameters}
-        entry["parameters"] = scenario.parameters | _for_built_in(missing, scenario)
+        entry["parameters"] = shared.of(scenario)
         entry["base"] = base
         entry["stream"] = f"{scenario.key(table['seed'], table['n'][-1]) % 2**64:016x}"
         entries.append(entry)
@@ -86,50 +79,6 @@ def _null_holds(scenario: Scenario, method: Method) -> bool | None:
         return None
     verdict = holds(scenario.observed)
     return None if verdict is None else bool(verdict)
-
-
-def _clean_twins(scenarios: list[Scenario]) -> list[int | None]:
-    """For a contaminated scenario, the nearest one that has the same paths as they were drawn."""
-
-    def paths_of(scenario: Scenario) -> str:
-        identity = {key: value for key, value in scenario.identity.items() if key != "add"}
-        return canonical([identity, scenario.code])
-
-    if not any(scenario.steps for scenario in scenarios):
-        return [None] * len(scenarios)
-    clean: dict[str, list[int]] = {}
-    for index, scenario in enumerate(scenarios):
-        if not scenario.steps:
-            clean.setdefault(paths_of(scenario), []).append(index)
-    twins: list[int | None] = []
-    for index, scenario in enumerate(scenarios):
-        candidates = clean.get(paths_of(scenario), []) if scenario.steps else []
-        earlier = [k for k in candidates if k < index]
-        twins.append(max(earlier) if earlier else min(candidates, default=None))
-    return twins
-
-
-def _values_where_absent(scenarios: list[Scenario]) -> Table:
-    """A term or a contamination that a scenario lacks is one of size 0."""
-    absent: Table = {}
-    for scenario in scenarios:
-        for name, value in scenario.parameters.items():
-            if name in getattr(scenario.process, "options", ()):  # a key of the user's own
-                continue
-            if name in _WHERE_ABSENT:
-                absent[name] = _WHERE_ABSENT[name]
-            elif _SIZES.fullmatch(name) or (_is_lag(name) and not scenario.code):
-                absent[name] = type(value)()
-    return absent
-
-
-def _is_lag(name: str) -> bool:
-    return re.fullmatch(r"(ar|ma)\d+", name) is not None
-
-
-def _for_built_in(missing: Table, scenario: Scenario) -> Table:
-    """What terms a user's process has is not known."""
-    return {name: value for name, value in missing.items() if not (scenario.code and _is_lag(name))}
 
 
 def _estimator_entry(method: Method, methods: list[Method]) -> Table:

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .._diagnostics.series_test import SeriesTest
+from .._processes.contamination.gaps import Gaps
 from . import axes
 from .methods import Method
 from .model_grid import LAG_KEYS
-from .scenarios import Scenario, implied_truth
+from .scenarios import Scenario, clean_twins, implied_truth
 from .user_process import UserProcess
 
 _MOST_LISTED = 20
@@ -75,6 +77,39 @@ def on_method(method: Method) -> list[Note]:
         )
         for key in method.whole_lists
     ]
+
+
+def on_contamination(scenarios: list[Scenario], methods: list[Method]) -> list[Note]:
+    found = _on_gaps(scenarios, methods)
+    if all(isinstance(method.estimator, SeriesTest) for method in methods):
+        return found
+    twins = clean_twins(scenarios)
+    lone = [one for one, twin in zip(scenarios, twins, strict=True) if one.steps and twin is None]
+    if lone:
+        found.append(
+            Note(
+                f"{len(lone)} contaminated scenario(s), such as {lone[0].label}, have no clean "
+                "twin, so what the contamination costs is not reported; add 0 to its sizes"
+            )
+        )
+    return found
+
+
+def _on_gaps(scenarios: list[Scenario], methods: list[Method]) -> list[Note]:
+    steps = [step for scenario in scenarios for step in scenario.steps if isinstance(step, Gaps)]
+    are_filled = not all(getattr(method.estimator, "takes_gaps", False) for method in methods)
+    if not are_filled or not steps or any("gaps_fill" in one.parameters for one in scenarios):
+        return []
+    return [
+        Note(
+            'the estimators see each gap filled by a straight line; write fill = "interpolate" '
+            'beside its rate to confirm it, or fill = "mean"'
+        )
+    ]
+
+
+def on_redrawing(scenario: Scenario) -> Note:
+    return Note(f"draws of {scenario.label} that are not stationary are made again")
 
 
 def on_skipped(skipped: list[Scenario], kept: int) -> Note:

@@ -11,7 +11,8 @@ from .compute import Computer
 from .design import Design
 from .runner import PIECE_BYTES
 
-_MOST_PILOTED, _PILOT_SECONDS = 24, 1.0
+_MOST_PILOTED = 24
+_PILOT_SECONDS = 1.0
 _LIBRARY_BYTES = 250e6  # Python, Numba and the other libraries
 
 

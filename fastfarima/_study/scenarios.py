@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import hashlib
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from .._processes.contamination.registry import build_steps
 from .._processes.registry import PROCESSES
 from .._store.layout import Table, canonical
 from . import columns, model_grid
-from .drawn import drawn_keys, realised
+from .drawn import draws_in, key_of, probes, realised
 from .plain_data import own_fields, plain, resolve, takes, version_text
 from .user_code import Function, Functions, check_call, fingerprint, name_of
 from .user_process import UserProcess
@@ -36,6 +35,7 @@ _DEFAULT_OPTIONS = {
 _LIMITS = {"truncation": (1, 2**62), "burn_in": (0, 2**53), "integrate": (0, MOST_INTEGRATIONS)}
 # These leave the draws as they are, so that scenarios which differ only in them are paired.
 _AFTER_THE_DRAWS = ("add", "integrate", "center", "prefixes", "version")
+_NEVER_DRAWN = ("process", "prefixes", "label", "batch", "version")
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,12 @@ class Scenario:
     prefixes: bool = True
     null: bool | None = None  # whether the tests' null hypotheses hold, if the user says
     template: Table | None = None  # the model, if each path draws parameters of its own
+    extremes: tuple["Scenario", ...] = ()  # then, the scenarios at the edges of the draws
+
+    @property
+    def variants(self) -> tuple["Scenario", ...]:
+        """Scenarios with fixed parameters that show all that this one can be."""
+        return self.extremes or (self,)
 
     def sampler(self, n: int) -> Sampler:
         return sampler_for(self.process, n, self.options)
@@ -91,25 +97,39 @@ def expand(model: Mapping[str, Any], functions: Functions) -> list[Scenario]:
     own = [family for family in families if callable(family)]
     points = model_grid.points(model, bool(own), any(takes(family, "add") for family in own))
     return [
-        _with_draws(point, functions) if drawn_keys(point) else scenario_at(point, functions)
+        _with_draws(point, functions) if draws_in(point) else scenario_at(point, functions)
         for point in points
     ]
 
 
 def _with_draws(point: Table, functions: Functions) -> Scenario:
-    """The scenario at the middle of each draw stands for all of them."""
-    middle = scenario_at(realised(point, itertools.repeat(0.5)), functions)
-    written = {key: value for key, value in point.items() if key not in ("label", "truth")}
-    label = f"{middle.parameters['process']} with {', '.join(drawn_keys(point))} drawn"
+    """A stand-in for all of its paths' scenarios. A column that varies among them says so."""
+    draws = draws_in(point)
+    for place in draws:
+        if key_of(place) in _NEVER_DRAWN:
+            raise InputError(f"{key_of(place)} cannot be drawn; give it one value, or a list")
+    middle, *others = (realised(point, values) for values in probes(draws))
+    first = scenario_at(middle, functions)
+    extremes = (first, *(scenario_at(other, functions, first.code) for other in others))
+    parameters: Table = {}
+    for name in dict.fromkeys(name for each in extremes for name in each.parameters):
+        values = {repr(each.parameters.get(name)) for each in extremes}
+        parameters[name] = "drawn" if len(values) > 1 else first.parameters[name]
+    written = {key: value for key, value in point.items() if key not in ("label", "truth", "null")}
     return dataclasses.replace(
-        middle,
+        first,
         identity=plain(written),
-        label=middle.label if "label" in point else columns.shortened(text.one_line(label)),
-        template=dict(sorted(point.items(), key=lambda item: item[0] == "add")),  # draws last
+        parameters=parameters,
+        label=first.label if "label" in point else columns.label(parameters),
+        template=point,
+        extremes=extremes,
     )
 
 
-def scenario_at(point: Mapping[str, Any], functions: Functions) -> Scenario:
+def scenario_at(
+    point: Mapping[str, Any], functions: Functions, code: str | None = None
+) -> Scenario:
+    """`code` is the fingerprint of the user's process, if it is known."""
     given = dict(point)
     family = resolve("process", given.pop("process"), PROCESSES, functions)
     title = given.pop("label", None)
@@ -124,7 +144,7 @@ def scenario_at(point: Mapping[str, Any], functions: Functions) -> Scenario:
     if isinstance(family, str):
         bare = _built_in(family, given, options, truth)
     else:
-        bare = _of_user(family, given, options, truth)
+        bare = _of_user(family, given, options, truth, code or fingerprint(family))
     shown = {key: options.get(key, _DEFAULT_OPTIONS[key]) for key in _shown(written | common)}
     scenario = _with_common_keys(bare, common, shown)
     label = columns.label(scenario.parameters) if title is None else text.label("label", title)
@@ -143,7 +163,9 @@ def _built_in(family: str, given: Table, options: Table, truth: dict[str, float]
     return Scenario(process, options, plain(process) | options, parameters, "", truth)
 
 
-def _of_user(function: Function, given: Table, options: Table, truth: dict[str, float]) -> Scenario:
+def _of_user(
+    function: Function, given: Table, options: Table, truth: dict[str, float], code: str
+) -> Scenario:
     batch = checks.flag("batch", given.pop("batch", False))
     version = None
     if "version" in given and not takes(function, "version"):
@@ -160,7 +182,7 @@ def _of_user(function: Function, given: Table, options: Table, truth: dict[str, 
         if not math.isnan(value)
     }
     process = UserProcess(function, given, batch, version)
-    return Scenario(process, options, identity, parameters, "", known, fingerprint(function))
+    return Scenario(process, options, identity, parameters, "", known, code)
 
 
 def implied_truth(options: Mapping[str, Any]) -> dict[str, float]:
@@ -226,3 +248,24 @@ def _with_common_keys(bare: Scenario, common: Table, shown: Table) -> Scenario:
         prefixes=prefixes,
         null=checks.flag("null", common["null"]) if "null" in common else None,
     )
+
+
+def clean_twins(scenarios: list[Scenario]) -> list[int | None]:
+    """For a contaminated scenario, the nearest one that has the same paths as they were drawn."""
+
+    def paths_of(scenario: Scenario) -> str:
+        identity = {key: value for key, value in scenario.identity.items() if key != "add"}
+        return canonical([identity, scenario.code])
+
+    twins: list[int | None] = [None] * len(scenarios)
+    if not any(scenario.steps for scenario in scenarios):
+        return twins
+    clean: dict[str, list[int]] = {}
+    for index, scenario in enumerate(scenarios):
+        if not scenario.steps:
+            clean.setdefault(paths_of(scenario), []).append(index)
+    for index, scenario in enumerate(scenarios):
+        candidates = clean.get(paths_of(scenario), []) if scenario.steps else []
+        earlier = [k for k in candidates if k < index]
+        twins[index] = max(earlier) if earlier else min(candidates, default=None)
+    return twins

@@ -75,11 +75,18 @@ def _value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
+def dump_table(table: Mapping[str, Any]) -> str:
+    """One table, with a line for each key."""
+    return "".join(f"{pair}\n" for pair in _pairs(table))
+
+
 def dump(table: Mapping[str, Any]) -> str:
     lines = _pairs(
         {name: value for name, value in table.items() if name not in ("models", "estimators")}
     )
-    lines += ["estimators = [", *(f"    {_value(entry)}," for entry in table["estimators"]), "]"]
+    if table["estimators"]:
+        entries = [f"    {_value(entry)}," for entry in table["estimators"]]
+        lines += ["estimators = [", *entries, "]"]
     for model in table["models"]:
         lines += ["", "[[models]]", *_pairs(model)]
     return "\n".join(lines) + "\n"

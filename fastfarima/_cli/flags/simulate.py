@@ -1,4 +1,4 @@
-"""The flags of `simulate`."""
+"""The flags of `simulate` and `save-paths`."""
 
 from typing import Any
 
@@ -16,7 +16,35 @@ def add_commands(command: Any) -> None:
     add("--paths", type=count, help="how many series (default: one)")
     add("--seed", type=count, help="default: a fresh one, which is printed")
     add("--kind", default="increments", help="increments (default), or path for their sums")
+    add(
+        "--add",
+        action="append",
+        nargs="+",
+        metavar=("KIND", "KEY=VALUE"),
+        help="contaminate the series, as in --add outliers rate=0.01 scale=10; may be repeated",
+    )
     add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
     add(
         "-o", "--output", metavar="FILE", help=".csv, .npy or .h5 (default: CSV on standard output)"
+    )
+    _add_save_paths(command)
+
+
+def _add_save_paths(command: Any) -> None:
+    purpose = "write a study's trajectories, with their parameters"
+    add = command("save-paths", "simulate:save_paths", purpose)
+    add("study", metavar="STUDY", help="a built-in study's name, or a TOML file")
+    add("-o", "--output", required=True, metavar="PATHS.h5", help="the file to write")
+    add("-n", "--n", type=count, help="one of the study's lengths (default: the longest)")
+    add("--replicates", type=count, metavar="R", help="instead of the study's own number")
+    add("--seed", type=count, help="instead of the study's own seed")
+    add("--kind", default="increments", help="increments (default), or path for their sums")
+    add("--dtype", default="float64", help="float64 (default) or float32")
+    add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
+    add(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="run this file, whose functions the study may name",
     )

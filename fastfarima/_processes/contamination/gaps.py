@@ -1,11 +1,13 @@
 """Missing values."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._core import checks
+from ..._core.errors import InputError
 from ..traits import Traits
 from .base import Contamination, Draws, with_independent_noise
 
@@ -52,3 +54,8 @@ class Gaps(Contamination):
         if self.fill == "mean":
             return with_independent_noise(process, gaussian=False)
         return dataclasses.replace(process, family="perturbed", gaussian=False)
+
+
+def refuse_as_path(steps: Sequence[Contamination]) -> None:
+    if any(isinstance(step, Gaps) and not step.is_idle for step in steps):
+        raise InputError('steps with gaps sum to no path, so leave out `kind="path"` or the gaps')

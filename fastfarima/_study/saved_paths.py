@@ -1,0 +1,143 @@
+"""Writing a study's trajectories, a few megabytes at a time."""
+
+import math
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from .._compute.machine import format_bytes, require_memory
+from .._compute.parallel import for_each_span
+from .._compute.workspace import Workspace, block_rows
+from .._core import checks
+from .._core.errors import InputError
+from .._core.files import PathLike, output_path, replacing
+from .._estimators.kinds import KINDS
+from .._processes.base import to_path
+from .._processes.contamination.gaps import refuse_as_path
+from .._store.layout import Table
+from .design import Design
+from .drawn_source import DrawnSource
+from .paths_file import PathColumns, create_values
+from .progress import Progress
+from .remarks import describe
+from .scenarios import Scenario
+from .shared_columns import SharedColumns
+from .source import Source
+
+_DTYPES = ("float64", "float32")
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".npy", ".npz", ".parquet", ".mat", ".pt")
+_BLOCK_VALUES = 1 << 21
+_MOST_DRAWN_ROWS = 4096  # each has a scenario of its own in memory
+_BYTES_BESIDE_A_PATH = 400  # a bound on what its columns take while they are written
+
+
+def save_paths(
+    design: Design,
+    path: PathLike,
+    n: int | None,
+    kind: str,
+    dtype: object,
+    threads: int,
+    progress: bool,
+) -> Path:
+    """Row scenario * replicates + replicate of the file is that trajectory."""
+    n = design.length(n)
+    is_path = checks.choice("kind", kind, KINDS) == "path"
+    precision = checks.choice("dtype", getattr(dtype, "__name__", str(dtype)), _DTYPES)
+    for scenario in design.scenarios if is_path else ():
+        for variant in scenario.variants:
+            refuse_as_path(variant.steps)
+    layout = design.layout
+    shape = (len(design.scenarios) * layout.replicates, n + is_path)
+    target = _checked_target(path, math.prod(shape) * np.dtype(precision).itemsize)
+    _require_memory(design, shape, threads)
+    origin = {"name": layout.name, "seed": layout.seed, "study": layout.study}
+    with (
+        replacing(target) as raw,
+        h5py.File(raw, "w") as file,
+        Progress(layout.name, shape[0], progress) as bar,
+    ):
+        writer = _Writer(design, create_values(file, shape, precision, kind, origin), n, threads)
+        for index in range(len(design.scenarios)):
+            writer.write_scenario(index, bar)
+        writer.columns.write(file)
+    return target
+
+
+def _checked_target(path: PathLike, size: int) -> Path:
+    if Path(path).suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"paths are saved as HDF5, so end the name {path} with .h5")
+    target = output_path(path)
+    free = shutil.disk_usage(target.resolve().parent).free
+    if size > free and not target.is_char_device():
+        raise InputError(
+            f"the paths need {format_bytes(size)} of disk, and {format_bytes(free)} is free at "
+            f"{target.parent}; make room, choose another place, or use fewer replicates"
+        )
+    return target
+
+
+def _require_memory(design: Design, shape: tuple[int, int], threads: int) -> None:
+    blocks = 3 * 8 * max(_BLOCK_VALUES, shape[1])
+    needed = design.memory(threads) + blocks + _BYTES_BESIDE_A_PATH * shape[0]
+    request = f"saving {shape[0]:,} paths of length {shape[1]:,}"
+    require_memory(needed, request, "save fewer or shorter ones in each file")
+
+
+class _Writer:
+    def __init__(self, design: Design, values: h5py.Dataset, n: int, threads: int) -> None:
+        self._design = design
+        self._values = values
+        self._n = n
+        self._threads = threads
+        self._shared = SharedColumns(design.scenarios)
+        self.columns = PathColumns()
+
+    def write_scenario(self, index: int, bar: Progress) -> None:
+        scenario = self._design.scenarios[index]
+        replicates = self._design.layout.replicates
+        source = self._design.source(scenario, self._n)
+        step = max(1, _BLOCK_VALUES // self._n)
+        if isinstance(source, DrawnSource):
+            step = min(step, _MOST_DRAWN_ROWS)
+        for start in range(0, replicates, step):
+            out = np.empty((min(step, replicates - start), self._n))
+            try:
+                origins = self._fill(source, start, out) or [scenario]
+            except Exception as error:
+                if scenario.code is None:
+                    raise
+                raise InputError(
+                    f"your process failed in scenario {index} ({scenario.label}), so no paths "
+                    f"were saved: {describe(error)}"
+                ) from error
+            self._store(index * replicates + start, out)
+            self.columns.add(len(out), [self._row(index, each) for each in origins], start)
+            bar.advance(len(out))
+
+    def _fill(self, source: Source | DrawnSource, first: int, out: np.ndarray) -> list[Scenario]:
+        """Returns each row's own scenario, if they differ."""
+        if isinstance(source, DrawnSource):  # mostly Python, so threads would only queue
+            work = Workspace()
+            return [source.fill(first + k, out[k : k + 1], work) for k in range(len(out))]
+
+        def task(start: int, stop: int, work: Workspace) -> None:
+            out[start:stop] = source.series(first + start, stop - start, work)
+
+        for_each_span(len(out), block_rows(self._design.lengths[-1]), task, self._threads)
+        return []
+
+    def _store(self, row: int, series: np.ndarray) -> None:
+        exact = to_path(series) if self._values.shape[1] > self._n else series
+        with np.errstate(over="ignore"):
+            stored = exact.astype(self._values.dtype, copy=False)
+        if stored is not exact and np.isinf(stored).sum() > np.isinf(exact).sum():
+            raise InputError('some values are too large for float32; use `dtype="float64"`')
+        self._values[row : row + len(stored)] = stored
+
+    def _row(self, index: int, scenario: Scenario) -> Table:
+        names = dict.fromkeys(["d", "H", *scenario.known])
+        truth = {f"true_{name}".replace("/", "_"): scenario.truth(name) for name in names}
+        return {"scenario": index, "label": scenario.label} | self._shared.of(scenario) | truth

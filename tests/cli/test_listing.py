@@ -1,0 +1,39 @@
+import dataclasses
+import re
+
+import pytest
+
+from fastfarima._cli.listing import _KINDS
+from fastfarima._study.toml_text import built_in_studies
+
+EVERYTHING = [kind for _, registry in _KINDS.values() for kind in registry.values()]
+
+
+@pytest.mark.parametrize("kind", EVERYTHING, ids=lambda kind: kind.name)
+def test_everything_is_listed_and_has_a_page_with_its_defaults(kind, cli):
+    assert f"\n  {kind.name} " in cli("list")[1]
+    status, page, _ = cli("list", kind.name)
+    assert status == 0
+    assert ">>>" not in page
+    for field in dataclasses.fields(kind):
+        assert re.search(rf"\n  {field.name}  ", page)
+
+
+def test_a_method_shows_its_options_bounds_and_reference(cli):
+    page = cli("list", "local_whittle")[1]
+    for words in ("n^0.65", "[-1.0, 2.5]", "Robinson (1995)", "with standard errors"):
+        assert words in page
+
+
+def test_a_process_shows_the_options_of_simulating(cli):
+    assert "presample : bool" in cli("list", "lfsn")[1]
+
+
+def test_no_study_hides_a_method():
+    assert not built_in_studies().keys() & {kind.name for kind in EVERYTHING}
+
+
+def test_a_wrong_name_gets_the_nearest(cli):
+    status, _, messages = cli("list", "local_witle")
+    assert status == 2
+    assert "did you mean 'local_whittle'" in messages
