@@ -33,6 +33,7 @@ class Traits:
     gaussian: bool = False
     independent_noise: bool = True
     steady_mean: bool = True  # with no shifts of level and no trend
+    trend_only: bool = False  # the mean is not steady, but is a straight line
 
     @property
     def uncorrelated(self) -> bool:
@@ -53,7 +54,8 @@ class Traits:
             return self.mean
         if parameter in ("alpha", "beta", "scale", "loc"):
             return self._of_stable_values(parameter)
-        part, lag = parameter[:2], parameter[2:]
+        part = parameter[:2]
+        lag = parameter[2:]
         if part in ("ar", "ma") and lag.isdecimal() and int(lag) and self.is_a("arfima"):
             return dict(enumerate(getattr(self, part), 1)).get(int(lag), 0.0)
         return math.nan

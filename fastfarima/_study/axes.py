@@ -28,13 +28,13 @@ def is_range(value: Any) -> bool:
     return isinstance(value, Mapping) and set(value) == set(_RANGE_KEYS)
 
 
-def refuse_broken_range(key: str, value: Any) -> None:
-    """For a key that takes no table but a range."""
+def refuse_broken_range(key: str, value: Any, otherwise: str = "") -> None:
+    """For a key that takes no table but a range, or what `otherwise` tells of."""
     for item in value if is_list(value) else [value]:
         if isinstance(item, Mapping) and not is_range(item):
             raise InputError(
                 f"{key} has the keys {', '.join(map(str, item)) or 'of an empty table'}, but a "
-                f"range has from, to and step, as in {_RANGE_EXAMPLE}"
+                f"range has from, to and step, as in {_RANGE_EXAMPLE}{otherwise}"
             )
 
 

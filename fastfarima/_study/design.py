@@ -33,6 +33,7 @@ from .user_process import UserProcess
 
 _DEFAULTS = {"name": "study", "description": "", "seed": 0, "replicates": 1000}
 _MOST_METHODS = 1000
+_KEPT_OF_A_MESSAGE = 600  # characters at each end
 _ESTIMATOR_ARRAYS = 24  # the most arrays of a block's size that one estimator holds
 
 
@@ -41,7 +42,10 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        message = f"{place}: {error}"
+        if len(message) > 2 * _KEPT_OF_A_MESSAGE:  # it quotes a long value
+            message = f"{message[:_KEPT_OF_A_MESSAGE]} ... {message[-_KEPT_OF_A_MESSAGE:]}"
+        raise type(error)(message) from None
 
 
 class Design:
@@ -78,6 +82,7 @@ class Design:
         ]
 
     def _add_methods(self, entry: Any) -> None:
+        plain(entry)
         methods = expand_method(entry, self.functions)
         if len(self.methods) + len(methods) > _MOST_METHODS:
             raise InputError(f"a study may have at most {_MOST_METHODS:,} estimators; split it")
@@ -94,8 +99,8 @@ class Design:
         self.notes += notes.on_method(methods[0])
 
     def _add_scenarios(self, model: Mapping[str, Any]) -> None:
+        plain(model)  # refuses what could not be stored
         scenarios = expand(model, self.functions)
-        plain(model)
         self.notes += notes.on_model(model, scenarios)
         skips = self.table.get("skip_invalid", False)
         skipped = []

@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.errors import InputError
 from . import axes
 
-KINDS = ("uniform", "log_uniform", "choice")
+_KINDS = ("uniform", "log_uniform", "choice")
 _EDGE = 1e-9  # the ends themselves are never drawn
 _MOST_CORNERS = 256
 
@@ -39,7 +39,7 @@ class Draw:
 
 
 def is_drawn(value: Any) -> bool:
-    return isinstance(value, Mapping) and len(value) == 1 and next(iter(value)) in KINDS
+    return isinstance(value, Mapping) and len(value) == 1 and next(iter(value)) in _KINDS
 
 
 def key_of(place: Place) -> str:

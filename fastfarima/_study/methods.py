@@ -163,7 +163,7 @@ def _labelled(methods: list[Method], label: Any) -> list[Method]:
         points = [{"method": method.name} | method.options for method in methods]
         varied = [key for key in points[0] if any(p.get(key) != points[0][key] for p in points)]
         common = text.label("label", label)
-        labels = [_filled(common, {key: point[key] for key in varied}) for point in points]
+        labels = [_filled(common, {key: point.get(key) for key in varied}) for point in points]
     return [
         dataclasses.replace(method, label=each)
         for method, each in zip(methods, labels, strict=True)

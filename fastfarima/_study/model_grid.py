@@ -16,6 +16,7 @@ from .plain_data import own_fields
 LAG_KEYS = ("ar", "ma")
 _LIST_KEYS = {"values"}.union(*map(axes.list_keys, [*PROCESSES.values(), *LAWS.values()]))
 _TABLE_KEYS = ("noise", "law", "truth", "add")
+_DRAWS = "; a draw for each path is { uniform = [low, high] }, log_uniform or choice"
 
 
 def as_table(model: Any) -> Mapping[str, Any]:
@@ -50,7 +51,7 @@ def _grid(table: Mapping[str, Any], is_own: bool) -> list[Table]:
 def _axis(key: str, value: Any, is_own: bool) -> list[Any]:
     if not is_own and key not in _TABLE_KEYS and key != "values":
         items = value if axes.is_list(value) else [value]
-        axes.refuse_broken_range(key, [item for item in items if not is_drawn(item)])
+        axes.refuse_broken_range(key, [item for item in items if not is_drawn(item)], _DRAWS)
     if key in LAG_KEYS and axes.is_range(value):
         return [[term] for term in axes.spanned(key, value)]
     if key in _LIST_KEYS:

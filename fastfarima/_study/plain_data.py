@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from inspect import Parameter
 from typing import Any
 
@@ -17,7 +17,8 @@ from .._processes.base import Process
 from .._store.layout import Table
 from .user_code import Function, Functions, name_of
 
-_MOST_BITS = 1024
+_MOST_BITS = 1000  # so that it is a finite float too
+_DEEPEST = 40
 # A user's function of another name comes first, so that a new built-in changes no one's study.
 _FIRST_NAMES = {
     "process": {"arfima", "fgn", "lfsn", "regimes"},
@@ -35,33 +36,40 @@ def own_fields(item: Any) -> Table:
     return {field.name: value for field, value in values if value != field.default}
 
 
-def plain(value: Any) -> Any:
-    """Only what TOML holds. A function becomes its name."""
+def plain(value: Any, key: str = "a value", depth: int = 0) -> Any:
+    """Only what a study file holds. A function becomes its name."""
+    if depth > _DEEPEST:
+        raise InputError(f"{key} nests its lists or tables more than {_DEEPEST} deep; flatten it")
     if isinstance(value, Law | Process):
-        return plain(
-            {"law" if isinstance(value, Law) else "process": value.name} | own_fields(value)
-        )
+        family = "law" if isinstance(value, Law) else "process"
+        return plain({family: value.name} | own_fields(value), key, depth)
     if isinstance(value, Mapping):
-        return {plain(str(key)): plain(item) for key, item in value.items()}
+        return {
+            _storable(str(name), f"a key in {key}"): plain(item, str(name), depth + 1)
+            for name, item in value.items()
+        }
     if isinstance(value, np.generic | np.ndarray):
-        return plain(value.tolist())
+        return plain(value.tolist(), key, depth + 1)
     if value is None or isinstance(value, bool | int | float | str):
-        return _storable(value)
+        return _storable(value, key)
     if callable(value):
         return name_of(value)
-    if isinstance(value, Iterable) and not isinstance(value, bytes | set | os.PathLike):
-        return [plain(item) for item in value]
-    raise InputError(f"a study holds numbers, text, lists and tables, not {value!r:.60}")
+    if isinstance(value, Iterable) and not isinstance(value, bytes | set | os.PathLike | Iterator):
+        return [plain(item, key, depth + 1) for item in value]
+    raise InputError(
+        f"{key} is {value!r:.60}, but a study holds only numbers, text, lists and tables; "
+        "convert it, or bind it to your function with functools.partial"
+    )
 
 
-def _storable(value: Any) -> Any:
+def _storable(value: Any, key: str) -> Any:
     if isinstance(value, str) and re.search(r"[\0\ud800-\udfff]", value):
         raise InputError(
-            f"the text {value!r:.60} has a NUL or half of a surrogate pair, which a result file "
+            f"{key}, {value!r:.60}, has a NUL or half of a surrogate pair, which a result file "
             "cannot hold; remove it"
         )
     if isinstance(value, int) and value.bit_length() > _MOST_BITS:
-        raise InputError(f"a whole number may have at most {_MOST_BITS} bits; give it as text")
+        raise InputError(f"{key} is a number of more than {_MOST_BITS} bits; give it as text")
     return value
 
 

@@ -14,6 +14,20 @@ from .._core.errors import InputError
 from .._core.text import decode
 
 _LARGEST_FILE = 16 << 20
+_NONE = {"none": True}  # TOML has no word for Python's None
+_LOOKALIKES = "[“”„‘’−–—\u00a0\u200b\ufeff]"
+# By what stands around the place where parsing stopped, which is marked with a NUL.
+_HINTS = {
+    r"\0(True|False|TRUE|FALSE)\b": "; write true and false in lower case",
+    r"\0(None|null)\b": "; leave the key out, or write { none = true }",
+    r"\0[-+]?\.\d|\d\0\.(?!\d)": "; put a digit on each side of the point: 0.5, not .5",
+    r"\d\0,\d|\d,\d+ *\0": "; write a decimal point, and put a list in [brackets]",
+    r"\0:": "; write key = value",
+    r"(^|[=\[,]) *\0[A-Za-z]": '; text needs quotes, as in "n^0.65"',
+    r"^\[models\0\]": "; start each model with [[models]]",
+    r"\{[^}]*\0$": "; a { table } must stay on one line",
+    r"\\.?\0": "; double each backslash, or use 'single quotes'",
+}
 
 
 def built_in_studies() -> dict[str, str]:
@@ -46,15 +60,39 @@ def read_study(source: str | os.PathLike[str]) -> dict[str, Any]:
 
 def parse(text: str, source: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return _with_nones(tomllib.loads(text))
     except RecursionError:
         raise InputError(f"{source} nests its lists too deeply") from None
     except tomllib.TOMLDecodeError as error:
-        line = re.search(r"line (\d+)", str(error))
-        shown = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
-        odd = next((c for c in shown if c in "“”‘’−–\u00a0"), None)
-        hint = f"; retype the character U+{ord(odd):04X} in plain ASCII" if odd else ""
-        raise InputError(f"{source} is not valid TOML: {error}: {shown!r}{hint}") from None
+        raise InputError(
+            f"{source} is not valid TOML: {error!s:.200}{_slip(text, error)}"
+        ) from None
+    except ValueError:
+        raise InputError(f"{source} has a number that is too long to read") from None
+
+
+def _slip(text: str, error: Exception) -> str:
+    """The part of the line where parsing stopped, and what was probably meant."""
+    place = re.search(r"line (\d+), column (\d+)\)$", str(error))
+    if not place:
+        return "; look for a bracket or a quote that is not closed"
+    line = text.split("\n")[int(place[1]) - 1]
+    column = int(place[2]) - 1
+    shown = line[max(0, column - 50) : column + 30].strip()
+    odd = re.search(_LOOKALIKES, shown)
+    if odd:
+        return f": {shown!r}; retype the character U+{ord(odd[0]):04X} in plain ASCII"
+    marked = f"{line[:column]}\0{line[column:]}"
+    hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, marked))
+    return f": {shown!r}{next(hints, '')}"
+
+
+def _with_nones(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_with_nones, value))
+    if not isinstance(value, dict):
+        return value
+    return None if value == _NONE else {name: _with_nones(item) for name, item in value.items()}
 
 
 def _key(name: str) -> str:
@@ -62,16 +100,18 @@ def _key(name: str) -> str:
 
 
 def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{_key(name)} = {_value(value)}" for name, value in table.items() if value is not None]
+    return [f"{_key(name)} = {_value(value)}" for name, value in table.items()]
 
 
 def _value(value: Any) -> str:
+    if value is None:
+        return _value(_NONE)
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):
-        return repr(value)
+        return repr(float(value))
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -37,7 +37,7 @@ def test_a_burn_in_is_an_option(cli):
 
 
 def test_save_paths_writes_a_studys_trajectories(cli):
-    assert cli(*["save-paths", "false-memory", "-o", "p.h5", "--replicates", "2", "-n", "500"])[0] == 0
+    assert cli("save-paths", "false-memory", "-o", "p.h5", "--replicates", 2, "-n", 500)[0] == 0
     with h5py.File("p.h5") as file:
         expected = ff.Study.from_toml("false-memory").trajectory(3, 1, n=500)
         assert np.array_equal(file["value"][7], expected)

@@ -23,6 +23,14 @@ def gph(x, m):
     return np.polyfit(regressor, np.log(abs(np.fft.fft(x)[j]) ** 2), 1)[0]
 
 
+def hobijn_lag(x):
+    deviations = x - x.mean()
+    lags = np.arange(1, int(x.size ** (2 / 9)) + 1)
+    products = np.array([deviations[lag:] @ deviations[:-lag] for lag in lags])
+    ratio = 2 * (lags @ products) / (deviations @ deviations + 2 * products.sum())
+    return int(1.1447 * (x.size * ratio**2) ** (1 / 3))
+
+
 def interpolated(x):
     known = np.flatnonzero(~np.isnan(x))
     return np.interp(np.arange(x.size), known, x[known])

@@ -15,6 +15,7 @@ def test_at_alpha_2_it_is_the_autocovariance(H):
     np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("H", "alpha", "lag"), [(0.8, 1.5, 1), (0.75, 1.8, 20), (0.4, 1.5, 2), (0.6, 0.7, 1)]
 )

@@ -64,4 +64,4 @@ class LevelShifts(Contamination):
         x[:, 1:] += np.cumsum(shifts, axis=1, out=shifts)
 
     def observed(self, process: Traits) -> Traits:
-        return dataclasses.replace(process, steady_mean=False, gaussian=False)
+        return dataclasses.replace(process, steady_mean=False, trend_only=False, gaussian=False)

@@ -31,4 +31,5 @@ class Trend(Contamination):
         x += np.linspace(0, self.rise, x.shape[1])
 
     def observed(self, process: Traits) -> Traits:
-        return dataclasses.replace(process, steady_mean=False, gaussian=False)
+        is_line = process.steady_mean or process.trend_only
+        return dataclasses.replace(process, steady_mean=False, trend_only=is_line, gaussian=False)
