@@ -34,11 +34,7 @@ class SharedColumns:
             f"{meaning}_{name}" if meaning and name in _TWO_FACED else name: value
             for name, value in scenario.parameters.items()
         }
-        for name, value in self._absent.items():
-            is_unknown = scenario.code and _LAG.fullmatch(name)  # the terms of a user's process
-            if not is_unknown:
-                own.setdefault(name, value)
-        return own
+        return own | {name: value for name, value in self._absent.items() if name not in own}
 
 
 def _meaning(scenario: Scenario) -> str | None:

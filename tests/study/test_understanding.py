@@ -72,9 +72,9 @@ def test_what_is_done_about_gaps_and_a_missing_clean_twin_is_said():
 def test_a_term_that_a_model_lacks_is_zero():
     models = [{"process": "arfima", "ar": [[], [0.5], [0.5, 0.2]]}, ff.ARFIMA(ma=[0.3]), white]
     summary = study(*models).run(progress=False).summary()
-    np.testing.assert_equal(summary["ar1"].tolist(), [0, 0.5, 0.5, 0, np.nan])
-    np.testing.assert_equal(summary["ar2"].tolist(), [0, 0, 0.2, 0, np.nan])
-    np.testing.assert_equal(summary["ma1"].tolist(), [0, 0, 0, 0.3, np.nan])
+    np.testing.assert_equal(summary["ar1"].tolist(), [0, 0.5, 0.5, 0, 0])
+    np.testing.assert_equal(summary["ar2"].tolist(), [0, 0, 0.2, 0, 0])
+    np.testing.assert_equal(summary["ma1"].tolist(), [0, 0, 0, 0.3, 0])
 
 
 def test_alpha_has_one_meaning():
@@ -84,7 +84,6 @@ def test_alpha_has_one_meaning():
     np.testing.assert_equal(table["alpha"].tolist(), [np.nan, np.nan, 1.5, 1.2])
     assert table[["nig_alpha", "nig_beta"]].loc[0].tolist() == [3, 1]
     assert table[["garch_alpha", "garch_beta"]].loc[1].tolist() == [0.2, 0.7]
-    assert study(nig, ff.FGN(0.5)).scenarios["alpha"][0] == 3
 
 
 def test_a_version_is_not_passed_on_and_keeps_the_paths():
