@@ -5,6 +5,7 @@ from typing import Any
 
 from .._core import checks
 from .arfima.estimator import MaximumLikelihood
+from .averaging.estimator import AveragedWhittle
 from .base import Estimator
 from .dfa import DFA
 from .exact_local_whittle import ExactLocalWhittle
@@ -31,6 +32,7 @@ _ALL: tuple[type[Estimator], ...] = (
     DFA,
     Whittle,
     WhittleFGN,
+    AveragedWhittle,
     MaximumLikelihood,
     MEstimator,
     GPH,

@@ -1,0 +1,1 @@
+"""The posterior of d when the short memory is not known."""

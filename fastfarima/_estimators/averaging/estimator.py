@@ -1,0 +1,59 @@
+"""The estimator `averaged_whittle`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.series import USABLE
+from ..base import Estimator, Evaluate
+from ..batch import Batch
+from .evidence import HIGHEST_D, LOWEST_D, evidence_at
+from .posterior import Posterior, log_posterior
+
+SHORTEST = 32
+_NORMAL_REACH = 1.959963984540054  # holds 95%
+_EDGE = 0.03
+
+
+@dataclass(frozen=True)
+class AveragedWhittle(Estimator):
+    """d when the short memory is not known: Whittle's likelihood, averaged over the ARMA terms.
+
+    The average is over the orders up to (8, 1) and over their coefficients, so it does not land on
+    a narrow false optimum as a maximum does. The estimate is the median of d's posterior, between
+    -1.25 and 1.75. The standard error is set so that the 95% interval, which is symmetric, holds
+    95% of that posterior. It has no options.
+
+    References
+    ----------
+    Whittle (1953) for the likelihood, at second hand. The average and its priors are our own.
+    """
+
+    name = "averaged_whittle"
+    d_range = (-0.5, 1.5)
+
+    @property
+    def has_stderr(self) -> bool:
+        return True
+
+    @property
+    def shortest(self) -> int:
+        return SHORTEST
+
+    def prepare(self, n: int) -> Evaluate:
+        evidence = evidence_at(n)
+
+        def evaluate(batch: Batch, out: np.ndarray) -> None:
+            rows = np.flatnonzero(batch.status == USABLE)
+            if not rows.size:
+                return
+            densities = log_posterior(evidence.grid, evidence(batch.x[rows]))
+            for row, log_density in zip(rows, densities, strict=True):
+                posterior = Posterior(evidence.grid, log_density)
+                median = posterior.quantile(0.5)
+                out[:, row, 0] = median, posterior.reach(median, 0.95) / _NORMAL_REACH
+
+        return evaluate
+
+    def on_boundary(self, values: np.ndarray) -> np.ndarray:
+        return (values[:, 0] < LOWEST_D + _EDGE) | (values[:, 0] > HIGHEST_D - _EDGE)

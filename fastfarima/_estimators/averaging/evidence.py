@@ -1,0 +1,121 @@
+"""The likelihood of each d on a grid, averaged over the ARMA terms.
+
+It is Whittle's, on the cosine transform. That transform joins a series to its mirror image and
+not to its own start, so no jump leaks into the spectrum, and it is exact for a random walk.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ...kernels import averaged_whittle as kernels
+from ...kernels.runtime.lanes import WIDTH
+from ..batch import memory_regressor
+from . import priors
+
+LOWEST_D, HIGHEST_D = -1.25, 1.75
+# In log tan(frequency / 2), every spectrum is smooth on a scale of 1, however near its roots are
+# to the unit circle. So about 12 log(n) nodes stand for all n frequencies.
+_NODE_SPACING = 1 / 6
+_POINTS = np.arange(-2, 4)  # the nodes that interpolate within the cell from 0 to 1
+_TABLE_SIZE = 401
+_QUADRATURE_POINTS = 96
+
+
+def _log_determinant(root: np.ndarray, n: int) -> np.ndarray:
+    """The sum of log |1 - root exp(i frequency)|^2 over the frequencies."""
+    return np.log1p(-(root ** (2 * n))) - np.log1p(-root * root)
+
+
+def _leakage(d: np.ndarray, angles: np.ndarray, n: int) -> np.ndarray:
+    """The share by which an ordinate's mean exceeds the spectrum, to order 1/n, for d < 0.
+
+    There the spectrum vanishes at zero, and the series' two ends fill the hollow.
+    """
+    from scipy.special import gamma, rgamma
+
+    d = d + 1e-6  # the two terms have poles at -1/2, which cancel
+    slow = (2 * d - 1) * np.tan(np.pi * d) / angles
+    level = -2 * gamma(1 - 2 * d) * rgamma(1 - d) * rgamma(-d) / (1 + 2 * d)
+    return (slow + level * angles ** (2 * d)) / n
+
+
+def _ma_terms(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Zero, then a grid that is even in standard errors; and the log of each term's weight."""
+    count = WIDTH * math.ceil(max(32, 1.5 * math.sqrt(n)) / WIDTH) - 1
+    angles = np.pi * ((np.arange(count) + 0.5) / count - 0.5)
+    terms = np.append(0.0, np.sin(angles))
+    shares = np.cos(angles) * priors.ma_density(terms[1:])
+    weights = np.append(1.0, priors.MA_ODDS * shares / shares.sum())
+    return terms, np.log(weights) - _log_determinant(terms, n) / 2
+
+
+def _first_ar_volumes(n: int) -> np.ndarray:
+    """By z: the log of the likelihood's mean over the first AR term, over its peak."""
+    partials = np.tanh(np.linspace(-kernels.LARGEST_Z, kernels.LARGEST_Z, _TABLE_SIZE))[:, None]
+    variances = 1 - partials * partials
+    reach = 8 * np.sqrt(variances / n)
+    low, high = np.arcsin(np.clip([partials - reach, partials + reach], -1, 1))
+    step = (high - low) / _QUADRATURE_POINTS
+    angles = low + step * (np.arange(_QUADRATURE_POINTS) + 0.5)
+    terms = np.sin(angles)
+    shares = step * np.cos(angles) * (1 + (terms - partials) ** 2 / variances) ** ((1 - n) / 2)
+    everywhere = np.linspace(-1, 1, 20_001)[1:-1]
+    density = priors.first_ar_density(terms) / (2 * priors.first_ar_density(everywhere).mean())
+    means = (shares * density * np.exp(_log_determinant(terms, n) / 2)).sum(axis=1)
+    return np.log(priors.AR_ODDS[0] * means)
+
+
+def _later_ar_priors(n: int) -> np.ndarray:
+    """The same for later terms, whose priors are normal: a height and a curvature for each."""
+    variances = np.square(priors.LATER_AR_SPREADS)
+    heights = np.log(priors.AR_ODDS[1:]) - np.log1p(n * variances) / 2
+    return np.column_stack([heights, 0.5 / (variances + 1 / n)])
+
+
+class Evidence:
+    """The tables for one length. Threads share them."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        step = 0.25 / max(10, math.ceil(math.sqrt(n) / 2.5))  # under a standard error
+        self.grid = step * np.arange(round(LOWEST_D / step), round(HIGHEST_D / step) + 1)
+        frequencies = np.pi / n * np.arange(1, n)
+        warped = np.log(np.tan(frequencies / 2))
+        self._cosines = np.cos(frequencies)
+        self._positions = (warped - warped[0]) / _NODE_SPACING
+        self._basis = np.ascontiguousarray(np.linalg.inv(np.vander(_POINTS, increasing=True)).T)
+        nodes = np.arange(_POINTS[0], int(self._positions[-1]) + _POINTS[-1] + 1)
+        self._angles = 2 * np.arctan(np.exp(warped[0] + _NODE_SPACING * nodes))
+        self._tilts = self._make_tilts()
+        ma_terms, ma_priors = _ma_terms(n)
+        ma_gains = 1 / abs(1 + np.outer(np.exp(1j * self._angles), ma_terms)) ** 2
+        self._tables = ma_gains, ma_priors, _first_ar_volumes(n), _later_ar_priors(n)
+
+    def _make_tilts(self) -> np.ndarray:
+        """By (d, node), what undoes d. With a mean log of zero, it has no determinant."""
+        logs = np.outer(self.grid, memory_regressor(self._angles))
+        negative = self.grid < 0
+        logs[negative] -= np.log1p(_leakage(self.grid[negative, None], self._angles, self.n))
+        counts = self._condensed(np.ones((1, self.n - 1)))[0, 0]
+        return np.exp(logs - (logs * counts).sum(axis=1, keepdims=True) / (self.n - 1))
+
+    def _condensed(self, power: np.ndarray) -> np.ndarray:
+        weights = np.empty((len(power), kernels.LAGS, self._angles.size))
+        kernels.condense(power, self._positions, self._cosines, self._basis, weights)
+        return weights
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """The log evidence by (row, d), of rows of moderate size."""
+        from scipy.fft import dct
+
+        power = dct(rows - rows.mean(axis=1, keepdims=True))[:, 1:] ** 2
+        out = np.empty((len(rows), self.grid.size))
+        kernels.log_evidence(self._condensed(power), self._tilts, self._tables, self.n - 1, out)
+        return out
+
+
+@functools.lru_cache(maxsize=4)
+def evidence_at(n: int) -> Evidence:
+    return Evidence(n)
