@@ -6,13 +6,16 @@ import numpy as np
 
 from .._compute.parallel import for_each_span
 from .._compute.workspace import Workspace
+from ..kernels.track_msd import standardise
 from .base import Estimator, slope_weights
 from .msd import MSD, _arfima_bias
 from .noisy_fbm import NoisyFBM
 from .observed_steps import UnusableTrack
+from .track_curves import end_to_end, msd_curves
 
 TRACK_METHODS = ("noisy_fbm", "msd")
-_SPAN_FRAMES = 2000  # in a thread's turn
+_SPAN_FRAMES = {"noisy_fbm": 2000, "msd": 50_000}  # in a thread's turn
+_ROUNDING = 1e-28  # of the MSD of a track of unit size
 
 
 def estimate_tracks(
@@ -22,44 +25,49 @@ def estimate_tracks(
     results = np.full((2, len(tracks), 1), np.nan)
     reasons: dict[int, str] = {}
 
-    def task(start: int, stop: int, _: Workspace) -> None:
+    def by_likelihood(start: int, stop: int, _: Workspace) -> None:
+        assert isinstance(estimator, NoisyFBM)
         for row in range(start, stop):
             try:
-                if isinstance(estimator, NoisyFBM):
-                    results[:, row, 0] = estimator.of_positions(tracks[row])
-                else:
-                    assert isinstance(estimator, MSD)
-                    results[0, row, 0] = _memory_from_msd(estimator, tracks[row])
+                results[:, row, 0] = estimator.of_positions(tracks[row])
             except UnusableTrack as reason:
                 reasons[row] = str(reason)
 
+    def by_msd(start: int, stop: int, _: Workspace) -> None:
+        assert isinstance(estimator, MSD)
+        results[0, start:stop, 0], failures = _memory_from_msd(estimator, tracks[start:stop])
+        reasons.update({start + row: reason for row, reason in failures.items()})
+
+    task = by_msd if isinstance(estimator, MSD) else by_likelihood
     longest = max(map(len, tracks), default=0)
-    for_each_span(len(tracks), 1 + _SPAN_FRAMES // (1 + longest), task, threads)
+    for_each_span(len(tracks), 1 + _SPAN_FRAMES[estimator.name] // (1 + longest), task, threads)
     return results, dict(sorted(reasons.items()))
 
 
-def _memory_from_msd(estimator: MSD, positions: np.ndarray) -> float:
+def _memory_from_msd(
+    estimator: MSD, tracks: Sequence[np.ndarray]
+) -> tuple[np.ndarray, dict[int, str]]:
     """d from the MSD summed over the axes, as in Burnecki (2012), Table 6.5."""
-    lags = np.arange(1, estimator.max_lag + 1)
-    if len(positions) <= estimator.shortest:
-        raise UnusableTrack(
-            f"it needs at least {estimator.shortest + 1} frames, not {len(positions)}; "
-            "lower `max_lag`"
-        )
-    if np.isinf(positions).any():
-        raise UnusableTrack("it has an infinite value")
-    exponent = np.frexp(np.fmax.reduce(abs(positions), axis=None, initial=0.0))[1]
-    scaled = np.ldexp(positions, -exponent, dtype=float)
-    curve = np.empty(lags.size)
-    for lag in lags:
-        squares = ((scaled[lag:] - scaled[:-lag]) ** 2).sum(axis=1)
-        seen = squares[~np.isnan(squares)]
-        if not seen.size:
-            raise UnusableTrack(f"no two of its positions are {lag} frames apart")
-        curve[lag - 1] = seen.mean()
-    if not curve.all():
-        raise UnusableTrack("it does not move")
-    d = ((slope_weights(np.log(lags)) * np.log(curve)).sum() - 1) / 2
+    lags = range(1, estimator.max_lag + 1)
+    joined, ends = end_to_end(tracks)
+    standardise(joined, ends, estimator.center)
+    curves = msd_curves(joined, ends, lags)
+    usable = (curves > _ROUNDING).all(axis=1) & (np.diff(ends, prepend=0) > estimator.shortest)
+    usable &= np.isfinite(curves).all(axis=1)
+    logs = np.log(np.where(usable[:, None], curves, np.nan))
+    d = ((slope_weights(np.log(lags)) * logs).sum(axis=1) - 1) / 2
     if estimator.debias:
         d -= np.interp(d, *_arfima_bias(estimator.max_lag))
-    return float(d)
+    failed = np.flatnonzero(~usable).tolist()
+    return d, {row: _why_no_slope(estimator, tracks[row], curves[row]) for row in failed}
+
+
+def _why_no_slope(estimator: MSD, positions: np.ndarray, curve: np.ndarray) -> str:
+    if len(positions) <= estimator.shortest:
+        least = estimator.shortest + 1
+        return f"it needs at least {least} frames, not {len(positions)}; lower `max_lag`"
+    if np.isinf(positions).any():
+        return "it has an infinite value"
+    if np.isnan(curve).any():
+        return f"no two of its positions are {np.isnan(curve).argmax() + 1} frames apart"
+    return "it does not move"

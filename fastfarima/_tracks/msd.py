@@ -1,6 +1,6 @@
 """The mean-squared displacement of a track, and of an ensemble of tracks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from .._core import checks
 from .._core.arrays import numeric
 from .._core.errors import InputError
 from .._core.public import public
+from .._estimators.track_curves import end_to_end, msd_curves
 from .track import Track
 
 
@@ -39,7 +40,7 @@ def track_msd(track: Any, lags: Any) -> Any:
         raise InputError(
             f"a lag of {max(steps)} needs more than the track's {len(positions)} frames"
         )
-    return _shaped_as(lags, _time_averages([positions], steps)[0])
+    return _shaped_as(lags, msd_curves(*end_to_end([positions]), steps)[0])
 
 
 @public
@@ -76,7 +77,7 @@ def ensemble_msd(tracks: Any, lags: Any, *, time_average: bool = False) -> Any:
     steps = checks.integers("lags", lags)
     ensemble = _ensemble(tracks, max(steps), least=1)
     if checks.flag("time_average", time_average):
-        squares = _time_averages(ensemble, steps)
+        squares = msd_curves(*end_to_end(ensemble), steps)
     else:
         squares = np.array([_from_start(positions, np.array(steps)) for positions in ensemble])
     return _shaped_as(lags, _mean_of_present(squares))
@@ -112,7 +113,8 @@ def ergodicity_breaking(tracks: Any, lags: Any) -> Any:
     0.01
     """
     steps = checks.integers("lags", lags)
-    averages = _time_averages(_ensemble(tracks, max(steps), least=2), steps)
+    ensemble = _ensemble(tracks, max(steps), least=2)
+    averages = msd_curves(*end_to_end(ensemble), steps)
     with np.errstate(invalid="ignore"):
         scatter = _mean_of_present((averages / _mean_of_present(averages) - 1) ** 2)
     scatter[(~np.isnan(averages)).sum(axis=0) < 2] = np.nan
@@ -155,22 +157,6 @@ def _from_start(positions: np.ndarray, lags: np.ndarray) -> np.ndarray:
         reached = lags < len(moves)
         squares[reached] = (moves[lags[reached]] ** 2).sum(axis=1)
     return squares
-
-
-def _time_averages(ensemble: Sequence[np.ndarray], lags: Sequence[int]) -> np.ndarray:
-    """By (track, lag). The tracks are laid end to end, so that each lag is one pass."""
-    joined = np.concatenate(ensemble)
-    owners = np.repeat(np.arange(len(ensemble)), [len(positions) for positions in ensemble])
-    averages = np.empty((len(ensemble), len(lags)))
-    for column, lag in enumerate(lags):
-        moves = joined[lag:] - joined[:-lag]
-        squares = np.einsum("ij,ij->i", moves, moves)
-        counted = (owners[lag:] == owners[:-lag]) & ~np.isnan(squares)
-        whose = owners[lag:][counted]
-        totals = np.bincount(whose, squares[counted], len(ensemble))
-        with np.errstate(invalid="ignore"):
-            averages[:, column] = totals / np.bincount(whose, minlength=len(ensemble))
-    return averages
 
 
 def _mean_of_present(values: np.ndarray) -> np.ndarray:

@@ -97,7 +97,15 @@ def test_d_comes_from_the_msd_of_all_axes():
     positions[50:55] = np.nan
     lags = np.arange(1, 11)
     slope = np.polyfit(np.log(lags), np.log(ff.track_msd(positions, lags)), 1)[0]
-    assert estimate_tracks(MSD(), [positions])[0][0].item() == pytest.approx((slope - 1) / 2)
+    assert ff.estimate(ff.Track(1e200 * positions), "msd").d == pytest.approx((slope - 1) / 2)
+    drifting = ff.Track(positions + np.outer(np.arange(201), [2, -1]))
+    still, moving = ff.estimate([ff.Track(positions), drifting], "msd", center=True).d
+    assert moving == pytest.approx(still) != ff.estimate(drifting, "msd").d
+    line = positions[:50, :1]
+    tracks = [line, line[:5], np.ones((30, 2)), np.where(line == line[3], np.inf, line), positions]
+    results, reasons = estimate_tracks(MSD(center=True), tracks)
+    assert results[0, 0, 0] == pytest.approx(ff.estimate(np.diff(line[:, 0]), "msd", center=True).d)
+    assert [reason.split()[-1] for reason in reasons.values()] == ["`max_lag`", "move", "value"]
 
 
 @pytest.mark.verify
@@ -106,7 +114,7 @@ def test_d_comes_from_the_msd_of_all_axes():
 )
 def test_the_andi_design(points, each, target):
     truth, paths = naive.andi_design(points, each, np.random.default_rng(points))
-    estimate = ff.estimate(paths, "noisy_fbm", kind="path")
+    estimate = ff.estimate([ff.Track(path[:, None]) for path in paths], "noisy_fbm")
     errors = 2 * abs(estimate.H - truth)
     lower, upper = estimate.interval()
     covered = (lower < truth) & (truth < upper)
