@@ -1,82 +1,131 @@
-"""Detrended fluctuation analysis."""
+"""Detrended fluctuation analysis: each block's residual sum of squares.
 
-import math
+The rows of a `basis` are orthonormal polynomials on a block. The fit absorbs a constant step, so
+any value of a block can serve as its centre.
+"""
 
 import numpy as np
 
 from ._sums import partial_sums
-from .runtime.access import load, load_unchecked, store
-from .runtime.lanes import WIDTH, Lanes, count_from, lane_sum, spread, sqrt, where
-from .runtime.options import inline, kernel
-
-_LONGEST_SHORT_BLOCK = 48
-
-
-@inline
-def _long_block(x: np.ndarray, centre: float, basis: np.ndarray, walk: np.ndarray) -> float:
-    """The residual sum of squares of one block, vectorised along time."""
-    partial_sums(x, centre, walk)
-    rest = walk[1 : x.size + 1]
-    along = spread(0.0)
-    for i in range(0, x.size, WIDTH):
-        along += load(rest, i, 0.0) * load(basis[0, : x.size], i, 0.0)
-    for degree in range(basis.shape[0]):
-        # Take out this degree, and project on the next; after the last, on the residual itself.
-        weight, along = lane_sum(along), spread(0.0)
-        last = degree == basis.shape[0] - 1
-        this, following = basis[degree, : x.size], basis[degree + 1 - last, : x.size]
-        for i in range(0, x.size, WIDTH):
-            residual = load(rest, i, 0.0) - weight * load(this, i, 0.0)
-            store(rest, i, residual)
-            along += residual * (residual if last else load(following, i, 0.0))
-    return lane_sum(along)
+from .runtime.access import item, load, load_unchecked, store, store_unchecked
+from .runtime.lanes import WIDTH, Lanes, lane_sum, spread, sqrt, where
+from .runtime.options import inline, lean_kernel
+from .runtime.tiles import fill_tile
 
 
 @inline
-def _short_blocks(x: np.ndarray, size: int, basis: np.ndarray, tile: np.ndarray) -> Lanes:
-    """The residual sums of squares of up to WIDTH blocks, one in each lane."""
-    blocks = min(WIDTH, x.size // size)
-    for lane in range(blocks):
-        for t in range(size):
-            tile[np.uint64(t * WIDTH + lane)] = x[np.uint64(lane * size + t)]
-    # The fit absorbs a constant step, so each block's first value serves as its centre.
-    centre, walk, along = load_unchecked(tile, 0), spread(0.0), spread(0.0)
+def _about_a_line(tile: np.ndarray, start: int, size: int) -> Lanes:
+    """The line's height and slope are weighted sums of the steps, so the walk is never stored."""
+    centre = load_unchecked(tile, (start + 1) * WIDTH)
+    height = slope = spread(0.0)
+    done = 1.0
+    for t in range(start + 2, start + size):
+        step = load_unchecked(tile, t * WIDTH) - centre
+        done += 1.0
+        height += step * (size - done)
+        slope += step * ((size - done) * done)
+    slope *= 6 / (size * (size * size - 1.0))
+    residual = slope * ((size - 1) / 2) - height * (1 / size)
+    centre += slope
+    squares = residual * residual
+    for t in range(start + 1, start + size):
+        residual += load_unchecked(tile, t * WIDTH) - centre
+        squares += residual * residual
+    return squares
+
+
+@inline
+def _about_a_polynomial(
+    tile: np.ndarray, start: int, size: int, basis: np.ndarray, at: int, rest: np.ndarray
+) -> Lanes:
+    """This size's basis begins at column `at`."""
+    centre = load_unchecked(tile, start * WIDTH)
+    walk = spread(0.0)
     for t in range(size):
-        walk += load_unchecked(tile, t * WIDTH) - centre
-        store(tile, t * WIDTH, walk)
-        along += walk * basis[0, t]
-    for degree in range(basis.shape[0]):
-        weight, along = along, spread(0.0)
-        last = degree == basis.shape[0] - 1
+        walk += load_unchecked(tile, (start + t) * WIDTH) - centre
+        store_unchecked(rest, t * WIDTH, walk)
+    squares = spread(0.0)
+    for degree in range(len(basis)):
+        polynomial = basis[degree, at:]
+        weight = squares = spread(0.0)
         for t in range(size):
-            residual = load_unchecked(tile, t * WIDTH) - weight * basis[degree, t]
-            store(tile, t * WIDTH, residual)
-            along += residual * (residual if last else spread(basis[degree + 1 - last, t]))
-    return where(count_from(0.0) < blocks, along, 0.0)
+            weight += load_unchecked(rest, t * WIDTH) * item(polynomial, t)
+        for t in range(size):
+            residual = load_unchecked(rest, t * WIDTH) - weight * item(polynomial, t)
+            store_unchecked(rest, t * WIDTH, residual)
+            squares += residual * residual
+    return squares
 
 
-@kernel
-def fluctuation(
-    x: np.ndarray, basis: np.ndarray, pooled: bool, column: int, out: np.ndarray
+@inline
+def _hand_out(value: Lanes, lanes: np.ndarray, out: np.ndarray, column: int) -> None:
+    store_unchecked(lanes, 0, value)
+    for lane in range(min(WIDTH, len(out))):
+        out[lane, column] = item(lanes, lane)
+
+
+@lean_kernel
+def squares_in_lanes(
+    x: np.ndarray,
+    n: int,
+    sizes: np.ndarray,
+    bases: np.ndarray,
+    pooled: bool,
+    first: int,
+    stop: int,
+    tile: np.ndarray,
+    scratch: np.ndarray,
+    totals: np.ndarray,
+    each: np.ndarray,
 ) -> None:
-    """F for one block size, given orthonormal polynomials on a block as the rows of `basis`.
+    """By piece and size, the total of the blocks' sums of squares if `pooled`, else of their roots.
 
-    It is the mean of the blocks' root mean squares or, if `pooled`, the root of their mean square.
+    `bases` lie side by side. If `each` has columns, it gets the last size's terms one by one.
+    `scratch` holds 4 WIDTH values more than the tile.
     """
+    places, lanes, rest = scratch, scratch[2 * WIDTH :], scratch[4 * WIDTH :]
+    for group in range(first, stop, WIDTH):
+        fill_tile(x, n, group, stop, tile, places)
+        at = 0
+        for k in range(sizes.size):
+            size = sizes[k]
+            total = spread(0.0)
+            for block in range(tile.size // WIDTH // size):
+                if len(bases) == 2:
+                    term = _about_a_line(tile, block * size, size)
+                else:
+                    term = _about_a_polynomial(tile, block * size, size, bases, at, rest)
+                if not pooled:
+                    term = sqrt(term)
+                total += where(load_unchecked(places, WIDTH) >= (block + 1) * size, term, 0.0)
+                if each.shape[1]:
+                    _hand_out(term, lanes, each[group:stop], block)
+            _hand_out(total, lanes, totals[group:stop], k)
+            at += size
+
+
+@lean_kernel
+def squares_along_time(
+    x: np.ndarray, basis: np.ndarray, first: int, stop: int, walk: np.ndarray, out: np.ndarray
+) -> None:
+    """For long blocks, numbered through the batch. `walk` holds one value more than a block."""
     size = basis.shape[1]
-    blocks = x.shape[1] // size
-    scratch = np.zeros(size * WIDTH if size <= _LONGEST_SHORT_BLOCK else size + 1)
-    for row in range(x.shape[0]):
-        values, total = x[row], 0.0
-        if size <= _LONGEST_SHORT_BLOCK:
-            totals = spread(0.0)
-            for first in range(0, blocks, WIDTH):
-                squares = _short_blocks(values[first * size :], size, basis, scratch)
-                totals += squares if pooled else sqrt(squares)
-            total = lane_sum(totals)
-        else:
-            for start in range(0, blocks * size, size):
-                square = _long_block(values[start : start + size], values[start], basis, scratch)
-                total += square if pooled else math.sqrt(square)
-        mean = total / blocks
-        out[row, column] = math.sqrt(mean / size) if pooled else mean / math.sqrt(size)
+    rest = walk[1:]
+    for number in range(first, stop):
+        row, block = divmod(number, out.shape[1])
+        values = x[row, block * size : (block + 1) * size]
+        partial_sums(values, values[1], walk)
+        along = spread(0.0)
+        for i in range(0, size, WIDTH):
+            along += load(rest, i, 0.0) * load(basis[0], i, 0.0)
+        for degree in range(len(basis)):
+            # Take out this degree, and project on the next; after the last, on the residual itself.
+            weight = lane_sum(along)
+            along = spread(0.0)
+            last = degree == len(basis) - 1
+            this, following = basis[degree], basis[degree + 1 - last]
+            for i in range(0, size, WIDTH):
+                residual = load(rest, i, 0.0) - weight * load(this, i, 0.0)
+                store(rest, i, residual)
+                along += residual * (residual if last else load(following, i, 0.0))
+        out[row, block] = lane_sum(along)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .runtime.access import load, load_unchecked, store
+from .runtime.access import item, load, load_unchecked, store
 from .runtime.lanes import WIDTH, spread
 from .runtime.options import lean_kernel
 
@@ -13,17 +13,20 @@ POLYNOMIAL_TERMS = 12
 def combine(draws: np.ndarray, table: np.ndarray, offset: np.ndarray, out: np.ndarray) -> None:
     """draws @ table + offset, for a flattened table of WIDTH columns, adding in a fixed order."""
     for row in range(draws.shape[0]):
+        z = draws[row]
         total = load_unchecked(offset, 0)
-        for k in range(draws.shape[1]):
-            total += load_unchecked(table, k * WIDTH) * draws[row, k]
-        store(out[row], 0, total)
+        other = spread(0.0)  # two sums, so that neither waits for its last term
+        for k in range(z.size):
+            total, other = other, total + load_unchecked(table, k * WIDTH) * item(z, k)
+        store(out[row], 0, total + other)
 
 
 @lean_kernel
 def add_polynomial(coefficients: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     """Add each row's polynomial, lowest power first, at `points`."""
     for row in range(out.shape[0]):
-        c, x = coefficients[row], out[row]
+        c = coefficients[row]
+        x = out[row]
         for t in range(0, x.size, WIDTH):
             u = load(points, t, 0.0)
             square = u * u

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ._sums import partial_sums
-from .runtime.access import load, load_unchecked, store
+from .runtime.access import load, load_unchecked, store_unchecked
 from .runtime.lanes import (
     WIDTH,
     Lanes,
@@ -19,13 +19,104 @@ from .runtime.lanes import (
     sqrt,
     where,
 )
-from .runtime.options import inline, kernel, subroutine
+from .runtime.options import inline, kernel, lean_kernel
+from .runtime.tiles import fill_tile
 
 # A block whose range is this far below the partial sums has lost too many digits to them.
 _CANCELLATION = 2.0**-20
 
 
-@subroutine
+@inline
+def _moments_in_lanes(tile: np.ndarray, start: int, size: int) -> tuple[Lanes, Lanes]:
+    """The mean of one block of each lane's piece, and the sum of squares about it."""
+    first = load_unchecked(tile, start * WIDTH)
+    total = spread(0.0)
+    for t in range(start + 1, start + size):
+        total += load_unchecked(tile, t * WIDTH) - first
+    mean = first + total * (1 / size)
+    squares = spread(0.0)
+    for t in range(start, start + size):
+        step = load_unchecked(tile, t * WIDTH) - mean
+        squares += step * step
+    return mean, squares
+
+
+@inline
+def _merged_moments(moments: np.ndarray, block: int, size: int) -> tuple[Lanes, Lanes]:
+    """The same from those of the block's two halves."""
+    at = 4 * WIDTH * block
+    mean = load_unchecked(moments, at)
+    gap = (load_unchecked(moments, at + 2 * WIDTH) - mean) * 0.5
+    squares = load_unchecked(moments, at + WIDTH) + load_unchecked(moments, at + 3 * WIDTH)
+    return mean + gap, squares + gap * gap * size
+
+
+@inline
+def _range_in_lanes(tile: np.ndarray, start: int, size: int, mean: Lanes) -> Lanes:
+    """The extremes are kept relative to the running sum, which then needs no registers."""
+    zero = spread(min(0.0, float(start)))  # a literal would cost two instructions for each bound
+    low = high = zero
+    for t in range(start, start + size - 1):
+        fall = mean - load_unchecked(tile, t * WIDTH)
+        low, high = minimum(low + fall, zero), maximum(high + fall, zero)
+    # The last step returns the sum to its start, so it sets no new extreme.
+    return high - low
+
+
+@lean_kernel
+def ratios_in_lanes(
+    x: np.ndarray,
+    n: int,
+    sizes: np.ndarray,
+    first: int,
+    stop: int,
+    tile: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """For each piece and size, the sum of R / (S sqrt(size)) and the number of blocks in it.
+
+    Constant blocks are left out. `scratch` holds 4 WIDTH values more than the tile.
+    """
+    places, lanes, moments = scratch, scratch[2 * WIDTH :], scratch[4 * WIDTH :]
+    for group in range(first, stop, WIDTH):
+        fill_tile(x, n, group, stop, tile, places)
+        for k in range(sizes.size):
+            size = sizes[k]
+            is_doubled = k > 0 and size == 2 * sizes[k - 1]
+            total = count = spread(0.0)
+            for block in range(tile.size // WIDTH // size):
+                if is_doubled:
+                    mean, squares = _merged_moments(moments, block, size)
+                else:
+                    mean, squares = _moments_in_lanes(tile, block * size, size)
+                store_unchecked(moments, 2 * WIDTH * block, mean)
+                store_unchecked(moments, 2 * WIDTH * block + WIDTH, squares)
+                span = _range_in_lanes(tile, block * size, size, mean)
+                counts = (squares > 0.0) & (load_unchecked(places, WIDTH) >= (block + 1) * size)
+                total += where(counts, span / sqrt(squares), 0.0)
+                count += where(counts, 1.0, 0.0)
+            store_unchecked(lanes, 0, total)
+            store_unchecked(lanes, WIDTH, count)
+            for lane in range(min(WIDTH, stop - group)):
+                out[group + lane, k, 0] = lanes[lane]
+                out[group + lane, k, 1] = lanes[WIDTH + lane]
+
+
+@lean_kernel
+def mean_ratios(of_pieces: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
+    """Each row's mean of R/S, from its pieces' sums."""
+    per_row = len(of_pieces) // len(out)
+    for row in range(len(out)):
+        for k in range(of_pieces.shape[1]):
+            total = count = 0.0
+            for piece in range(row * per_row, (row + 1) * per_row):
+                total += of_pieces[piece, k, 0]
+                count += of_pieces[piece, k, 1]
+            out[row, k] = total * math.sqrt(sizes[k]) / count
+
+
+@inline
 def _block_alone(x: np.ndarray) -> tuple[float, float]:
     """The range and the sum of squares of a block, from its own values only."""
     mean = 0.0
@@ -36,7 +127,8 @@ def _block_alone(x: np.ndarray) -> tuple[float, float]:
     for value in x:
         step = (value - x[0]) - mean
         total += step
-        low, high, squares = min(low, total), max(high, total), squares + step * step
+        low, high = min(low, total), max(high, total)
+        squares += step * step
     return high - low, squares
 
 
@@ -45,86 +137,60 @@ def _block(
     x: np.ndarray, mean: float, sums: np.ndarray, start: int, size: int, drift: float
 ) -> tuple[float, float]:
     """The same from the partial sums of x - mean, which rise by `drift` a step over the block."""
-    centre, line = mean + drift, count_from(1.0) * drift
+    centre = mean + drift
+    line = count_from(1.0) * drift
     low = high = spread(sums[np.uint64(start)])
     squares = spread(0.0)
     whole = size - size % WIDTH
     for i in range(start, start + whole, WIDTH):
-        bridge, step = load_unchecked(sums, i + 1) - line, load_unchecked(x, i) - centre
-        low, high, squares = minimum(bridge, low), maximum(bridge, high), squares + step * step
+        bridge = load_unchecked(sums, i + 1) - line
+        step = load_unchecked(x, i) - centre
+        low, high = minimum(bridge, low), maximum(bridge, high)
+        squares += step * step
         line += WIDTH * drift
     if whole < size:
-        inside, i = count_from(whole) < size, start + whole
-        bridge = where(inside, load(sums, i + 1, 0.0) - line, low)
-        step = where(inside, load(x, i, 0.0) - centre, 0.0)
-        low, high, squares = minimum(bridge, low), maximum(bridge, high), squares + step * step
+        inside = count_from(whole) < size
+        bridge = where(inside, load(sums, start + whole + 1, 0.0) - line, low)
+        step = where(inside, load(x, start + whole, 0.0) - centre, 0.0)
+        low, high = minimum(bridge, low), maximum(bridge, high)
+        squares += step * step
     return lane_max(high) - lane_min(low), lane_sum(squares)
 
 
-@kernel
-def rescaled_range(x: np.ndarray, means: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
-    """The mean of R/S over the blocks of each size, leaving out constant blocks."""
-    n = x.shape[1]
-    sums = np.empty(n + 1)
-    for row in range(x.shape[0]):
-        values, mean = x[row], means[row]
-        partial_sums(values, mean, sums)
-        for k in range(sizes.size):
+@lean_kernel
+def centred_sums(x: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(x)):
+        partial_sums(x[row], means[row], out[row])
+
+
+@lean_kernel
+def ratios_along_time(
+    x: np.ndarray,
+    means: np.ndarray,
+    sums: np.ndarray,
+    sizes: np.ndarray,
+    first: int,
+    stop: int,
+    out: np.ndarray,
+) -> None:
+    """The mean of R/S for sizes[first:stop], from `centred_sums`: the way for long blocks."""
+    for row in range(len(x)):
+        values = x[row]
+        mean = means[row]
+        for k in range(first, stop):
             size = sizes[k]
-            total, count, inverse = 0.0, 0, 1 / size
-            for start in range(0, n - size + 1, size):
-                before, after = sums[np.uint64(start)], sums[np.uint64(start + size)]
-                span, squares = _block(values, mean, sums, start, size, (after - before) * inverse)
+            total = count = 0.0
+            for start in range(0, values.size - size + 1, size):
+                before, after = sums[row, start], sums[row, start + size]
+                span, squares = _block(
+                    values, mean, sums[row], start, size, (after - before) / size
+                )
                 if span <= _CANCELLATION * (abs(before) + abs(after) + abs(mean)):
                     span, squares = _block_alone(values[start : start + size])
                 if squares > 0:
-                    total, count = total + span / math.sqrt(squares), count + 1
+                    total += span / math.sqrt(squares)
+                    count += 1
             out[row, k] = total * math.sqrt(size) / count
-
-
-@inline
-def _interleave(rows: np.ndarray, tile: np.ndarray) -> None:
-    """Four rows at a time: all of them could evict each other from the cache."""
-    last = len(rows) - 1
-    for first in range(0, len(rows), 4):
-        for t in range(rows.shape[1]):
-            for lane in range(first, first + 4):
-                tile[np.uint64(t * WIDTH + lane)] = rows[np.uint64(min(lane, last)), np.uint64(t)]
-
-
-@inline
-def _block_in_lanes(tile: np.ndarray, start: int, size: int) -> tuple[Lanes, Lanes]:
-    """The range and the sum of squares of one block of each lane's series."""
-    first, total = load_unchecked(tile, start * WIDTH), spread(0.0)
-    for t in range(start, start + size):
-        total += load_unchecked(tile, t * WIDTH) - first
-    centre = first + total * (1 / size)
-    total = low = high = squares = spread(0.0)
-    for t in range(start, start + size):
-        step = load_unchecked(tile, t * WIDTH) - centre
-        total += step
-        low, high, squares = minimum(low, total), maximum(high, total), squares + step * step
-    return high - low, squares
-
-
-@kernel
-def rescaled_range_in_lanes(x: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
-    """The same with a series in each lane, which spares short blocks the sums across lanes."""
-    n = x.shape[1]
-    tile, means = np.zeros(n * WIDTH), np.empty(WIDTH)
-    for first in range(0, x.shape[0], WIDTH):
-        rows = x[first : first + WIDTH]
-        _interleave(rows, tile)
-        for k in range(sizes.size):
-            size = sizes[k]
-            total = count = spread(0.0)
-            for start in range(0, n - size + 1, size):
-                span, squares = _block_in_lanes(tile, start, size)
-                total += where(squares > 0.0, span / sqrt(squares), 0.0)
-                count += where(squares > 0.0, 1.0, 0.0)
-            store(means, 0, total * math.sqrt(size) / count)
-            for lane in range(len(rows)):
-                out[first + lane, k] = means[lane]
 
 
 @kernel
@@ -147,7 +213,8 @@ def modified_rescaled_range(
         span = lane_max(high) - lane_min(low)
         for k in range(lags.size):
             window = lags[k] + 1
-            squares, head = spread(0.0), sums[:window]
+            squares = spread(0.0)
+            head = sums[:window]
             for i in range(0, window, WIDTH):
                 v = load(head, i, 0.0)
                 squares += v * v

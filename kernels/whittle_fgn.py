@@ -1,16 +1,24 @@
-"""Whittle's criterion for fractional Gaussian noise."""
+"""Whittle's criterion for fractional Gaussian noise.
+
+With s = 2H + 1, the spectrum is a multiple of (1 - cos(angle)) sum |angle + 2 pi k|^-s. The sum
+over k other than 0 is smooth, so for each H it is found at a few nodes and carried to the
+frequencies as a polynomial in angle^2.
+"""
 
 import math
 
 import numpy as np
 
-from .runtime.access import load
-from .runtime.lanes import WIDTH, count_from, lane_sum, spread, where
-from .runtime.options import inline, kernel, subroutine
-from .runtime.vector_math import exp_in_range, log
+from .runtime.access import item, load, load_unchecked, store_unchecked
+from .runtime.lanes import WIDTH, Lanes, count_from, lane_sum, spread, where
+from .runtime.options import inline, lean_kernel
+from .runtime.vector_math import exp_in_range
 from .whittle import next_point
 
-ALIASES = 4  # summed on each side of the fGn spectrum; Euler-Maclaurin gives the rest
+ALIASES = 4  # summed on each side of the spectrum; Euler-Maclaurin gives the rest
+TERMS = 10
+SCRATCH_SIZE = 4 * WIDTH
+PLACE, LOG_ANGLE, FACTOR = range(3)  # the rows of `frequencies`
 
 
 @inline
@@ -22,47 +30,95 @@ def _digamma(x: float) -> float:
     return -math.log(y) - y / 2 - y**2 * (1 / 12 - y**2 * (1 / 120 - y**2 / 252)) - shift
 
 
-@subroutine
+@inline
+def _aliases(distances: np.ndarray, logs: np.ndarray, s: float) -> tuple[Lanes, Lanes]:
+    """Their sum at the nodes, and its derivative in s. The last two stand for the rest."""
+    total = slope = spread(0.0)
+    for at in range(0, logs.size, WIDTH):
+        log_x = load_unchecked(logs, at)
+        term = exp_in_range(-s * log_x)
+        if at >= logs.size - 2 * WIDTH:
+            h = 2 * math.pi / load_unchecked(distances, at)
+            cubic = h * h * h * (1 / 720)
+            integral = load_unchecked(distances, at) * (1 / (2 * math.pi * (s - 1)))
+            slope += term * (h * (1 / 12) - integral * (1 / (s - 1)))
+            slope -= term * cubic * (3 * s * s + 6 * s + 2)
+            term *= integral + 0.5 + h * (s / 12) - cubic * (s * (s + 1) * (s + 2))
+        total += term
+        slope -= term * log_x
+    return total, slope
+
+
+@inline
+def _fit_polynomials(fit: np.ndarray, scratch: np.ndarray) -> None:
+    """From two functions' values at the nodes, which follow the room for their coefficients."""
+    first = second = spread(0.0)
+    for node in range(WIDTH):
+        column = load_unchecked(fit, node * WIDTH)
+        first += column * item(scratch, 2 * WIDTH + node)
+        second += column * item(scratch, 3 * WIDTH + node)
+    store_unchecked(scratch, 0, first)
+    store_unchecked(scratch, WIDTH, second)
+
+
+@lean_kernel
 def _fgn_score(
-    ordinates: np.ndarray, angles: np.ndarray, n: int, hurst: float
+    ordinates: np.ndarray,
+    frequencies: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray, np.ndarray],
+    n: int,
+    hurst: float,
+    scratch: np.ndarray,
 ) -> tuple[float, float]:
     """The slope in H of log sum(I / f) + (2 / n) sum(log f), and its expected curvature."""
     s = 2 * hurst + 1
     level = math.pi / math.tan(math.pi * hurst) + 2 * _digamma(s)
+    aliased, slope = _aliases(tables[0], tables[1], s)
+    store_unchecked(scratch, 2 * WIDTH, aliased)
+    store_unchecked(scratch, 3 * WIDTH, slope)
+    _fit_polynomials(tables[2], scratch)
+    count = ordinates.size
     total = weighted = plain = squares = spread(0.0)
-    for j in range(0, angles.size, WIDTH):
-        angle = load(angles, j, 1.0)
-        aliased = slope = spread(0.0)  # sum |angle + 2 pi k|^-s, and its derivative in s
-        for k in range(-ALIASES - 1, ALIASES + 1):
-            x = abs(angle + 2 * math.pi * k)
-            log_x = log(x)
-            term = exp_in_range(-s * log_x)
-            if k in (-ALIASES - 1, ALIASES):
-                h = 2 * math.pi / x
-                cubic = h * h * h / 720
-                change = h / 12 - 1 / (h * (s - 1) ** 2) - cubic * (3 * s * s + 6 * s + 2)
-                slope += term * change
-                term *= 1 / (h * (s - 1)) + 0.5 + s * h / 12 - cubic * (s * (s + 1) * (s + 2))
-            aliased, slope = aliased + term, slope - term * log_x
-        score = where(count_from(j) < angles.size, level + 2.0 * slope / aliased, 0.0)
-        w = load(ordinates, j, 0.0) / aliased
-        total, weighted = total + w, weighted + w * score
-        plain, squares = plain + score, squares + score * score
-    mean = lane_sum(plain) / angles.size
+    for j in range(0, count, WIDTH):
+        place = load_unchecked(frequencies[PLACE], j)
+        aliased = slope = spread(0.0)
+        for power in range(TERMS - 1, -1, -1):
+            aliased = aliased * place + item(scratch, power)
+            slope = slope * place + item(scratch, WIDTH + power)
+        log_angle = load_unchecked(frequencies[LOG_ANGLE], j)
+        pole = exp_in_range(-s * log_angle)
+        inverse = 1.0 / (aliased + pole)
+        score = where(
+            count_from(j) < count, level + 2.0 * (slope - pole * log_angle) * inverse, 0.0
+        )
+        ratio = load(ordinates, j, 0.0) * load_unchecked(frequencies[FACTOR], j) * inverse
+        total += ratio
+        weighted += ratio * score
+        plain += score
+        squares += score * score
+    mean = lane_sum(plain) / count
     gradient = 2 * lane_sum(plain) / n - lane_sum(weighted) / lane_sum(total)
-    return gradient, lane_sum(squares) / angles.size - mean * mean
+    return gradient, lane_sum(squares) / count - mean * mean
 
 
-@kernel
+@lean_kernel
 def minimise_fgn(
-    power: np.ndarray, angles: np.ndarray, n: int, low: float, high: float, out: np.ndarray
+    power: np.ndarray,
+    frequencies: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray, np.ndarray],
+    n: int,
+    bounds: tuple[float, float],
+    scratch: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """H and its standard error. `power` is the periodogram divided by 1 - cos(angle)."""
+    """H and its standard error. `tables` are the aliases' distances, their logs, and the fit."""
+    low, high = bounds
     for row in range(power.shape[0]):
-        hurst, below, above = 0.5, -math.inf, math.inf
+        hurst = 0.5
+        below, above = -math.inf, math.inf
         last = last_slope = information = math.nan
         for _ in range(100):
-            slope, information = _fgn_score(power[row], angles, n, hurst)
+            slope, information = _fgn_score(power[row], frequencies, tables, n, hurst, scratch)
             secant = (slope - last_slope) / (hurst - last)
             step = -slope / (secant if secant > 0 else information)
             if not abs(step) > 1e-7:
@@ -73,4 +129,5 @@ def minimise_fgn(
             below, above = (below, hurst) if slope > 0 else (hurst, above)
             last, last_slope = hurst, slope
             hurst = next_point(hurst, step, below, above, low, high)
-        out[0, row, 0], out[1, row, 0] = hurst, 1 / math.sqrt(information * angles.size)
+        out[0, row, 0] = hurst
+        out[1, row, 0] = 1 / math.sqrt(information * power.shape[1])

@@ -27,10 +27,14 @@ class Workspace:
 
     def buffer(self, name: str, rows: int, columns: int) -> np.ndarray:
         """Scratch space with arbitrary contents, valid until the next call with this name."""
-        size = rows * columns
-        if name not in self._buffers or self._buffers[name].size < size:
-            self._buffers[name] = aligned((size,))
-        return self._buffers[name][:size].reshape(rows, columns)
+        return self.vector(name, rows * columns).reshape(rows, columns)
+
+    def vector(self, name: str, size: int) -> np.ndarray:
+        """The same in one dimension."""
+        kept = self._buffers.get(name)
+        if kept is None or kept.size < size:
+            kept = self._buffers[name] = aligned((size,))
+        return kept[:size]
 
     @property
     def nbytes(self) -> int:

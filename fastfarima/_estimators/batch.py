@@ -1,31 +1,50 @@
 """A block of series, and what several estimators compute from it."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from .._compute.fft import real_plans
+from .._compute.parallel import for_each_span
 from .._compute.workspace import Workspace
 from ..kernels import series
 
 
 class Batch:
-    """Rows of increments. They are rescaled if extreme, since no estimate depends on the units."""
+    """Rows of increments. They are rescaled if extreme, since no estimate depends on the units.
 
-    def __init__(self, x: np.ndarray, work: Workspace) -> None:
-        self.raw, self.x, self.work = x, x, work
+    `threads` may share the work on them, which changes no result.
+    """
+
+    def __init__(self, x: np.ndarray, work: Workspace, threads: int = 1) -> None:
+        self.raw = self.x = x
+        self.work = work
+        self.threads = threads
+        self.rows, self.n = x.shape
+        self.means = np.empty(self.rows)
+        self.status = np.empty(self.rows, np.int8)
+        self.failures: dict[int, str] = {}  # what an estimator has to say of a row
         self.reused_seconds = 0.0  # what the periodogram would have cost its latest user
         self._power_seconds = 0.0
-        self.rows, self.n = x.shape
-        self.means, self.status = np.empty(self.rows), np.empty(self.rows, np.int8)
-        self.failures: dict[int, str] = {}  # what an estimator has to say of a row
         self._power: np.ndarray | None = None
         self.all_usable = not series.screen(x, self.means, self.status)
-        if not self.all_usable and (extreme := self.status == series.EXTREME).any():
-            self.x = x.copy()
-            exponents = np.frexp(np.fmax.reduce(abs(x[extreme]), axis=1, keepdims=True))[1]
-            self.x[extreme] = np.ldexp(x[extreme], -exponents)
+        if not self.all_usable:
+            self._rescale(self.status == series.EXTREME)
+
+    def _rescale(self, extreme: np.ndarray) -> None:
+        if extreme.any():
+            exponents = np.frexp(np.fmax.reduce(abs(self.raw[extreme]), axis=1, keepdims=True))[1]
+            self.x = self.raw.copy()
+            self.x[extreme] = np.ldexp(self.raw[extreme], -exponents)
             self.all_usable = not series.screen(self.x, self.means, self.status)
+
+    def share(self, count: int, task: Callable[[int, int, Workspace], None]) -> None:
+        """Call task(first, stop, workspace) on spans that cover range(count)."""
+        if self.threads == 1:
+            task(0, count, self.work)
+        else:
+            for_each_span(count, max(1, count // (4 * self.threads)), task, self.threads)
 
     def flaw(self, row: int) -> str | None:
         flaws = {

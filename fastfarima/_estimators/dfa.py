@@ -5,19 +5,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.workspace import Workspace
 from .._core import checks
+from .._core.errors import InputError
 from .._processes.base import Traits
-from ..kernels.dfa import fluctuation
+from ..kernels import dfa as kernels
+from ..kernels.runtime.lanes import WIDTH
 from .base import SlopeEstimator, doublings
 from .batch import Batch
+from .pieces import pieces_for
 
 
 @dataclass(frozen=True)
 class DFA(SlopeEstimator):
-    """d from F(block) ~ block^(d + 1/2), with a polynomial of degree `order` taken from each block.
+    """d from the fluctuation about a polynomial in each block, F(block) ~ block^(d + 1/2).
 
-    F is the mean of the blocks' root mean squares (Góra 2018) or, if `pooled`, the root of their
-    mean square (Peng et al. 1994).
+    Parameters
+    ----------
+    blocks : list of int, optional
+        The block sizes, each at least `order` + 2. By default they double from 8 (`order` + 1) up
+        to n / 3.
+    order : int, default 1
+        The polynomial's degree, from 1 to 20.
+    pooled : bool, default False
+        F is the root of the blocks' mean square (Peng et al.), not the mean of their roots (Góra).
+    average : {"mean", "median"}, default "mean"
+        The median over the blocks follows the typical block, F ~ block^H, and so gives
+        H = d + 1/alpha under stable noise.
+
+    References
+    ----------
+    Peng et al. (1994); Góra (2018); for the median, Taqqu and Teverovsky (1998), at second hand.
     """
 
     name = "dfa"
@@ -26,11 +44,22 @@ class DFA(SlopeEstimator):
     blocks: tuple[int, ...] | None = None
     order: int = 1
     pooled: bool = False
+    average: str = "mean"
 
     def __post_init__(self) -> None:
         order = checks.integer("order", self.order, 1, 20)
         blocks = None if self.blocks is None else checks.scales("blocks", self.blocks, order + 2)
         checks.settle(self, blocks=blocks, order=order, pooled=checks.flag("pooled", self.pooled))
+        checks.choice("average", self.average, ("mean", "median"))
+        if self.pooled and self.average == "median":
+            raise InputError('pooled is a kind of mean, so leave it out with average "median"')
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ("H",) if self.average == "median" else ("d",)
+
+    def null_slope(self, scales: np.ndarray) -> float:
+        return 0.0 if self.average == "median" else self.intercept
 
     @property
     def _first_block(self) -> int:
@@ -44,14 +73,67 @@ class DFA(SlopeEstimator):
         return np.array(self.blocks or doublings(self._first_block, n / 3))
 
     def statistic(self, batch: Batch, scales: np.ndarray, out: np.ndarray) -> None:
-        for column, size in enumerate(scales.tolist()):
-            fluctuation(
-                batch.x, _orthonormal_polynomials(size, self.order), self.pooled, column, out
-            )
+        sizes = tuple(scales.tolist())
+        if self.average == "median":
+            for column, size in enumerate(sizes):
+                out[:, column] = np.median(self._each_block(batch, size), axis=1)
+        else:
+            for length, columns in pieces_for(batch.n, sizes):
+                out[:, columns] = self._totals(batch, length, scales[columns])
+            out /= batch.n // scales
+        if self.pooled:
+            np.sqrt(out, out=out)
+        out /= np.sqrt(scales)
+
+    def _totals(self, batch: Batch, length: int, sizes: np.ndarray) -> np.ndarray:
+        if length:
+            return self._in_lanes(batch, length, sizes)[0].sum(axis=1)
+        return np.transpose([self._along_time(batch, size).sum(axis=1) for size in sizes.tolist()])
+
+    def _each_block(self, batch: Batch, size: int) -> np.ndarray:
+        length = pieces_for(batch.n, (size,))[0][0]
+        if not length:
+            return self._along_time(batch, size)
+        each = self._in_lanes(batch, length, np.array([size]), length // size)[1]
+        return each[:, : batch.n // size]
+
+    def _in_lanes(
+        self, batch: Batch, length: int, sizes: np.ndarray, kept: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Totals by (row, piece, size), and `kept` blocks' terms from each piece, by row."""
+        bases = _side_by_side(tuple(sizes.tolist()), self.order)
+        count = batch.rows * -(-batch.n // length)
+        totals = np.empty((count, sizes.size))
+        each = np.empty((count, kept))
+        problem = batch.x.ravel(), batch.n, sizes, bases, self.pooled
+
+        def task(first: int, stop: int, work: Workspace) -> None:
+            tile = work.vector("tile", length * WIDTH)
+            scratch = work.vector("beside the tile", (length + 4) * WIDTH)
+            kernels.squares_in_lanes(*problem, first, stop, tile, scratch, totals, each)
+
+        batch.share(count, task)
+        return totals.reshape(batch.rows, -1, sizes.size), each.reshape(batch.rows, -1)
+
+    def _along_time(self, batch: Batch, size: int) -> np.ndarray:
+        basis = _orthonormal_polynomials(size, self.order)
+        squares = np.empty((batch.rows, batch.n // size))
+
+        def task(first: int, stop: int, work: Workspace) -> None:
+            walk = work.vector("estimator", size + 1)
+            kernels.squares_along_time(batch.x, basis, first, stop, walk, squares)
+
+        batch.share(squares.size, task)
+        return squares if self.pooled else np.sqrt(squares)
 
     def outside_domain(self, process: Traits) -> str | None:
         high = self.order + 0.5
         return None if -0.5 < process.d < high else f"needs -0.5 < d < {high:g}"
+
+
+@functools.lru_cache(maxsize=128)
+def _side_by_side(sizes: tuple[int, ...], order: int) -> np.ndarray:
+    return np.hstack([_orthonormal_polynomials(size, order) for size in sizes])
 
 
 @functools.lru_cache(maxsize=128)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.workspace import Workspace
 from .._core import checks
 from .._processes.arfima_theory import fractional_autocorrelation
 from .._processes.base import Traits
-from ..kernels.msd import msd_of_increments
+from ..kernels.msd import PIECE, msd_of_increments
+from ..kernels.runtime.lanes import WIDTH
 from .base import Evaluate, SlopeEstimator, slope_weights
 from .batch import Batch
 
@@ -54,7 +56,16 @@ class MSD(SlopeEstimator):
         return np.arange(1, self.max_lag + 1)
 
     def statistic(self, batch: Batch, scales: np.ndarray, out: np.ndarray) -> None:
-        msd_of_increments(centred(batch) if self.center else batch.x, out)
+        x = centred(batch) if self.center else batch.x
+        per_row = -(-batch.n // PIECE)
+        shares = out if per_row == 1 else np.empty((batch.rows * per_row, scales.size))
+
+        def task(first: int, stop: int, work: Workspace) -> None:
+            msd_of_increments(x, first, stop, work.vector("tile", scales.size * WIDTH), shares)
+
+        batch.share(len(shares), task)
+        if per_row > 1:
+            shares.reshape(batch.rows, per_row, -1).sum(axis=1, out=out)
 
     def prepare(self, n: int) -> Evaluate:
         raw = super().prepare(n)

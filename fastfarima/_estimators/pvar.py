@@ -10,6 +10,7 @@ from ..kernels import pvar as kernels
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch
 from .msd import centred
+from .pvar_search import fill_index
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class PVariation(Estimator):
         return centred(batch) if self.center else batch.x
 
     def prepare(self, n: int) -> Evaluate:
-        return lambda batch, out: kernels.pvar_index(self._increments(batch), self.lag, out[0])
+        return lambda batch, out: fill_index(batch, self._increments(batch), self.lag, out[0])
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
         lags = np.arange(1, self.lag + 1)

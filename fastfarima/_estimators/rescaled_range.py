@@ -5,19 +5,49 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.workspace import Workspace
 from .._core import checks
 from ..kernels import rescaled_range as kernels
+from ..kernels.runtime.lanes import WIDTH
 from .base import SlopeEstimator, doublings, slope_weights
 from .batch import Batch
-
-_LONGEST_IN_LANES = 4096  # a block of longer series has too few to fill the lanes
+from .pieces import pieces_for
 
 
 def fill_rescaled_range(batch: Batch, sizes: np.ndarray, out: np.ndarray) -> None:
-    if batch.n <= _LONGEST_IN_LANES:
-        kernels.rescaled_range_in_lanes(batch.x, sizes, out)
-    else:
-        kernels.rescaled_range(batch.x, batch.means, sizes, out)
+    """The mean of R/S over the blocks of each size."""
+    for length, columns in pieces_for(batch.n, tuple(sizes.tolist())):
+        chosen = sizes[columns]
+        found = out if chosen.size == sizes.size else np.empty((batch.rows, chosen.size))
+        if length:
+            _in_lanes(batch, length, chosen, found)
+        else:
+            _along_time(batch, chosen, found)
+        if found is not out:
+            out[:, columns] = found
+
+
+def _in_lanes(batch: Batch, length: int, sizes: np.ndarray, out: np.ndarray) -> None:
+    of_pieces = np.empty((batch.rows * -(-batch.n // length), sizes.size, 2))
+
+    def task(first: int, stop: int, work: Workspace) -> None:
+        tile = work.vector("tile", length * WIDTH)
+        scratch = work.vector("beside the tile", (length + 4) * WIDTH)
+        x = batch.x.ravel()
+        kernels.ratios_in_lanes(x, batch.n, sizes, first, stop, tile, scratch, of_pieces)
+
+    batch.share(len(of_pieces), task)
+    kernels.mean_ratios(of_pieces, sizes, out)
+
+
+def _along_time(batch: Batch, sizes: np.ndarray, out: np.ndarray) -> None:
+    sums = batch.work.buffer("estimator", batch.rows, batch.n + 1)
+    kernels.centred_sums(batch.x, batch.means, sums)
+
+    def task(first: int, stop: int, _: Workspace) -> None:
+        kernels.ratios_along_time(batch.x, batch.means, sums, sizes, first, stop, out)
+
+    batch.share(sizes.size, task)
 
 
 def expected_rescaled_range(size: int) -> float:

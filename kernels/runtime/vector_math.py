@@ -14,7 +14,6 @@ from .lanes import (
     minimum,
     repeat_evens,
     repeat_odds,
-    spread,
     swap_pairs,
     to_bits,
     where,
@@ -56,6 +55,26 @@ _SIN_TERMS = (
     -5.1677127800497855,
     math.pi,
 )
+# 2 atanh(s) / (s log(2)) in s^2, and 2^f for |f| <= 1/2, with fewer terms
+_SHORT_LOG2_TERMS = (
+    0.28288502340748234,
+    0.31990680380701336,
+    0.41220922406110433,
+    0.5770779426603044,
+    0.9617966941122649,
+    2.885390081777851,
+)
+_SHORT_EXP2_TERMS = (
+    1.3255224878668817e-06,
+    1.5310079402249296e-05,
+    0.00015403455852453838,
+    0.0013333450568000645,
+    0.009618129159402558,
+    0.05550410941205933,
+    0.2402265069581299,
+    0.6931471805459335,
+    1.0,
+)
 
 ONE_BITS = 0x3FF0000000000000
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -69,21 +88,42 @@ _SMALLEST_POWER, _LARGEST_POWER = -708.0, 709.78
 
 @inline
 def polynomial(terms: tuple[float, ...], x: Lanes) -> Lanes:
-    total = spread(terms[0])
-    for k in range(1, len(terms)):
+    total = x * terms[0] + terms[1]
+    for k in range(2, len(terms)):
         total = total * x + terms[k]
     return total
 
 
 @inline
-def log(x: Lanes) -> Lanes:
-    """For positive normal x. Zero gives -1023 log(2) rather than minus infinity."""
+def _split_logarithm(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k and s with x = 2^k (1 + s) / (1 - s)."""
     bits = to_bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
     exponent = from_bits((bits >> 52) | _TWO_TO_52_BITS) - (2.0**52 + 1023)
     mantissa = from_bits((bits & _MANTISSA) + _SQRT_HALF_BITS)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return exponent, (mantissa - 1.0) / (mantissa + 1.0)
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """For positive normal x. Zero gives -1023 log(2) rather than minus infinity."""
+    exponent, s = _split_logarithm(x)
     square = s * s
     return exponent * _LOG2 + s * (polynomial(_LOG_TERMS, square) * square + 2.0)
+
+
+@inline
+def short_log2(x: Lanes) -> Lanes:
+    """The same to base 2, and good to 2e-14."""
+    exponent, s = _split_logarithm(x)
+    return exponent + s * polynomial(_SHORT_LOG2_TERMS, s * s)
+
+
+@inline
+def short_exp2(x: Lanes) -> Lanes:
+    """2^x, good to 1e-12, for x from -1021 to 1023."""
+    shifted = x + _ROUNDER
+    power = polynomial(_SHORT_EXP2_TERMS, x - (shifted - _ROUNDER))
+    return from_bits(to_bits(power) + (to_bits(shifted) << 52))
 
 
 @inline
