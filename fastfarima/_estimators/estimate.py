@@ -207,10 +207,13 @@ def _increments(rows: np.ndarray, is_path: bool, copy: bool = False) -> np.ndarr
 def for_each_batch(
     rows: np.ndarray, task: Callable[[Batch, slice], None], threads: int, is_path: bool = False
 ) -> None:
-    def span(start: int, stop: int, work: Workspace) -> None:
-        task(Batch(_increments(rows[start:stop], is_path), work), slice(start, stop))
+    step = block_rows(rows.shape[1])
+    within = max(1, threads // max(1, len(rows))) if step == 1 else 1
 
-    for_each_span(len(rows), block_rows(rows.shape[1]), span, threads)
+    def span(start: int, stop: int, work: Workspace) -> None:
+        task(Batch(_increments(rows[start:stop], is_path), work, within), slice(start, stop))
+
+    for_each_span(len(rows), step, span, threads)
 
 
 def apply(

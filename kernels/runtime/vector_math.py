@@ -120,7 +120,7 @@ def short_log2(x: Lanes) -> Lanes:
 
 @inline
 def short_exp2(x: Lanes) -> Lanes:
-    """2^x, good to 1e-12, for x from -1021 to 1023."""
+    """2^x, good to 1.2e-12, for x from -1021 to 1023."""
     shifted = x + _ROUNDER
     power = polynomial(_SHORT_EXP2_TERMS, x - (shifted - _ROUNDER))
     return from_bits(to_bits(power) + (to_bits(shifted) << 52))

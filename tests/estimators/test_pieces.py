@@ -1,4 +1,4 @@
-"""Estimators that cut series into pieces agree with plain NumPy, on any threads and in any batch."""
+"""Estimators that cut series into pieces agree with plain NumPy, on any threads, in any batch."""
 
 import numpy as np
 import pytest

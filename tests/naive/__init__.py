@@ -78,11 +78,11 @@ def firt_size(x, scale, taps=(1, -3, 3, -1)):
     return np.exp(np.log(abs(np.correlate(path_of(x)[::scale], taps))).mean())
 
 
-def fluctuation(x, size, order=1, pooled=False):
+def fluctuation(x, size, order=1, pooled=False, average=np.mean):
     t = np.linspace(-1, 1, size)
     walks = blocks_of(np.cumsum(x - x.mean()), size)
     squares = [np.mean((b - np.polyval(np.polyfit(t, b, order), t)) ** 2) for b in walks]
-    return np.sqrt(np.mean(squares)) if pooled else np.mean(np.sqrt(squares))
+    return np.sqrt(np.mean(squares)) if pooled else average(np.sqrt(squares))
 
 
 def periodogram(x, m=None):

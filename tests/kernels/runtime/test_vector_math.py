@@ -46,6 +46,13 @@ def test_functions_are_good_to_a_few_ulps(function, oracle, x):
     np.testing.assert_allclose(elementwise(function, x), oracle(x), rtol=1e-15)
 
 
+def test_the_short_functions_are_as_good_as_they_say():
+    x = np.geomspace(0.01, 100, 5001)
+    np.testing.assert_allclose(elementwise(vector.short_log2, x), np.log2(x), rtol=0, atol=2e-14)
+    x = np.linspace(-1021, 1023, 20001)
+    np.testing.assert_allclose(elementwise(vector.short_exp2, x), np.exp2(x), rtol=1.2e-12)
+
+
 def test_exp_overflows_to_infinity_and_never_wraps():
     result = elementwise(vector.exp, np.array([710.0, 1e9, -800.0, -1e9]))
     assert (result[:2] == np.inf).all()
@@ -62,7 +69,7 @@ ROWS, STREAM = np.ones((1, 64)), (1, 0, 0)
         (draws.normal, (STREAM, 0, np.ones(1), 0.0, ROWS)),
         (msd.msd_of_increments, (ROWS, 0, 1, np.empty(160), np.empty((1, 10)))),
         (pvar.take_logs, (ROWS[0], np.empty(ROWS.size + 16), np.empty(pvar.TILE))),
-        (convolution.multiply, (ROWS, ROWS, False, ROWS)),
+        (convolution.split, (np.ones(32), np.ones(6), np.array([4, 4, 0]), 0, 16, 4)),
     ],
 )
 def test_hot_loops_are_vectorised(kernel, arguments):
