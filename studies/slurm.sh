@@ -78,6 +78,8 @@ read_sbatch_options() {
                 value=$2
             fi ;;
         esac
+        # sbatch refuses --mem beside --mem-per-cpu.
+        [[ $1 != --mem-p* ]] || default_memory=
         # sbatch takes any unique start of a long option.
         case ${1%%=*} in
         --replicates | --seed | --threads | --plugin | --max-time | --dask | --target-mcse | \
@@ -197,8 +199,10 @@ JOB
 
 # submit OFFSET [SBATCH OPTIONS] prints the job's id. An offset of "merge" is the merge job.
 submit() {
-    local offset=$1 answer own=(--parsable "--cpus-per-task=$cores" --mem=1G --time=1:00:00)
+    local offset=$1 answer own=(--parsable "--cpus-per-task=$cores")
     shift
+    [[ -z $default_memory ]] || own+=("--mem=$default_memory")
+    [[ -n ${SBATCH_TIMELIMIT:-} ]] || own+=(--time=1:00:00)
     # SIGUSR1 a minute before the time limit lets a run store its work.
     if [[ $offset != merge || -n $target_mcse ]]; then
         own+=(--signal=B:USR1@60)
@@ -226,7 +230,8 @@ shift 3
     refuse "SHARDS must be a whole number from 1 to $most_shards, not '$shards'; $usage"
 
 indices='' throttle='' target_mcse='' dry_run='' submitted=''
-requeues=0 cores=1
+requeues=0 cores=1 default_memory=1G
+[[ -z ${SBATCH_MEM_PER_NODE:-}${SBATCH_MEM_PER_CPU:-}${SBATCH_MEM_PER_GPU:-} ]] || default_memory=
 run_options=() array_options=() first_array_options=() merge_options=() chosen=() arrays=()
 if [[ $# -gt 0 && $1 != -* ]]; then
     indices=${1:-nothing}

@@ -13,6 +13,8 @@ _PACKAGE = str(Path(__file__).parent.parent)
 class InputError(ValueError):
     """A parameter, series or file that cannot be used. The message names the cause and the fix.
 
+    It is a `ValueError`. The command prints it as one line, and its status is 2.
+
     Examples
     --------
     >>> try:
@@ -25,7 +27,9 @@ class InputError(ValueError):
 
 @public
 class TooLargeError(InputError, MemoryError):
-    """A request that needs more memory than there is.
+    """A request that needs more memory than this process may use.
+
+    The limit is the least of the physical memory, the cgroup's limit and the ulimits.
 
     Examples
     --------
@@ -43,25 +47,39 @@ class MissingExtraError(ImportError):
 
     Examples
     --------
-    >>> issubclass(ff.MissingExtraError, ImportError)
-    True
+    >>> study = ff.Study(models=ff.FGN(0.7), estimators="gph", n=64, replicates=30)
+    >>> results = study.run(progress=False)
+    >>> try:
+    ...     estimates = results.to_xarray()["estimate"]
+    ... except ff.MissingExtraError:
+    ...     estimates = results.estimate
+    >>> estimates.shape
+    (1, 1, 1, 30)
     """
 
 
 @public
 class StorageError(OSError):
-    """A result could not be written. The finished work is kept.
+    """A result or a piece could not be written, as on a full disk.
+
+    What was stored is kept, and running the study again goes on. The command's status is 74.
 
     Examples
     --------
-    >>> issubclass(ff.StorageError, OSError)
-    True
+    >>> study = ff.Study(models=ff.FGN(0.7), estimators="gph", n=64, replicates=30)
+    >>> try:
+    ...     results = study.run("out.h5", progress=False)
+    ... except ff.StorageError as error:
+    ...     print(f"make room, and run it again: {error}")
     """
 
 
 @public
 class StudyInterrupted(Exception):
     """A study stopped before its end. The finished work is kept, and running it again goes on.
+
+    The cause is a signal, `max_time` or a failed worker. Ctrl-C stores the work too, but raises
+    `KeyboardInterrupt`. The command's status is 75.
 
     Examples
     --------
@@ -122,8 +140,9 @@ class FailedEstimateWarning(FastfarimaWarning):
 
 @public
 class BoundaryWarning(FastfarimaWarning):
-    """An estimate lies on the edge of the range that was searched, or a second optimum is nearly
-    as good. Its standard errors then do not hold.
+    """An estimate lies on the edge of the searched range, or a second optimum is nearly as good.
+
+    Its standard errors then do not hold. A study counts such estimates, as `at_bound`.
 
     Examples
     --------

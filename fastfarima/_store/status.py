@@ -57,12 +57,36 @@ class Status:
 
     @property
     def complete(self) -> bool:
-        """Whether every path is stored, in the result file or in pieces."""
+        """Whether every path is stored, in the result file or in pieces.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> study = ff.Study(models=ff.FGN(0.7), estimators="gph", n=64, replicates=30)
+        >>> study.run_shard("out.h5", 0, 1, progress=False)
+        >>> ff.status("out.h5").complete
+        True
+        """
         return self.done == self.total
 
     @property
     def shard_list(self) -> str:
-        """The unfinished shards, as Slurm's --array takes them."""
+        """The unfinished shards, as `fastfarima slurm` and Slurm's --array take them.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> study = ff.Study(models=ff.FGN(0.7), estimators="gph", n=64, replicates=30)
+        >>> study.run_shard("out.h5", 1, 5, progress=False)
+        >>> ff.status("out.h5").shard_list
+        '0,2-4'
+        """
         return _listing(ranges.union((k, k + 1) for k in self.unfinished_shards))
 
     def _gaps(self) -> list[str]:

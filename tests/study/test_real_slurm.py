@@ -149,7 +149,8 @@ def test_an_array_a_time_limit_a_resubmission_and_the_merge(slurm, tmp_path):
     status = ff.status(tmp_path / "watched.h5")
     assert 0 < status.done < 200
     assert status.shard_list == "0-2"
-    submit("watched.h5", 3, status.shard_list, *options)  # more shards than one array holds
+    # These are more shards than one array holds.
+    submit("watched.h5", 3, status.shard_list, *options, "--", "--mem-per-cpu=1G")
     wait_until(lambda: not slurm("squeue", "-h").stdout)
     assert logs("alone-*.log").count("stopped by SIGUSR1") == 2
     assert "incomplete" not in logs("alone-*.log")

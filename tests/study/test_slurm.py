@@ -196,3 +196,18 @@ def test_the_command_runs_the_script_with_its_own_python(cli):
     assert cli("slurm", "s")[0] == 2
     assert script("--print").stdout == (ROOT / "studies/slurm.sh").read_text()
     assert "--requeue[=N]" in script("--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "variables", "memory", "time"),
+    [
+        ([], {}, ["1G"], ["1:00:00"]),
+        (["--", "--mem-per-cpu", "2G"], {}, [], ["1:00:00"]),
+        ([], {"SBATCH_MEM_PER_CPU": "2G", "SBATCH_TIMELIMIT": "8:00:00"}, [], []),
+    ],
+)
+def test_defaults_give_way_to_what_they_would_clash_with(words, variables, memory, time):
+    submit("s", "o.h5", 2, *words, **variables)
+    for job in (Job(1), Job(2)):
+        assert job.values("--mem") == memory
+        assert job.values("--time") == time
