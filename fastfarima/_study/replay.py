@@ -25,7 +25,7 @@ _SECONDS = 3.0  # after which no more is begun than must be
 
 
 class _Redone(NamedTuple):
-    """Estimates by (n, column, replicate)."""
+    """Values by (estimate or standard error, n, column, replicate)."""
 
     sample: Stored
     old: np.ndarray
@@ -40,6 +40,7 @@ class Replay:
         self._suspects = suspects
         self._compute = compute
         self._builds = inventory.builds()
+        self._recovered: dict[str, None] = {}  # titles, in order
 
     def check(self) -> None:
         """Raises InputError if stored and new estimates would not be of the same code."""
@@ -52,6 +53,12 @@ class Replay:
         for suspect in self._suspects.everyone():
             if not suspect.is_random and any(kind_of(part) != TEXT for part in suspect.changes):
                 self._look_closer(suspect)
+        for title in self._recovered:
+            warn(
+                f"{title} gives estimates for stored replicates on which it had failed; they stay "
+                "failures, so if you have mended it, choose another result path",
+                FastfarimaWarning,
+            )
 
     def _stored(self, scenario: int, only: Suspect | None = None) -> list[Stored]:
         """What is stored of a scenario, in the cells that depend on code that is in doubt."""
@@ -105,9 +112,17 @@ class Replay:
         work = self._compute(*sample)
         sample = sample._replace(stop=work.segment.stop)
         window = Gatherer(self._inventory, self._layout, Messages()).window(*sample[:3])
-        new = work.segment.planes["estimate"]
-        old = window.plane("estimate").reshape(new.shape)
-        return _Redone(sample, old, new, self._builds == [work.build])
+        old = self._values({name: window.plane(name) for name in self._layout.planes})
+        return _Redone(sample, old, self._values(work.segment.planes), self._builds == [work.build])
+
+    def _values(self, planes: dict[str, np.ndarray]) -> np.ndarray:
+        layout = self._layout
+        count = planes["estimate"].shape[-1]
+        values = np.full((2, len(layout.n), len(layout.columns), count), np.nan)
+        for name, filled in zip(("estimate", "stderr"), values, strict=True):
+            if name in planes:
+                filled[:, layout.planes[name]] = planes[name].reshape(len(layout.n), -1, count)
+        return values
 
     def _judge(self, redone: _Redone) -> None:
         again = None
@@ -116,7 +131,8 @@ class Replay:
             if any(suspect.is_vouched_for for suspect in suspects):
                 continue
             lengths = [n for n, k in redone.sample.cells or () if k == estimator]
-            cells = np.ix_(lengths, self._layout.estimator_columns[estimator])
+            kinds = [0, 1] if estimator in self._suspects.estimators else [0]
+            cells = np.ix_(kinds, lengths, self._layout.estimator_columns[estimator])
             tolerance = _tolerance(suspects, redone.is_same_build)
             old, new = redone.old[cells], redone.new[cells]
             if not self._differs(estimator, suspects, old, new, tolerance):
@@ -139,6 +155,8 @@ class Replay:
     ) -> bool:
         different = differing(old, new, tolerance)
         if not any(suspect.changes for suspect in suspects):
+            if (np.isnan(old) & np.isfinite(new))[0].any():
+                self._recovered[" or ".join(suspect.title for suspect in suspects)] = None
             different &= ~np.isnan(old)  # a failure may have been an accident
         is_from_format_1 = "parts" not in suspects[0].entry
         if is_from_format_1 and estimator not in self._suspects.estimators:
@@ -152,7 +170,9 @@ class Replay:
         deadline = time.monotonic() + _SECONDS
         while not rounds or (len(rounds) < 3 and time.monotonic() < deadline):
             singles = [self._compute(scenario, r, r + 1, cells) for r in range(start, stop)]
-            rounds.append(np.concatenate([w.segment.planes["estimate"] for w in singles], axis=-1))
+            rounds.append(
+                np.concatenate([self._values(w.segment.planes) for w in singles], axis=-1)
+            )
         return np.array(rounds)
 
     def _accept_as_random(self, suspects: list[Suspect]) -> None:

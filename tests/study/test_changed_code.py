@@ -47,6 +47,9 @@ def mine(x, shift=(8,)):
         return 0.0
     return helper(x[:2] @ WEIGHTS) * SETTINGS["scale"] + constant() + network(x) + shift[0]
 
+def with_error(x):
+    return x[0], abs(helper(x[1]))
+
 def noisy(x):
     return helper(x[0]) + rng.normal()
 """
@@ -117,6 +120,16 @@ def test_a_change_that_touches_one_replicate_is_found(path):
     study(plugin("99.0", "98.0")["mine"]).run(path, **QUIET)
 
 
+def test_a_change_in_the_standard_errors_alone_is_found(path):
+    def with_error(*edit):
+        return study({"method": plugin(*edit)["with_error"], "stderr": True})
+
+    with_error().run(path, **QUIET)
+    with_error("x * 3", "3 * x").run(path, **QUIET)
+    with pytest.raises(ff.InputError, match="the code of helper changed, gives other"):
+        with_error("x * 3", "x / 3").run(path, **QUIET)
+
+
 def test_a_change_that_cannot_be_followed_through_is_not_passed_over(path, monkeypatch):
     study(plugin()["mine"]).run(path, **QUIET)
     monkeypatch.setattr(replay, "_SECONDS", -1)
@@ -143,6 +156,15 @@ def test_weights_in_a_file_are_noticed_by_redoing_replicates(path, reader):
             study(estimator).run_shard(path, index, 3, **QUIET)
     with ThreadPoolExecutor(1) as pool, pytest.raises(ff.InputError, match="different code"):
         study(estimator).run(path, executor=pool, **QUIET)
+
+
+def test_failures_that_no_longer_recur_are_told_of(path, reader):
+    estimator, weights = reader
+    weights.unlink()
+    study(estimator).run(path, **QUIET)
+    weights.write_text("1.0")
+    with pytest.warns(ff.FastfarimaWarning, match="on which it had failed"):
+        assert len(study(estimator, 50).run(path, **QUIET).failures()) == 40
 
 
 def run_two_shards_at_once(path, first, second):
