@@ -1,10 +1,10 @@
-"""Partial sums, shared by the time-domain kernels."""
+"""Sums that several kernels share."""
 
 import numpy as np
 
 from .runtime.access import load, store
-from .runtime.lanes import WIDTH, prefix_sums, spread, spread_last
-from .runtime.options import inline
+from .runtime.lanes import WIDTH, lane_sum, prefix_sums, spread, spread_last
+from .runtime.options import inline, subroutine
 
 
 @inline
@@ -16,3 +16,11 @@ def partial_sums(x: np.ndarray, centre: float, out: np.ndarray) -> None:
         local = prefix_sums(load(x, i, centre) - centre)
         store(out, i + 1, local + carry)
         carry += spread_last(local)
+
+
+@subroutine
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = spread(0.0)
+    for i in range(0, a.size, WIDTH):
+        total += load(a, i, 0.0) * load(b, i, 0.0)
+    return lane_sum(total)

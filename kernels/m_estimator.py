@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ._small_matrices import cholesky, solve_factored
+from ._sums import dot
 from .arfima_residuals import (
     apply_arma,
     differencing_weights,
@@ -17,7 +18,7 @@ from .arfima_residuals import (
 )
 from .convolution import BACKWARD, FORWARD, MULTIPLY, transform_rows
 from .runtime.access import load, store
-from .runtime.lanes import WIDTH, lane_sum, spread
+from .runtime.lanes import WIDTH
 from .runtime.options import kernel, subroutine
 from .student_loss import influence, mean_loss, moments, tune
 
@@ -27,14 +28,6 @@ _NEWTON_GAIN = 20.0  # of the log-likelihood; farther out, reweighted least squa
 _SETTLED_GAIN = 5e-3  # the last step is then within 0.1 standard errors, and leaves far less
 _MOST_STEPS = 400
 _PROBE = 3.0  # standard errors
-
-
-@subroutine
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = spread(0.0)
-    for t in range(0, a.size, WIDTH):
-        total += load(a, t, 0.0) * load(b, t, 0.0)
-    return lane_sum(total)
 
 
 @subroutine
@@ -59,7 +52,7 @@ def _weighted_products(
         for t in range(0, slope.size, WIDTH):
             store(scratch, t, load(slope, t, 0.0) * load(weights, t, 0.0))
         for b in range(a + 1):
-            out[a, b] = _dot(scratch, slopes[b])
+            out[a, b] = dot(scratch, slopes[b])
 
 
 @subroutine
@@ -129,7 +122,7 @@ def _flatness(
         for t in range(0, shift.size, WIDTH):
             store(scratch, t, load(residuals, t, 0.0) + distance * load(shift, t, 0.0))
         rise = (moments(scratch, width)[0] - centre) * shift.size * (dof + 1) / 2
-        least = min(least, rise - distance * _dot(scores, shift))
+        least = min(least, rise - distance * dot(scores, shift))
     return _PROBE**2 / 2 / max(least, 0.5)
 
 
@@ -220,7 +213,7 @@ def descend(
                 penalty += weighted_cepstrum(ma, -1.0, overlaps, scratch, of_ma)
             for a in range(count + 1, size):
                 if follows:
-                    trial[a] = along[a] + reach * drift[a] - _dot(slopes[a], residuals)
+                    trial[a] = along[a] + reach * drift[a] - dot(slopes[a], residuals)
                 _add_multiple(trial[a], slopes[a], residuals)
 
             found = moments(residuals, width)
@@ -236,7 +229,7 @@ def descend(
                     hessian[count, count] += LEVEL_PRECISION
                     for a in range(size):
                         hessian[a, a] *= 1 + 1e-10  # AR and MA terms may cancel exactly
-                        gradient[a] = pull[a] + _dot(scores, slopes[a])
+                        gradient[a] = pull[a] + dot(scores, slopes[a])
                     is_solved = _step_in_box(point, box, gradient, hessian, factor, step)
                     if is_solved or not is_newton:
                         break
@@ -244,12 +237,12 @@ def descend(
                 if not is_solved:
                     least = math.inf
                     break
-                promised = -_dot(gradient, step) / 2
+                promised = -dot(gradient, step) / 2
                 if follows:
                     _combine(step, slopes, scratch)
                     for a in range(count + 1, size):
-                        along[a] = _dot(slopes[a], residuals)
-                        drift[a] = _dot(slopes[a], scratch)
+                        along[a] = dot(slopes[a], residuals)
+                        drift[a] = dot(slopes[a], scratch)
                 reach = 1.0
                 for a in range(count):
                     reach = min(reach, _LONGEST_STEP / abs(step[a]))
@@ -266,8 +259,8 @@ def descend(
             continue
         losses[row] = least
         sizes = trial[count + 2 :]
-        symptoms[row, 0] = _dot(scores[1:], scores[:-1]) / _dot(scores, scores)
-        symptoms[row, 1] = math.sqrt(_dot(sizes, sizes) * dof / width)
+        symptoms[row, 0] = dot(scores[1:], scores[:-1]) / dot(scores, scores)
+        symptoms[row, 1] = math.sqrt(dot(sizes, sizes) * dof / width)
         shift = weights
         lag_polynomials(trial[1 : 1 + p], ar)
         lag_polynomials(trial[1 + p : count], ma)
@@ -275,11 +268,11 @@ def descend(
             out[row, 0, a] = _parameter(a, trial, ar, ma, step)
             _parameter(a, trial, ar, ma, direction)
             solve_factored(hessian, direction)
-            variance = _dot(step, direction)
+            variance = dot(step, direction)
             for b in range(size):
                 step[b] = direction[b] / math.sqrt(variance)
             _combine(step, slopes, shift)
             flatness = _flatness(residuals, scores, shift, width, dof, scratch)
             # The curves take more information than the Hessian shows, along the penalty's gradient.
-            variance += _dot(direction[:count], pull[:count]) ** 2 * pull_share
+            variance += dot(direction[:count], pull[:count]) ** 2 * pull_share
             out[row, 1, a] = math.sqrt(variance * flatness * dispersion * n / (n - size))

@@ -45,6 +45,11 @@ class Estimator(abc.ABC):
         return False
 
     @property
+    def accepts_paths(self) -> bool:
+        """Whether a series that is not stationary is what the method is for."""
+        return self.d_range[1] == np.inf
+
+    @property
     @abc.abstractmethod
     def shortest(self) -> int:
         """The least number of increments that these options allow."""
@@ -84,7 +89,8 @@ def prepared(estimator: Estimator, n: int) -> Evaluate:
 
 def run(evaluate: Evaluate, batch: Batch, out: np.ndarray) -> None:
     """Evaluate, and give NaN to the rows that cannot be used."""
-    batch.failures, batch.reused_seconds = {}, 0.0
+    batch.failures = {}
+    batch.reused_seconds = 0.0
     evaluate(batch, out)
     if not batch.all_usable:
         out[:, batch.status != series.USABLE] = np.nan
@@ -95,6 +101,15 @@ def slope_weights(x: np.ndarray, precision: np.ndarray | float = 1.0) -> np.ndar
     precision = np.broadcast_to(precision, x.shape)
     centred = x - (precision * x).sum() / precision.sum()
     return precision * centred / (precision * centred**2).sum()
+
+
+def orthonormalised(rows: np.ndarray) -> np.ndarray:
+    """By Gram and Schmidt, in place. It uses no BLAS, whose rounding depends on its threads."""
+    for k, row in enumerate(rows):
+        for earlier in (*rows[:k], *rows[:k]):  # the second round removes the first's errors
+            row -= (row * earlier).sum() * earlier
+        row /= np.sqrt((row * row).sum())
+    return rows
 
 
 def doublings(first: int, limit: float) -> tuple[int, ...]:
@@ -121,10 +136,8 @@ class SlopeEstimator(Estimator):
 
     def prepare(self, n: int) -> Evaluate:
         scales = self.scales_at(n)
-        weights, offset = (
-            slope_weights(np.log(scales)) / self.gain,
-            -self.null_slope(scales) / self.gain,
-        )
+        weights = slope_weights(np.log(scales)) / self.gain
+        offset = -self.null_slope(scales) / self.gain
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             curve = np.empty((batch.rows, scales.size))

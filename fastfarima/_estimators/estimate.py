@@ -86,7 +86,7 @@ def estimate(
     data = gathered(x, axis, window, step)
     is_path = is_path or data.are_paths
     check_lengths(estimator, data, is_path, window)
-    is_of_one_kind = estimator.d_range[1] < np.inf or is_path
+    is_of_one_kind = is_path or not estimator.accepts_paths
     return estimate_each(estimator, data, is_path, thread_count(threads), doubt_kind=is_of_one_kind)
 
 

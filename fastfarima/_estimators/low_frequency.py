@@ -11,6 +11,19 @@ from . import bandwidth
 from .base import Estimator, LogLog
 from .batch import Batch, fourier_angles
 
+ERROR_RULES = ("finite", "asymptotic")
+
+
+def whittle_stderr(regressor: np.ndarray) -> float:
+    """Of the coefficient of a regressor of the log spectrum, by Whittle's likelihood.
+
+    Fisher's information gives the first term. The second, for the few ordinates that weigh most,
+    was matched to simulation.
+    """
+    squares = (regressor - regressor.mean()) ** 2
+    information = squares.sum()
+    return math.sqrt((1 + (squares**2).sum() / information**2) / information)
+
 
 def periodogram_plot(batch: Batch, count: int, d: float) -> LogLog:
     power = batch.periodogram[0, :count] / (math.tau * batch.n)
@@ -25,15 +38,21 @@ class LowFrequency(Estimator):
 
     def __post_init__(self) -> None:
         if self.m is not None:
-            checks.settle(self, m=bandwidth.checked("m", self.m))
+            checks.settle(self, m=bandwidth.checked("m", self.m, self.fewest_frequencies))
 
     @property
     def has_stderr(self) -> bool:
         return True
 
     @property
+    def fewest_frequencies(self) -> int:
+        return 2
+
+    @property
     def shortest(self) -> int:
-        return 16 if self.m is None else bandwidth.shortest_for(self.m)
+        if self.m is not None:
+            return bandwidth.shortest_for(self.m, self.fewest_frequencies)
+        return max(16, bandwidth.shortest_for(f"n^{self.bandwidth_power}", self.fewest_frequencies))
 
     def frequencies(self, n: int) -> int:
         return self._default_frequencies(n) if self.m is None else bandwidth.at_length(self.m, n)

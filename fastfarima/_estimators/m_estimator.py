@@ -9,16 +9,14 @@ import numpy as np
 
 from .._core import checks
 from .._processes.base import Traits
-from .._processes.polynomials import largest_partial
 from ..kernels.series import USABLE
+from .arfima.space import HIGHEST_ORDER, on_edge, search_box
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch
 from .low_frequency import periodogram_plot
 from .robust_descent import Descent, Minima
 from .whittle import Whittle
 
-_HIGHEST_ORDER = 20
-_LARGEST_PARTIAL = 0.999
 # Beyond any of these, a minimum is checked with more curves; see Minima.
 _LARGEST_MISFIT = 0.2
 _PAST_PER_D = 500.0  # without memory, the past leaves no trace
@@ -36,8 +34,16 @@ class MEstimator(Estimator):
     are taken from the residuals, for the mean and for the shocks that came before the sample.
     Outliers and noise that are added to the series, and so have no memory, pull d towards 0.
 
-    `p` and `q` are the AR and MA orders. d is sought in `bounds`: by default (-1, 1), or
-    (-1/2, 1/2) with ARMA terms. Davis, Knight and Liu (1992) give the theory for autoregressions.
+    Parameters
+    ----------
+    p, q : int, default 0
+        The AR and MA orders, from 0 to 20.
+    bounds : (float, float), optional
+        Where d is sought, within [-2, 3]. By default (-1, 1), or (-1/2, 1/2) with ARMA terms.
+
+    References
+    ----------
+    Davis, Knight and Liu (1992), for M-estimators of autoregressions with infinite variance.
     """
 
     name = "m_estimator"
@@ -49,8 +55,8 @@ class MEstimator(Estimator):
     def __post_init__(self) -> None:
         checks.settle(
             self,
-            p=checks.integer("p", self.p, 0, _HIGHEST_ORDER),
-            q=checks.integer("q", self.q, 0, _HIGHEST_ORDER),
+            p=checks.integer("p", self.p, 0, HIGHEST_ORDER),
+            q=checks.integer("q", self.q, 0, HIGHEST_ORDER),
             bounds=None if self.bounds is None else checks.interval("bounds", self.bounds, -2, 3),
         )
 
@@ -83,8 +89,8 @@ class MEstimator(Estimator):
 
     def prepare(self, n: int) -> Evaluate:
         pilots = [pilot.prepare(n) for pilot in self._pilots()]
-        box = np.outer([-1, 1], np.full(len(self.parameters), _LARGEST_PARTIAL))
-        box[:, 0] = low, high = self.d_bounds
+        box = search_box((self.p, self.q), self.d_bounds)
+        low, high = self.d_bounds
         usual = Descent(n, self.p, box, is_careful=False)
         careful = functools.cache(lambda: Descent(n, self.p, box, is_careful=True))
         spare_starts = np.zeros((math.ceil(2 * (high - low)), box.shape[1]))
@@ -119,10 +125,7 @@ class MEstimator(Estimator):
         return evaluate
 
     def on_boundary(self, values: np.ndarray) -> np.ndarray:
-        # `largest_partial` ignores the leading coefficient, so any value can stand in for it.
-        ar, ma = -values[:, : 1 + self.p], values[:, self.p :]
-        partial = np.maximum(largest_partial(ar), largest_partial(ma))
-        return np.isin(values[:, 0], self.d_bounds) | (partial > _LARGEST_PARTIAL - 1e-6)
+        return on_edge(values, self.p, self.d_bounds)
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
         return periodogram_plot(batch, (batch.n - 1) // 2, values[0])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._core import checks
+from .aggregation import AbsoluteMoments, AggregatedVariance, Higuchi
 from .arfima.estimator import MaximumLikelihood
 from .averaging.estimator import AveragedWhittle
 from .base import Estimator
@@ -11,15 +12,18 @@ from .dfa import DFA
 from .exact_local_whittle import ExactLocalWhittle
 from .firt import FIRT
 from .lag1 import LagOne
+from .local_polynomial_whittle import LocalPolynomialWhittle
 from .local_whittle import LocalWhittle
 from .log_periodogram import GPH, SpectralSlope, Sperio
 from .m_estimator import MEstimator
 from .mean import Mean
 from .msd import MSD
 from .noisy_fbm import NoisyFBM
+from .perturbed_whittle import HouPerron, LocalWhittleNoise
 from .pvar import PVariation
 from .rescaled_range import ModifiedRescaledRange, RescaledRange
 from .stable_fit import StableFit
+from .two_step_elw import TwoStepELW
 from .wavelet import Wavelet
 from .whittle import Whittle, WhittleFGN
 
@@ -40,6 +44,13 @@ _ALL: tuple[type[Estimator], ...] = (
     SpectralSlope,
     LocalWhittle,
     ExactLocalWhittle,
+    TwoStepELW,
+    HouPerron,
+    LocalWhittleNoise,
+    LocalPolynomialWhittle,
+    Higuchi,
+    AggregatedVariance,
+    AbsoluteMoments,
     LagOne,
     Wavelet,
     Mean,

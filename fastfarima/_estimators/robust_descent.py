@@ -9,6 +9,7 @@ import numpy as np
 
 from .._compute.fft_convolution import Convolution
 from ..kernels.m_estimator import descend
+from .base import orthonormalised
 
 
 class Minima:
@@ -66,12 +67,7 @@ def _many_curves(n: int) -> np.ndarray:
 
 def _curves(n: int, ages: np.ndarray) -> np.ndarray:
     """Orthonormal rows that span a constant, which comes first, and each 1/(t + age)."""
-    curves = np.vstack([np.ones(n), 1 / (np.arange(n) + ages[:, None])])
-    for k, curve in enumerate(curves):
-        for earlier in (*curves[:k], *curves[:k]):  # the second round removes the first's errors
-            curve -= (curve * earlier).sum() * earlier
-        curve /= math.sqrt((curve * curve).sum())
-    return curves
+    return orthonormalised(np.vstack([np.ones(n), 1 / (np.arange(n) + ages[:, None])]))
 
 
 def _overlaps(curves: np.ndarray) -> np.ndarray:

@@ -175,8 +175,9 @@ def test_defaults_at_1000_are_those_of_the_reference_results():
 def test_real_series_match_r(real_series):
     for name, (x, r) in real_series.items():
         with warnings.catch_warnings(action="ignore", category=ff.FastfarimaWarning):
-            for method, key in (("gph", "fdGPH"), ("sperio", "fdSperio")):
-                found = ff.estimate(x, method)
+            as_r = {"fdGPH": ("gph", {}), "fdSperio": ("sperio", {"se": "asymptotic"})}
+            for key, (method, options) in as_r.items():
+                found = ff.estimate(x, method, **options)
                 assert (found.d, found.stderr["d"]) == pytest.approx(
                     (r[key]["d"], r[key]["sd.as"]), abs=1e-8
                 ), name

@@ -12,7 +12,14 @@ from fastfarima._estimators.registry import ESTIMATORS, build_estimator
 
 X = ff.ARFIMA(0.2, noise=ff.Stable(1.8)).simulate(600, 150, rng=1)
 every_method = pytest.mark.parametrize(
-    ("method", "options"), [*((name, {}) for name in ESTIMATORS), ("whittle", {"p": 1})]
+    ("method", "options"),
+    [
+        *((name, {}) for name in ESTIMATORS),
+        ("whittle", {"p": 1}),
+        ("m_estimator", {"q": 1}),
+        ("local_whittle", {"taper": "hurvich_chen"}),
+        ("local_whittle", {"taper": "velasco"}),
+    ],
 )
 
 

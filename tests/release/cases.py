@@ -86,6 +86,8 @@ _ITERATIVE = {"pvar", "whittle", "whittle_fgn", "local_whittle", "exact_local_wh
 
 
 def _estimated(x, method, **options):
+    if method in ("sperio", "local_whittle"):  # their released standard errors were too small
+        options["se"] = "asymptotic"
     estimate = ff.estimate(x, method, **options)
     found = {"parameters": estimate.parameters, "stderr": estimate.stderr}
     if estimate.stderr:

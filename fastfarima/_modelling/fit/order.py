@@ -51,7 +51,7 @@ def choose(
 def _by_reisen(sample: Sample, max_order: Order) -> Selection:
     """The order of the series differenced by `sperio`'s d; then ARFIMA or ARMA, by their AIC."""
     x = sample.errors(sample.least_squares)
-    d, stderr = apply(Sperio(), x[None]).ravel()
+    d, stderr = apply(Sperio(se="asymptotic"), x[None]).ravel()
     significant = abs(d) > 1.96 * stderr
     short_memory = fracdiff(x, d) if significant else x
     order = by_aicc(Sample(short_memory), max_order, NO_MEMORY).chosen.order
