@@ -435,6 +435,11 @@ class Results:
                 f"this study used random stream {version}; "
                 "regenerate it with the release that ran it"
             )
+        outdated = self._file.outdated.get(scenario)
+        if outdated:
+            raise InputError(
+                f"scenario {scenario}: {outdated}; regenerate it with the release that ran it"
+            )
         if self._design is not None:
             return self._design.trajectory(scenario, replicate)
         table = parse(self._file.layout.study, "the stored study")

@@ -8,7 +8,7 @@ from ..._core.figures import INK
 from ..._store.summary.source import Source
 from .canvas import CHARACTER, Canvas, Panel
 from .labels import of_measure, term, visible_length
-from .plan import Plan
+from .plan import Plan, shows_errors
 from .series import (
     REFERENCE_LINE,
     UNORDERED,
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _RED = "#0033cc", "#d40000"
-_OUTLIER_ROOM = 0.35  # beyond the whiskers, as a share of their whole reach
+_OUTLIER_ROOM = 0.2  # beyond the whiskers, as a share of their whole reach
 _THIN = 0.6
 
 
@@ -35,9 +35,7 @@ class _Boxes:
     def __init__(self, source: Source, plan: Plan) -> None:
         self.plan = plan
         table = plan.table
-        self.of_errors = bool(plan.request.pool) and bool(
-            (table["truth"].isna() & table["median_error"].notna()).any()
-        )
+        self.of_errors = shows_errors(table)
         found = source.boxes(plan.request, table.index.to_numpy(), self.of_errors)
         self.boxes = dict(zip(table.index, found, strict=True))
         self.series = series_of(plan)
@@ -49,8 +47,7 @@ class _Boxes:
         if self.is_listed:
             lines = max(lines_of(self.places), len(names) * len(self.series.names) * 2 // 3)
             self.canvas = Canvas(plan, lines, self.places.margin())
-        # Estimators of d and of H have panels of their own, with other names.
-        self.has_own_places = plan.x == "estimator" and "parameter" in plan.panels
+        self.has_own_places = plan.has_own_places
         self.canvas.share("x" if self.is_listed else "y", places=not self.has_own_places)
         self.handles: dict[Any, Any] = {}
 
@@ -128,12 +125,16 @@ class _Boxes:
         return max(everything.min(), low - room), min(everything.max(), high + room)
 
     def draw_panel(self, panel: Panel, low: float, high: float) -> None:
-        plan, ax, count = self.plan, panel.ax, len(self.series.names)
+        plan = self.plan
+        ax = panel.ax
+        count = len(self.series.names)
         place = self.places.of_row[panel.rows.index].to_numpy()
         shown = np.unique(place) if self.has_own_places else np.arange(len(self.places.names))
         series = self.series.of_row[panel.rows.index]
-        at = shown.searchsorted(place) + np.array([dodged(index, count) for index in series])
-        self.draw_boxes(panel, at, min(0.25 + 0.07 * self.is_listed, 0.34 / count))
+        crowding = self.canvas.crowding(len(shown))
+        at = shown.searchsorted(place) + crowding * dodged(series.to_numpy(), count)
+        half = min(0.32 if self.is_listed else 0.25, 0.34 / count)
+        self.draw_boxes(panel, at, half * crowding)
         self.draw_outliers(panel, at, low, high)
         self.draw_truth(panel, at, 0.4 / count if count > 1 else 0.45)
         named = self.series if plan.by else self.places

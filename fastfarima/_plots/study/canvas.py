@@ -20,6 +20,7 @@ FONT, SMALL = 8, 7  # points
 CHARACTER = 0.058  # inches, on average, in the small font
 LINE = 0.135
 _PAGE = 9.0
+Place = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ def _style(ax: "Axes") -> None:
 
 
 class Canvas:
-    def __init__(self, plan: Plan, lines: int = 0, margin: float = 0.5) -> None:
+    def __init__(
+        self, plan: Plan, lines: int = 0, margin: float = 0.5, least_height: float = 0
+    ) -> None:
         """With `lines`, a panel lists that many names, which take `margin` inches on the left."""
         from matplotlib.figure import Figure
 
@@ -60,8 +63,14 @@ class Canvas:
         places = self._places(wish.width - margin + 0.5, listed_height if lines else 1.6)
         down, across = places.max(axis=0) + 1
         self.panel_width = (wish.width - margin) / across - 0.1
-        shaped = np.clip(0.75 * self.panel_width, 1.15, 3.0 if down == 1 else 2.0)
-        self._height = 0.4 + down * (max(listed_height, 0.8) if lines else shaped)
+        shaped = np.clip(0.75 * self.panel_width, 1.15, 3.0 if down == 1 else 1.7)
+        self.panel_height = max(listed_height, 0.8) if lines else max(shaped, least_height)
+        self._shares = np.ones(down)
+        if lines and across == 1 and plan.has_own_places:
+            names = plan.table["estimator"].groupby(places[:, 0]).nunique().to_numpy()
+            self._shares = (names + 0.2) / plan.table["estimator"].nunique()
+            self.panel_height += 0.3 * (down - 1)
+        self._height = 0.4 + self._shares.sum() * self.panel_height
         self.figure: Figure = Figure(figsize=(wish.width, self._height), layout="constrained")
         self.panels = self._make_panels(places, down, across)
 
@@ -83,7 +92,7 @@ class Canvas:
 
     def _make_panels(self, places: np.ndarray, down: int, across: int) -> list[Panel]:
         plan = self.plan
-        grid = self.figure.add_gridspec(down, across)
+        grid = self.figure.add_gridspec(down, across, height_ratios=self._shares)
         filled = sorted(set(map(tuple, places.tolist())))
         scale = next((key for key in ("parameter", "quantity") if key in plan.panels), None)
         self._scales = []
@@ -93,16 +102,31 @@ class Canvas:
             rows = plan.table[(places == (row, column)).all(axis=1)]
             ax = self.figure.add_subplot(grid[row, column])
             _style(ax)
-            keys = [key for key in (*plan.grid, *plan.panels) if key != scale]
-            title = plan.labels.settings(rows.iloc[0], keys)
-            title = wrapped(title, int(self.panel_width / CHARACTER / 1.1))
-            ax.set_title(title, fontsize=FONT, y=1.0, pad=3)
-            title_lines[row] = max(title_lines[row], len(title.splitlines()))
+            lines = self._name_panel(ax, rows.iloc[0], scale, (row, column), filled)
+            title_lines[row] = max(title_lines[row], lines)
             self._scales.append(rows[scale or "quantity"].iloc[0] if scale else "")
             continues = (row, column - 1) in filled and self._scales[-2] == self._scales[-1]
             panels.append(Panel(ax, rows, not continues, (row + 1, column) not in filled))
         self._height += 0.15 * title_lines.sum()
         return panels
+
+    def _name_panel(
+        self, ax: "Axes", first: Any, scale: str | None, place: Place, filled: list[Place]
+    ) -> int:
+        """Rows and columns that were both named get their names once. Returns the title's lines."""
+        plan = self.plan
+        row, column = place
+        keys = [key for key in (*plan.grid, *plan.panels) if key != scale]
+        if plan.wish.row and plan.wish.col:
+            keys = [] if (row - 1, column) in filled else [plan.wish.col]
+            if not any(other[0] == row and other[1] > column for other in filled):
+                side = [key for key in (plan.wish.row, *plan.panels) if key != scale]
+                text = wrapped(plan.labels.settings(first, side), 20)
+                look: Any = {"rotation": -90, "ha": "left", "va": "center", "fontsize": FONT}
+                ax.annotate(text, (1, 0.5), (3, 0), "axes fraction", "offset points", **look)
+        title = wrapped(plan.labels.settings(first, keys), int(self.panel_width / CHARACTER / 1.1))
+        ax.set_title(title, fontsize=FONT, y=1.0, pad=3)
+        return len(title.splitlines())
 
     def share(self, values: str, places: bool = True) -> None:
         """One scale on the axis `values` for each quantity, and one for all on the other axis."""
@@ -115,6 +139,12 @@ class Canvas:
                 along(first)
             if ax is not very_first and places:
                 other(very_first)
+
+    def crowding(self, places: int) -> float:
+        """Under 1 where a panel has fewer places than another of its size."""
+        if not self.plan.has_own_places or np.ptp(self._shares):
+            return 1.0
+        return places / max(other.rows["estimator"].nunique() for other in self.panels)
 
     def groups(self) -> list[list[Panel]]:
         """The panels that share a scale of values."""
@@ -132,8 +162,11 @@ class Canvas:
 
     def name_places(self, ax: "Axes", places: Any, names: list[str]) -> None:
         """Ticks along the bottom, slanted if they would touch."""
-        longest = max(map(visible_length, names))
-        if (longest + 1) * CHARACTER * len(names) <= self.panel_width:
+        lengths = np.array([visible_length(name) for name in names])
+        longest = lengths.max()
+        at = np.log(places) if ax.get_xscale() == "log" else np.array(places, float)
+        gaps = np.diff(at) / (np.ptp(at) * len(at) / max(1, len(at) - 1) or 1) * self.panel_width
+        if (gaps >= CHARACTER * ((lengths[1:] + lengths[:-1]) / 2 + 0.7)).all():
             ax.set_xticks(places, names)
             return
         step = math.ceil(len(names) * 0.13 / self.panel_width)
@@ -144,6 +177,8 @@ class Canvas:
 
     def finish(self, entries: list[tuple[str, Any]], partial: bool) -> "Figure":
         """Add the legend, whose entries are in the order drawn, and the notes."""
+        from matplotlib.legend_handler import HandlerTuple
+
         width = self.plan.wish.width
         if entries:
             names = [wrapped(name, int((width - 0.6) / CHARACTER)) for name, _ in entries]
@@ -155,17 +190,21 @@ class Canvas:
                 ncols=columns,
                 frameon=False,
                 fontsize=SMALL,
-                handlelength=2.6,
+                handlelength=3.2 if isinstance(entries[0][1], tuple) else 2.6,
+                handler_map={tuple: HandlerTuple(ndivide=None, pad=0)},
                 columnspacing=1.2,
                 labelspacing=0.3,
                 borderaxespad=0.1,
             )
             self._height += 0.1 + LINE * math.ceil(len(names) / columns)
-        notes = [*self.notes, *legend(all_of(self.plan.table["marks"]))]
+        somewhere = " in some cells" if self.plan.request.pool else ""
+        signs = legend(all_of(self.plan.table["marks"]))
+        signs = [text + somewhere * text.startswith("*") for text in signs]
+        notes = [*self.notes, *(text.replace(" ", "\N{NO-BREAK SPACE}", 1) for text in signs)]
         if partial:
             notes.insert(0, "partial result")
         if notes:
-            text = wrapped("; ".join(dict.fromkeys(notes)), int(width / CHARACTER) - 2)
+            text = wrapped("; ".join(dict.fromkeys(notes)), int(1.08 * width / CHARACTER))
             self.figure.supxlabel(text, x=0.01, ha="left", fontsize=SMALL, color="#444444")
             self._height += 0.05 + 0.12 * len(text.splitlines())
         self.figure.set_figheight(self.plan.wish.height or self._height)
@@ -173,7 +212,7 @@ class Canvas:
 
 
 def _legend_columns(names: list[str], width: float) -> int:
-    lengths = [0.48 + CHARACTER * visible_length(name) for name in names]
+    lengths = [0.5 + CHARACTER * visible_length(name) for name in names]
     for columns in range(len(names), 1, -1):
         if sum(part.max() for part in np.array_split(np.array(lengths), columns)) <= width:
             return math.ceil(len(names) / math.ceil(len(names) / columns))

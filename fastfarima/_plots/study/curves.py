@@ -7,7 +7,8 @@ import numpy as np
 from ..._store.summary.source import Source
 from .canvas import Canvas
 from .labels import of_measure, term
-from .plan import Plan
+from .numbering import NUMBER_HEIGHT, make_room, number_ends, numbered
+from .plan import MOST_PLAIN_SERIES, Plan
 from .series import (
     REFERENCE_LINE,
     UNORDERED,
@@ -67,27 +68,33 @@ class _Curves:
         self.is_joined = plan.x not in UNORDERED
         self.is_numeric = self.is_joined and plan.table[plan.x].dtype.kind in "if"
         self.is_listed = not self.is_joined and self.places.margin() > 0.6
+        self.is_crowded = self.is_joined and len(self.series.names) > MOST_PLAIN_SERIES
+        self.has_bands = self.is_joined and len(self.places.names) > 1 and not self.is_crowded
         self.ideal = ideal(source, plan)
         if self.is_listed:
             lines = max(lines_of(self.places), len(self.places.names) * len(self.series.names) // 3)
             self.canvas = Canvas(plan, lines, self.places.margin())
         else:
-            self.canvas = Canvas(plan)
+            needed = NUMBER_HEIGHT * len(self.series.names) + 0.4 if self.is_crowded else 0
+            self.canvas = Canvas(plan, least_height=needed)
         self.canvas.share("x" if self.is_listed else "y")
         self.handles: dict[int, Any] = {}
 
-    def draw_series(self, ax: "Axes", rows: "pd.DataFrame", index: int) -> None:
-        plan, style = self.plan, line_style(index)
+    def draw_series(self, ax: "Axes", rows: "pd.DataFrame", index: int) -> Any:
+        plan = self.plan
+        style = line_style(index)
         x = (rows[plan.x] if self.is_numeric else self.places.of_row[rows.index]).to_numpy(float)
-        rows, x = rows.take(x.argsort()), np.sort(x)
-        y, error = rows[plan.measure].to_numpy(float), errors_of(rows, plan.measure)
-        if self.is_joined and len(rows) > 1:
+        rows = rows.take(x.argsort())
+        x = np.sort(x)
+        y = rows[plan.measure].to_numpy(float)
+        error = errors_of(rows, plan.measure)
+        if self.has_bands and len(rows) > 1:
             band = {"color": style["color"], "alpha": 0.18, "linewidth": 0}
             ax.fill_between(x, y - error, y + error, **band)
         else:
             x += 0 if self.is_joined else dodged(index, len(self.series.names), 0.6)
             bars = ax.hlines if self.is_listed else ax.vlines
-            bars(x, y - error, y + error, color=style["color"], linewidth=0.8)
+            bars(x, y - error, y + error, color=style["color"], linewidth=0.6)
             style["linestyle"] = style["linestyle"] if self.is_joined else "none"
         if self.is_listed:
             x, y = y, x
@@ -95,6 +102,7 @@ class _Curves:
         (line,) = ax.plot(x, y, label=self.series.names[index], **style)
         self.handles.setdefault(index, line)
         annotate(ax, x, y, self.series.further_marks(rows), style["color"])
+        return line
 
     def scale_places(self, ax: "Axes") -> None:
         names = self.places.names
@@ -121,7 +129,7 @@ class _Curves:
         measure = self.plan.measure
         for panels in self.canvas.groups():
             values = np.concatenate([panel.rows[measure].to_numpy(float) for panel in panels])
-            least_ratio = 4 if self.plan.x == "n" else 40
+            least_ratio = 4 if self.plan.x == "n" or self.is_crowded else 40
             if measure in _POSITIVE and _is_logarithmic(values, least_ratio):
                 ax = panels[0].ax
                 (ax.set_xscale if self.is_listed else ax.set_yscale)("log")
@@ -132,11 +140,13 @@ class _Curves:
                     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
 
     def draw(self, partial: bool) -> "Figure":
-        plan, canvas = self.plan, self.canvas
+        plan = self.plan
+        canvas = self.canvas
         explained = []
+        drawn = {}
         for panel in canvas.panels:
-            for index, rows in panel.rows.groupby(self.series.of_row):
-                self.draw_series(panel.ax, rows, index)
+            series = panel.rows.groupby(self.series.of_row)
+            drawn[panel.ax] = {k: self.draw_series(panel.ax, rows, k) for k, rows in series}
             if self.ideal:
                 across = panel.ax.axvline if self.is_listed else panel.ax.axhline
                 explained = [(self.ideal[1], across(self.ideal[0], **REFERENCE_LINE))]
@@ -148,8 +158,13 @@ class _Curves:
                 canvas.name_axes(panel, "" if plan.x in UNORDERED else term(plan.x), measured)
         self.scale_values()
         if f"{plan.measure}_mcse" in plan.table:
-            shape = "bands" if self.is_joined and len(self.places.names) > 1 else "bars"
+            shape = "bands" if self.has_bands else "bars"
             canvas.notes.insert(0, f"{shape}: 95% Monte Carlo intervals")
+        if self.is_crowded:
+            make_room(canvas.panels[0].ax)
+            for ax, lines in drawn.items():
+                number_ends(ax, lines, canvas.panel_height - 0.3)
+            self.handles = {index: numbered(line, index) for index, line in self.handles.items()}
         names = self.series.marked_names()
         entries = [(names[index], self.handles[index]) for index in sorted(self.handles)]
         return canvas.finish([*(entries if plan.by else []), *explained], partial)

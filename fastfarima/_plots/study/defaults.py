@@ -12,7 +12,7 @@ from ..._store.summary.keys import distinct
 from ..._store.summary.ranking import contested
 from ..._store.summary.source import Source
 from .drawing import draw
-from .plan import MOST_PANELS, Wish
+from .plan import MOST_PANELS, MOST_PLAIN_SERIES, Wish
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,6 @@ _PER_PAGE = 12
 _MOST_OF_A_SMALL_STUDY = 24  # panels of each kind
 _MOST_OF_EVERY_SCENARIO = 120
 _MOST_GROUPED = 4  # estimators that can share the box plots against n
-_MOST_CURVES = 8
 Wishes = dict[str, Wish]
 
 
@@ -85,7 +84,7 @@ def is_small(source: Source) -> bool:
 def _trend(rows: "pd.DataFrame", measure: str) -> Wish:
     """Curves, unless there would be too many to follow."""
     estimators = rows["estimator"][rows[measure].notna()].nunique()
-    kind = "curve" if estimators <= _MOST_CURVES else "heatmap"
+    kind = "curve" if estimators <= MOST_PLAIN_SERIES else "heatmap"
     return Wish(kind, measure=measure, most_panels=3 if kind == "heatmap" else 4)
 
 

@@ -33,7 +33,7 @@ def _colouring(values: np.ndarray, centre: float | None) -> tuple[Any, Any]:
 
 
 def _decimals(values: np.ndarray) -> int:
-    typical = np.median(np.abs(values))
+    typical = np.quantile(np.abs(values), 0.8)
     return int(np.clip(1 - np.floor(np.log10(typical)), 0, 4)) if typical > 0 else 2
 
 
@@ -67,7 +67,7 @@ def draw_heatmaps(source: Source, plan: Plan) -> "Figure":
             grid = np.full((len(down.names), len(across.names)), np.nan)
             grid[y, x] = own
             edges = [np.arange(count + 1) - 0.5 for count in grid.shape[::-1]]
-            mesh = panel.ax.pcolormesh(*edges, grid, cmap=palette, norm=norm, rasterized=False)
+            mesh = panel.ax.pcolormesh(*edges, grid, cmap=palette, norm=norm)
             texts = down.further_marks(panel.rows)
             if is_written:
                 numbers = [f"{round(v, decimals) + 0:.{decimals}f}".replace("-", "−") for v in own]

@@ -31,12 +31,25 @@ _NAMES = {
     "student": "Student $t$",
 }
 _BARE = ("estimator", "method", "process", "law", "add", "label", "scenario")
-_ADDED = re.compile(r"(noise|localization|outliers|level_shifts|trend|gaps)_\w+|(ar|ma)\d+")
+_SIZE = re.compile(r"((?:noise|localization|outliers|level_shifts|trend|gaps)\d*)_(\w+)")
+_LAG = re.compile(r"(ar|ma)\d+")
+_GO_WITHOUT_SAYING = (("law", "normal"), ("add", "none"), ("integrate", 0), ("burn_in", 0))
 _LONGEST = 48
 
 
 def term(name: str) -> str:
     return notation.term(name, literal)
+
+
+def is_size(key: str | None) -> bool:
+    """Whether a column holds the size of a contamination."""
+    return key is not None and _SIZE.fullmatch(key) is not None
+
+
+def axis_name(key: str) -> str:
+    """A contamination stands for all its sizes."""
+    size = _SIZE.fullmatch(key)
+    return term(size[1] if size else key)
 
 
 def _words(text: str) -> str:
@@ -58,8 +71,8 @@ def visible_length(text: str) -> int:
 
 
 def wrapped(text: str, characters: int) -> str:
-    """Broken at spaces outside mathematics."""
-    words = re.findall(r"(?:\\\$|\$[^$]*\$|[^ $])+", text)
+    """Broken at spaces outside mathematics and equations."""
+    words = re.findall(r"(?:\\\$|\$[^$]*\$| = |[^ $])+", text)
     lines = words[:1]
     for word in words[1:]:
         if visible_length(f"{lines[-1]} {word}") <= characters:
@@ -92,7 +105,11 @@ class Labels:
             return _proper(method)
         if not label.startswith(f"{method}(") or not options:
             return _words(label)
-        written = [self.setting(key, value) for key, value in options.items() if f"{key}=" in label]
+        written = [
+            self.setting(key, value)
+            for key, value in options.items()
+            if re.search(rf"\b{re.escape(key)}=", label)
+        ]
         return f"{_proper(method)} ({', '.join(written)})" if written else _words(label)
 
     def scenario(self, index: int) -> str:
@@ -109,7 +126,7 @@ class Labels:
         if key in ("parameter", "quantity"):
             return term(value)
         if key == "n":
-            return f"{value:,}"
+            return f"{value:,}" if value >= 10_000 else str(value)
         mathematics = notation.as_mathematics(value)
         if mathematics:
             return f"${mathematics}$"
@@ -123,24 +140,37 @@ class Labels:
         if value is True:
             return term(key)
         mathematics = notation.as_mathematics(value)
+        if key == "n" and value >= 10_000:
+            mathematics = f"{value:,}".replace(",", "{,}")
         if mathematics and notation.symbol(key):
             return f"${notation.symbol(key)} = {{{mathematics}}}$"
         return f"{term(key)} = {self.value(key, value)}"
 
+    def _contaminations(self, row: Mapping[str, Any], keys: Sequence[str]) -> list[str]:
+        """Such as "outliers (rate = 0.01, scale = 5)", for those that the row has."""
+        sizes: dict[str, dict[str, Any]] = {}
+        for size in filter(None, map(_SIZE.fullmatch, keys)):
+            sizes.setdefault(size[1], {})[size[2]] = row[size[0]]
+        texts = []
+        for kind, own in sizes.items():
+            if any(value == 0 for name, value in own.items() if not name.startswith("law")):
+                continue
+            texts.append(f"{term(kind)} ({', '.join(self.setting(*item) for item in own.items())})")
+        if sizes and not texts:
+            return [f"no {' or '.join(map(term, sizes))}"]
+        return texts
+
     def settings(self, row: Mapping[str, Any], keys: Sequence[str], in_full: bool = False) -> str:
-        """What a row has of the keys, without the terms and contaminations that are absent."""
+        """What a row has of the keys. `in_full`, what goes without saying is left out."""
         present = [key for key in keys if notation.value_text(row[key])]
-        telling = [key for key in present if not (_ADDED.fullmatch(key) and row[key] == 0)]
-        if in_full:
-            telling = [key for key in telling if (key, row[key]) not in _GO_WITHOUT_SAYING]
-            if any(_ADDED.fullmatch(key) and "_" in key for key in telling):
-                telling = [key for key in telling if key != "add" or "shuffle" in row[key]]
-        elif sum(bool(_ADDED.fullmatch(key)) for key in present) < 2:
-            telling = present
         if keys and not present:
             return f"no {term(keys[0])}"
-        shown = telling or present[:1]
-        return ", ".join(self.setting(key, row[key]) for key in shown)
-
-
-_GO_WITHOUT_SAYING = (("law", "normal"), ("add", "none"), ("integrate", 0), ("burn_in", 0))
+        added = self._contaminations(row, present)
+        plain = [key for key in present if not is_size(key)]
+        if added and "add" in plain and "shuffle" not in row["add"]:
+            plain.remove("add")
+        if in_full:
+            plain = [key for key in plain if (key, row[key]) not in _GO_WITHOUT_SAYING]
+            plain = [key for key in plain if not (_LAG.fullmatch(key) and row[key] == 0)]
+            added = [text for text in added if not text.startswith("no ")]
+        return ", ".join([*(self.setting(key, row[key]) for key in plain), *added])

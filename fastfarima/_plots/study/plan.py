@@ -11,16 +11,18 @@ from ..._core.errors import InputError
 from ..._store.summary.axes import quantity_of
 from ..._store.summary.keys import check_measure, distinct, leftover
 from ..._store.summary.marks import marks
+from ..._store.summary.names import COST_MEASURES
 from ..._store.summary.request import PLAIN, Request
 from ..._store.summary.selection import matching
 from ..._store.summary.source import Source
-from .labels import Labels, term
+from .labels import Labels, axis_name, is_size, term
 
 if TYPE_CHECKING:
     import pandas as pd
 
 KINDS = ("box", "curve", "heatmap", "ranking", "coverage")
 MOST_PANELS = 64
+MOST_PLAIN_SERIES = 8  # that colours, markers and hatches tell apart at a glance
 _MOST_SERIES = 40
 _PER_CELL = ("scenario", "label", "truth")  # which pooling would take away
 _MOST_BOXES = 600
@@ -69,6 +71,16 @@ class Plan:
     def grid(self) -> list[str]:
         return [key for key in (self.wish.row, self.wish.col) if key]
 
+    @property
+    def has_own_places(self) -> bool:
+        """Whether estimators of d and of H are in panels of their own, each with its names."""
+        return self.wish.kind == "box" and self.x == "estimator" and "parameter" in self.panels
+
+
+def shows_errors(table: "pd.DataFrame") -> bool:
+    """Estimates that were pooled over several true values are shown less their own."""
+    return bool((table["truth"].isna() & table["median_error"].notna()).any())
+
 
 def _check(wish: Wish) -> None:
     checks.choice("kind of figure", wish.kind, KINDS)
@@ -98,6 +110,21 @@ def _main_quantity(table: "pd.DataFrame") -> "pd.DataFrame":
     return table[table["quantity"].isin(leaders)]
 
 
+def _with_no_cost(table: "pd.DataFrame", measure: str) -> "pd.DataFrame":
+    """A curve against the size of a contamination starts from the clean paths."""
+    is_clean = (table["add"] == "none") & table[measure.removeprefix("added_")].notna()
+    return table.assign(**{measure: table[measure].mask(is_clean, 0.0)})
+
+
+def _along_a_size(table: "pd.DataFrame", x: str) -> "pd.DataFrame":
+    """Without the other contaminations, which would each be a lone point at size 0."""
+    others = [key for key in table if is_size(key) and axis_name(key) != axis_name(x)]
+    if not others or table[x].nunique() == 1:
+        return table
+    varies = table.groupby(others, dropna=False)[x].transform("nunique") > 1
+    return table[varies] if varies.any() else table
+
+
 def _rows(source: Source, wish: Wish, request: Request) -> tuple[Request, "pd.DataFrame", str]:
     request, rest = source.narrowed(request.for_measures([wish.measure]), wish.where)
     summary = source.summary(request)
@@ -107,7 +134,11 @@ def _rows(source: Source, wish: Wish, request: Request) -> tuple[Request, "pd.Da
         checks.choice("column of the summary", key, list(summary))
     measure = check_measure(summary, wish.measure or _default_measure(wish, table))
     table = table.assign(quantity=table["parameter"].map(quantity_of), marks=marks(table))
+    if measure in COST_MEASURES and is_size(wish.x) and "add" in table:
+        table = _with_no_cost(table, measure)
     table = table[table[measure].notna()]
+    if wish.x and is_size(wish.x):
+        table = _along_a_size(table, wish.x)
     if table.empty:
         what = "an estimate" if wish.kind == "box" else f"a value of {measure}"
         raise InputError(f"no estimator here has {what}, so there is nothing to draw")
@@ -115,24 +146,42 @@ def _rows(source: Source, wish: Wish, request: Request) -> tuple[Request, "pd.Da
         is_test = table["parameter"] == "p_value"
         if measure == "rejection_rate" and is_test.any():
             table = table[is_test]
-        elif table["truth"].notna().any():
-            table = table[table["parameter"].isin(table["parameter"][table["truth"].notna()])]
+        elif table["median_error"].notna().any():  # pooled rows have it where they have no truth
+            judged = table["parameter"][table["median_error"].notna()]
+            table = table[table["parameter"].isin(judged)]
         table = _main_quantity(table)
     return request, table, measure
 
 
-def _natural_axes(source: Source, table: "pd.DataFrame", taken: list[Any]) -> list[str]:
-    """The numeric axes that vary and that every row has, the one with most values first."""
+def _effect(table: "pd.DataFrame", key: str, measure: str) -> float:
+    """How much the estimators' results change along an axis."""
+    shown = "rmse" if measure == "median" and table["rmse"].notna().any() else measure
+    means = table.groupby(["estimator", "parameter", key], dropna=False)[shown].mean()
+    return float(means.groupby(["estimator", "parameter"]).std().fillna(0).mean())
+
+
+def _natural_axes(
+    source: Source, table: "pd.DataFrame", taken: list[Any], measure: str
+) -> list[str]:
+    """The numeric axes that vary and that every row has, the best to draw along first."""
     names = [*source.axes.parameters, "n", *source.axes.options]
     whole = [name for name in names if name in table and table[name].notna().all()]
-    usable = [name for name in whole if table[name].dtype.kind in "if" or name in names[-1:]]
+    usable = [
+        name for name in whole if table[name].dtype.kind in "if" or name in source.axes.options
+    ]
     varying = [name for name in usable if name not in taken and table[name].nunique() > 1]
-    return sorted(varying, key=lambda name: -table[name].nunique())
+
+    def worth(name: str) -> tuple[int, float]:
+        return min(3, table[name].nunique()), _effect(table, name, measure)
+
+    return sorted(varying, key=worth, reverse=True)
 
 
-def _choose_axes(source: Source, wish: Wish, table: "pd.DataFrame") -> tuple[str, str]:
+def _choose_axes(
+    source: Source, wish: Wish, table: "pd.DataFrame", measure: str
+) -> tuple[str, str]:
     taken = [wish.x, wish.y, wish.by, wish.row, wish.col]
-    natural = _natural_axes(source, table, taken)
+    natural = _natural_axes(source, table, taken, measure)
     several = table["estimator"].nunique() > 1 and "estimator" not in taken
     lengths = ["n"] if "n" in natural else []
     scenario = "scenario" if "scenario" in table else "label"
@@ -154,19 +203,19 @@ def _without_blanks(table: "pd.DataFrame", key: str, notes: list[str]) -> "pd.Da
         return table
     if table[key].isna().all():
         raise InputError(f"no row here has a value of {key}; choose another column")
-    notes.append(f"what has no {term(key)} is left out")
+    notes.append(f"those without {term(key)} are left out")
     return table[table[key].notna()]
 
 
 def _place(source: Source, wish: Wish, request: Request) -> Plan:
     request, table, measure = _rows(source, wish, request)
-    x, y = _choose_axes(source, wish, table)
+    x, y = _choose_axes(source, wish, table, measure)
     notes: list[str] = []
     for key in (x, y):
         table = _without_blanks(table, key, notes)
     named = [key for key in (x, y, wish.by, wish.row, wish.col) if key]
     rest = [*wish.each, *leftover(table, source.axes, [*named, *wish.each])]
-    scale = "parameter" if wish.kind == "box" else "quantity"
+    scale = "parameter" if wish.kind == "box" and not shows_errors(table) else "quantity"
     if table[scale].nunique() > 1 and "parameter" not in named:
         rest = [*(key for key in rest if key != "parameter"), scale]
     by = [wish.by] if wish.by else []
@@ -176,6 +225,9 @@ def _place(source: Source, wish: Wish, request: Request) -> Plan:
         if not by and not wish.each and wish.kind != "box" and x != "estimator":
             by = [key for key in rest if key != scale and table[key].nunique() <= 6][-1:]
     panels = [key for key in rest if key not in by]
+    is_crowded = distinct(table, by) > max(MOST_PLAIN_SERIES, table[x].nunique())
+    if wish.kind == "box" and len(by) == 1 and is_crowded:  # names are easier to read than hatches
+        x, by = by[0], [x]
     return Plan(wish, request, table, Labels(source.axes), measure, x, y, by, panels, notes)
 
 
@@ -190,33 +242,60 @@ def _room(plan: Plan) -> int:
 
 
 def _poolable(source: Source, plan: Plan) -> list[str]:
-    axes = [*source.axes.parameters, "n"]
+    """The one that matters least first."""
     if plan.wish.each:
         return []
-    if "label" in plan.panels and len(plan.panels) == 1:
-        return ["scenario"]
-    return sorted(
-        (key for key in plan.panels if key in axes), key=lambda k: -plan.table[k].nunique()
-    )
+    if "label" in plan.panels:
+        return ["n", "label"] if "n" in plan.panels else ["label"]
+    keys = [key for key in plan.panels if key in (*source.axes.parameters, "n")]
+    return sorted(keys, key=lambda key: _effect(plan.table, key, plan.measure))
+
+
+def _too_many(source: Source, plan: Plan) -> list[str]:
+    """The axes to pool, so that the panels of the others fit a page."""
+
+    def fit(pooled: list[str]) -> bool:
+        kept = [key for key in plan.panels if key not in pooled]
+        return distinct(plan.table, [*plan.grid, *kept]) <= _room(plan)
+
+    pooled = _poolable(source, plan)
+    for key in pooled[::-1]:
+        others = [other for other in pooled if other != key]
+        if fit(others):
+            pooled = others
+    return pooled
+
+
+def _pooled(source: Source, plan: Plan, keys: list[str]) -> Plan:
+    wish = plan.wish
+    named = (plan.x, plan.y, *plan.by, *plan.grid)
+    of_scenarios = set(keys) - {"n"}
+    is_axis = [key in source.axes.cells and key not in _PER_CELL for key in named if key]
+    if of_scenarios and not all(is_axis):
+        return plan
+    pool = [*wish.request.pool, *(key for key in keys if key != "label")]
+    if of_scenarios:
+        kept = {*named, *plan.panels} - {*keys}
+        pool += [key for key in source.axes.parameters if key not in (*kept, *pool)]
+    where = dict(wish.where or {})
+    if "scenario" in plan.table:  # a scenario without the measure would void its whole pool
+        where["scenario"] = plan.table["scenario"].unique().tolist()
+    settled = dataclasses.replace(_settled(wish, plan), where=where)
+    return _place(source, settled, wish.request.but(pool=tuple(pool)))
 
 
 def make_plan(source: Source, wish: Wish) -> Plan:
     """An axis that is not named gets panels, or is pooled if those would not fit a page."""
     _check(wish)
     plan = _place(source, wish, wish.request)
-    pooled: list[str] = []
-    for key in _poolable(source, plan):
-        kept = [name for name in plan.panels if name not in pooled]
-        if distinct(plan.table, [*plan.grid, *kept]) > _room(plan):
-            pooled.append(key)
-    named = (plan.x, plan.y, *plan.by, *plan.grid)
-    if pooled and all(key in (*source.axes.cells, "") and key not in _PER_CELL for key in named):
-        sizes = [name for name in ("add",) if name in plan.table and name not in named]
-        pool = (*wish.request.pool, *pooled, *sizes)
-        plan = _place(source, _settled(wish, plan), wish.request.but(pool=pool))
-    if plan.request.pool:
-        shown = [key for key in plan.request.pool if source.varies(key)]
-        plan.notes += [f"pooled over {', '.join(map(term, shown))}"] if shown else []
+    keys = _too_many(source, plan)
+    joined = list(wish.request.pool)
+    if keys:
+        plan = _pooled(source, plan, keys)
+        joined += keys if plan.request.pool != wish.request.pool else []
+    if joined:
+        names = dict.fromkeys(axis_name(key) for key in joined)
+        plan.notes.append(f"pooled over {', '.join(names)}")
     _refuse_a_crowd(plan)
     return plan
 

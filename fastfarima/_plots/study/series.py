@@ -106,7 +106,7 @@ def parameters_of(rows: "pd.DataFrame") -> list[str]:
     return list(rows["parameter"].unique())
 
 
-def dodged(index: int, count: int, room: float = 0.8) -> float:
+def dodged(index: Any, count: int, room: float = 0.8) -> Any:
     return room * (index - (count - 1) / 2) / count
 
 

@@ -116,9 +116,10 @@ def _exceptions(source: Source, best: str, own: "pd.DataFrame", lost: "pd.DataFr
     parts = []
     for label, count in duels["estimator"].value_counts().items():
         where = where_text(source.axes, duels[duels["estimator"] == label], own)
-        parts.append(f"{label} in {count:,} ({where})")
+        how_often = f" in {count:,}" if count < len(duels) else ""
+        parts.append(f"{label}{how_often} ({where})")
     return (
-        f"{best} is beaten in {counted(len(duels), 'cell')}, and the best is {listing(parts, 2)}."
+        f"{best} is beaten in {counted(len(duels), 'cell')}, where the best is {listing(parts, 2)}."
     )
 
 

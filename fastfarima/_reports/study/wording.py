@@ -105,5 +105,5 @@ def where_text(axes: Axes, rows: "pd.DataFrame", among: "pd.DataFrame") -> str:
     }
     key = max(excess, key=excess.__getitem__)
     if excess[key] < 0.2:
-        return "scattered"
+        return "nearly everywhere" if len(rows) >= _MOSTLY * len(among) else "scattered"
     return f"mostly {values_text(key, common[key], among[key])}"
