@@ -404,7 +404,12 @@ class Results:
         return self._source.failures()
 
     def trajectory(
-        self, scenario: int, replicate: int, *, functions: Functions | None = None
+        self,
+        scenario: int,
+        replicate: int,
+        *,
+        n: int | None = None,
+        functions: Functions | None = None,
     ) -> np.ndarray:
         """One replicate's series, made again from its seed.
 
@@ -412,13 +417,14 @@ class Results:
         ----------
         scenario, replicate : int
             Both count from 0.
+        n : int, optional
+            One of the study's lengths; by default the longest.
         functions : dict, optional
             Your own process by its name, if the study has one and was loaded from a file.
 
         Returns
         -------
         ndarray
-            The series at the longest n.
 
         Examples
         --------
@@ -441,10 +447,10 @@ class Results:
                 f"scenario {scenario}: {outdated}; regenerate it with the release that ran it"
             )
         if self._design is not None:
-            return self._design.trajectory(scenario, replicate)
+            return self._design.trajectory(scenario, replicate, n)
         table = parse(self._file.layout.study, "the stored study")
-        stand_in = {"estimators": [lambda x: 0.0]}  # trajectories do not depend on the estimators
-        return Design(table | stand_in, functions).trajectory(scenario, replicate)
+        stand_in = {"estimators": None}  # trajectories do not depend on the estimators
+        return Design(table | stand_in, functions).trajectory(scenario, replicate, n)
 
     def to_xarray(self) -> Any:
         """The whole result, in memory. It needs the extra `xarray`.

@@ -87,6 +87,10 @@ def _check(wish: Wish) -> None:
     checks.real("width", wish.width, 2, 60, "[]")
     if wish.height is not None:
         checks.real("height", wish.height, 1, 60, "[]")
+    named = [key for key in (wish.x, wish.y, wish.by, wish.row, wish.col) if key is not None]
+    for key in named:
+        if named.count(key) > 1:
+            raise InputError(f"{key} is named twice among x, y, by, row and col; name it once")
     for role in ("x", "y", "by", "measure"):
         if getattr(wish, role) is not None and role not in _ROLES[wish.kind]:
             takers = [kind for kind in KINDS if role in _ROLES[kind]]

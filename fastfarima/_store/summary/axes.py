@@ -13,23 +13,29 @@ if TYPE_CHECKING:
 
 _ARMA_TERM = re.compile(r"(ar|ma)\d+")
 _NOT_STABLE = ("nig", "garch")  # format version 1 put their alpha and beta with the stable law's
+_TWO_FACED = ("alpha", "beta")
 
 
-def _parameters(scenario: Table) -> Table:
-    parameters = scenario["parameters"]
-    names = {name: f"model_{name}" for name in parameters if name in RESERVED}
+def _meaning(parameters: Table) -> str | None:
     law = parameters.get("law")
-    if law in _NOT_STABLE:
-        names |= {name: f"{law}_{name}" for name in ("alpha", "beta")}
+    return law if law in _NOT_STABLE else None
+
+
+def _renamed(parameters: Table, is_mixed: bool) -> Table:
+    names = {name: f"model_{name}" for name in parameters if name in RESERVED}
+    if is_mixed and _meaning(parameters):
+        names |= {name: f"{_meaning(parameters)}_{name}" for name in _TWO_FACED}
     return {names.get(name, name): value for name, value in parameters.items()}
 
 
 def scenario_table(layout: Layout) -> "pd.DataFrame":
     import pandas as pd
 
+    every = [scenario["parameters"] for scenario in layout.scenarios]
+    is_mixed = len({_meaning(one) for one in every if one.keys() & _TWO_FACED}) > 1
     table = pd.DataFrame(
         [
-            {"scenario": index, "label": scenario["label"], **_parameters(scenario)}
+            {"scenario": index, "label": scenario["label"], **_renamed(every[index], is_mixed)}
             for index, scenario in enumerate(layout.scenarios)
         ]
     )

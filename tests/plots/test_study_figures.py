@@ -1,0 +1,142 @@
+"""Figures show the summary's numbers, and fit their page."""
+
+import itertools
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+import fastfarima as ff
+from tests import toy_studies as toy
+
+KINDS = ("box", "curve", "heatmap", "ranking", "coverage")
+
+
+@pytest.fixture(scope="module")
+def results():
+    return toy.run([toy.MEAN, toy.MEDIAN], toy.models([0.0, 0.5, 1.0]), replicates=500)
+
+
+@pytest.fixture(scope="module")
+def crowd():
+    estimators = toy.MEAN | {"offset": [k / 100 for k in range(25)]}
+    return toy.run(estimators, toy.models([0.0, 0.5, 1.0]), replicates=50)
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_a_curve_has_the_measure_and_its_band(results):
+    figure = results.figure("curve", x="d", measure="bias", col="n", width=3.4)
+    assert figure.get_figwidth() == 3.4
+    assert [ax.get_title() for ax in figure.axes] == ["$n = {8}$", "$n = {32}$"]
+    assert legend_of(figure) == ["mean", "median", "no bias"]
+    first, second = figure.axes
+    assert first.get_ylim() == second.get_ylim()
+    rows = results.summary(where={"n": 32, "estimator": "median"})
+    np.testing.assert_allclose(second.lines[1].get_xydata(), rows[["d", "bias"]])
+    top = second.collections[1].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx((rows["bias"] + 1.96 * rows["bias_mcse"]).max())
+
+
+def test_boxes_are_tukey_s(results):
+    from matplotlib.cbook import boxplot_stats
+
+    figure = results.figure("box", x="n", where={"d": 0.5, "estimator": "mean"})
+    expected = boxplot_stats(results.estimate[1, :, 0].T)
+    lower, _, upper, _, median = (line.get_ydata() for line in figure.axes[0].lines[:5])
+    drawn = {"q1": lower[::3], "whislo": lower[1::3], "whishi": upper[1::3], "med": median[::3]}
+    for name, values in drawn.items():
+        assert values == pytest.approx([box[name] for box in expected])
+    assert legend_of(figure) == ["true value"]
+    assert list(figure.axes[0].lines[-1].get_ydata()) == [0.5, 0.5]
+
+
+def test_a_heat_map_has_each_cell_in_its_place(results):
+    figure = results.figure("heatmap", x="d", y="n", measure="mae", where={"estimator": "mean"})
+    expected = results.summary(where={"estimator": "mean"})["mae"].to_numpy().reshape(3, 2).T
+    np.testing.assert_allclose(figure.axes[0].collections[0].get_array(), expected)
+
+
+def test_a_ranking_starts_with_the_best(results):
+    ax = results.figure("ranking", where={"n": 32, "d": 0.0}).axes[0]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["median", "mean"]
+    assert [list(line.get_ydata()) for line in ax.lines] == [[0], [1]]
+
+
+def test_coverage_is_at_the_level_asked_for(results):
+    figure = results.figure("coverage", x="d", where={"n": 32}, level=0.8)
+    expected = results.summary(level=0.8, where={"n": 32, "estimator": "mean"})["coverage"]
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), expected)
+    assert legend_of(figure) == ["nominal 80%"]
+
+
+def test_the_cost_of_a_contamination_starts_from_zero_and_leaves_out_the_others():
+    models = toy.models([0.0], add=[{"kind": "noise", "scale": [0.0, 1.0]}])
+    models += toy.models([0.0], add=[{"kind": "trend", "rise": 5.0}])
+    results = toy.run(toy.MEAN, models, n=8)
+    (ax,) = results.figure("curve", x="noise_scale", measure="added_rmse").axes
+    assert ax.lines[0].get_ydata().tolist() == [0, results.summary()["added_rmse"][1]]
+
+
+def test_too_many_panels_are_pooled_and_the_figure_says_so():
+    models = toy.models([0.0, 1.0], copy=list(range(20)))
+    models.append({"process": toy.shifted, "batch": True, "d": 1.0, "truth": {"d": np.nan}})
+    results = toy.run([toy.MEAN, toy.MEDIAN], models, n=8, replicates=20)
+    figure = results.figure("curve", x="d")
+    assert "pooled over copy" in figure.get_supxlabel()
+    errors = results.estimate[:40, 0, 0].reshape(2, -1) - [[0.0], [1.0]]
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), np.sqrt((errors**2).mean(1)))
+
+
+def test_25_curves_differ_without_colour(crowd):
+    figure = crowd.figure("curve", x="d", where={"n": 8})
+    ax = figure.axes[0]
+    assert len({(line.get_marker(), line._unscaled_dash_pattern[1]) for line in ax.lines}) == 25
+    assert legend_of(figure) == [line.get_label() for line in ax.lines]
+    numbers = [int(text.get_text()) for text in ax.texts if text.get_text()]
+    assert numbers == list(1 + np.argsort([line.get_ydata()[-1] for line in ax.lines]))
+
+
+def names_and_their_boxes(figure):
+    texts = [text for legend in figure.legends for text in legend.get_texts()]
+    texts += figure.texts
+    for ax in figure.axes:
+        texts += [ax.title, ax.xaxis.label, ax.yaxis.label]
+        for axis in (ax.xaxis, ax.yaxis):
+            texts += [
+                tick.label1 for tick in axis._update_ticks() if not tick.label1.get_rotation()
+            ]
+    shown = [text for text in texts if text.get_visible() and text.get_text()]
+    return [(text.get_text(), text.get_window_extent().padded(-1.5)) for text in shown]
+
+
+@pytest.mark.parametrize("width", [3.4, pytest.param(7, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_with_25_estimators_no_name_is_cut_off_or_covers_another(crowd, kind, width):
+    figure = crowd.figure(kind, width=width, where={"n": 8} if width < 7 else None)
+    FigureCanvasAgg(figure).draw()
+    assert figure.get_figheight() < 9.5
+    names = names_and_their_boxes(figure)
+    for name, box in names:
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), name
+    for (name, box), (other, its) in itertools.combinations(names, 2):
+        assert not box.overlaps(its), (name, other)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "message"),
+    [
+        ("curves", {}, "did you mean 'curve'"),
+        ("curve", {"x": "dd"}, "did you mean 'd'"),
+        ("curve", {"y": "n"}, "takes no y"),
+        ("curve", {"width": 0}, "width must be"),
+        ("curve", {"x": "d", "by": "d"}, "d is named twice"),
+        ("coverage", {"where": {"estimator": "median"}}, "nothing to draw"),
+        ("ranking", {"measure": "mean"}, "unknown measure to rank by"),
+    ],
+)
+def test_a_mistake_is_named(results, kind, options, message):
+    with pytest.raises(ff.InputError, match=message):
+        results.figure(kind, **options)
