@@ -1,20 +1,19 @@
 """Messages on standard error, and exit statuses."""
 
 import os
-import re
 import sys
 import threading
 from argparse import Namespace
 from typing import NoReturn
 
 from .._core.text import one_line
+from .advice import reworded
 
 MISTAKE = 2
 CANNOT_STORE = 74  # EX_IOERR of sysexits.h
 STOPPED = 75  # EX_TEMPFAIL
 CANCELLED = 130
 
-_ARGUMENT = re.compile(r"`(\w+)=([^`]*)`")
 _command: Namespace | None = None
 
 
@@ -24,26 +23,9 @@ def speak_for(arguments: Namespace | None) -> None:
     _command = arguments
 
 
-def _as_option(argument: re.Match[str]) -> str:
-    name, value = argument.groups()
-    if _command is None:
-        return argument[0]
-    flag = f"--{name.replace('_', '-')}"
-    own = _command.parser._option_string_actions.get(flag)
-    plain = value.lower() if value in ("True", "False") else value
-    if own is not None and own.nargs == 0:
-        return f"no {flag}" if plain == "false" else flag
-    if own is not None or _command.takes_options:
-        word = plain.strip('"') or plain
-        return f"{flag} {word}".strip()
-    if _command.handler == "studies:run":
-        return f"the study file's key `{name} = {plain or '...'}`"
-    return f"{argument[0]} (in Python only)"
-
-
 def say(message: str) -> None:
-    """The library writes an argument as `name="value"`; here it is what the command takes."""
-    message = _ARGUMENT.sub(_as_option, message)
+    if _command is not None:
+        message = reworded(message, _command)
     print(f"fastfarima: {one_line(message)}", file=sys.stderr, flush=True)
 
 

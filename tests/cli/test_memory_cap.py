@@ -30,12 +30,14 @@ FITTING = [
     "estimate small.csv",
     "analyze small.csv -o small.html",
     "track video.tif",
+    "save-paths small.toml -o paths.h5",
     "slurm small.toml o.h5 3 --dry-run",
 ]
 TOO_LARGE = [
     "run long.toml",
     "run long.toml --dry-run",
     "run wide.toml",
+    "save-paths long.toml -o long-paths.h5",
     "simulate --d 0.2 -n 1000 --paths 200000 --kind path -o large.h5",
     "simulate --d 0.2 -n 100000000 -o long.npy",
     "simulate --d 0.2 -n 1000 --paths 1000000",

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
+from fastfarima._diagnostics.registry import TESTS
+from fastfarima._estimators.registry import ESTIMATORS
 from fastfarima._store.merge import merge
 from fastfarima._store.result_file import ResultFile
 from fastfarima._study import compute
@@ -147,6 +149,18 @@ def test_every_kind_of_design_grows(design, tmp_path, computed):
     grown = study(**after)
     grown.run(path, **QUIET)
     assert sum(computed) == new_cells * REPLICATES
+    assert contents(path) == fresh(grown, tmp_path)
+
+
+@pytest.mark.verify
+def test_no_estimator_depends_on_its_company(tmp_path):
+    """They share a block's periodogram and buffers."""
+    names = [*ESTIMATORS, *TESTS]
+    sizes = {"d": [0.2], "n": [300, 512], "replicates": 5}
+    path = tmp_path / "out.h5"
+    for count in range(1, len(names) + 1):
+        grown = study(estimators=names[-count:], **sizes)
+        grown.run(path, **QUIET)
     assert contents(path) == fresh(grown, tmp_path)
 
 
