@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from .._compute.machine import require_memory
 from .._core import checks
 from .._core.errors import InputError
 from .._core.files import output_path, replacing
@@ -49,7 +50,9 @@ def simulate(arguments: Namespace) -> None:
         model.get("add"),
         **scenario.options,
     )
-    x = to_path(x) if is_path else x
+    if is_path:
+        require_memory(x.nbytes, "summing the series into paths", "ask for fewer at a time")
+        x = to_path(x)
     if arguments.seed is None:
         say(f"--seed {seed} repeats this")
     if target is None:

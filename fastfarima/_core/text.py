@@ -50,9 +50,12 @@ def one_line(text: str) -> str:
 
 
 def label(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not 0 < len(value.strip()) <= 200 or not value.isprintable():
+    """With any kind of space as a plain one. The joiners that some scripts need are kept."""
+    line = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", value) if isinstance(value, str) else ""
+    is_printable = re.sub("[\u200c\u200d]", "", line).isprintable()
+    if not is_printable or not 0 < len(line.strip()) <= 200:
         raise InputError(f"{name} must be one line of text, of 1 to 200 characters, not {value!r}")
-    return value.strip()
+    return line.strip()
 
 
 def rounded(text: str) -> str:

@@ -169,7 +169,14 @@ class Design:
         return threads * (self.shared_bytes + self.thread_bytes)
 
     def require_memory(self, threads: int) -> None:
-        advice = "use a shorter n or fewer threads" if threads > 1 else "use a shorter n"
+        keys = [
+            key
+            for key in ("truncation", "burn_in")
+            if any(scenario.options.get(key, 0) > self.lengths[-1] for scenario in self.scenarios)
+        ]
+        advice = f"use a shorter {' or '.join(keys) or 'n'}"
+        if threads > 1:
+            advice += ", or fewer threads"
         require_memory(self.memory(threads), f"a study with n = {self.lengths[-1]:,}", advice)
 
     def changed(self, **changes: Any) -> "Design":

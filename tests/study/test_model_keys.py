@@ -129,3 +129,20 @@ def test_a_users_process_keeps_an_option_that_has_the_name_of_a_key():
 
     study = ff.Study(models={"process": own, "add": [1, 2], "burn_in": 10}, n=2)
     assert study.trajectory(1, 0).tolist() == [12, 12]
+
+
+def test_a_design_with_every_key_gives_the_same_bits_in_shards_and_on_threads(tmp_path):
+    add = [
+        {"kind": "noise", "scale": [0, 1]},
+        {"kind": "level_shifts", "count": 2},
+        {"kind": "gaps", "rate": 0.1},
+        "shuffle",
+    ]
+    keys = {"presample": False, "burn_in": 5000, "center": False, "integrate": 1, "add": add}
+    model = POSITIVE | {"d": 0.2, "prefixes": [True, False]} | keys
+    study = ff.Study(models=model, estimators=["msd", "kpss_test"], n=[30, 70], replicates=77)
+    for index in range(3):
+        study.run_shard(tmp_path / "a.h5", index, 3, threads=2, progress=False)
+    merged = ff.merge(tmp_path / "a.h5")
+    assert np.array_equal(merged.estimate, study.run(threads=1, progress=False).estimate)
+    np.testing.assert_equal(merged.trajectory(3, 9), study.trajectory(3, 9))

@@ -154,3 +154,7 @@ def test_a_common_slip_is_explained(old, new, message, read):
 def test_a_built_in_study_raises_no_doubt_and_survives_its_own_file(name, read):
     study = ff.Study.from_toml(name)
     assert read(study.to_toml()).to_toml() == study.to_toml()
+
+
+def test_a_label_may_have_the_spaces_and_joiners_that_people_type(read):
+    assert read(TEXT.replace("every key", "n\u00a0=\u202f5\u200c")).name == "n = 5\u200c"
