@@ -61,6 +61,6 @@ def block_rows(n: int) -> int:
 
 
 def study_rows(n: int) -> int:
-    """A study takes four blocks at once. Threads queue for the GIL between kernels, so longer
-    kernels gain more than the cache loses."""
-    return block_rows(max(1, n // 4))
+    """A study takes sixteen blocks at once, in the L3 cache. Threads queue for the GIL between
+    kernels, so longer kernels gain more than the smaller cache would."""
+    return block_rows(max(1, n // 16))

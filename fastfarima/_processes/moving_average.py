@@ -8,7 +8,7 @@ import numpy as np
 from .._compute.fft import fast_length
 from .._compute.fft_convolution import Convolution
 from .._compute.parallel import SPAN, each_result
-from .._compute.workspace import Workspace, study_rows
+from .._compute.workspace import Workspace, block_rows, study_rows
 from .._noise.base import Law
 from .._noise.normal import Normal
 from .._noise.stable import Stable
@@ -65,9 +65,9 @@ class MovingAverage(Sampler):
         self._make_far = far
         self._least = n + max(past, terms - 1)
         length = fast_length(self._least)
-        self._rows = study_rows(length // 2)
+        self._rows = study_rows(length // 2) if phases == 1 else block_rows(length // 8)
         shared_bytes = 8 * (length * (phases + 2) + 3 * terms * phases + n)
-        super().__init__(n, shared_bytes, 32 * length * self._rows)
+        super().__init__(n, shared_bytes, 8 * length * (2 * self._rows + 2))
 
     @functools.cached_property
     def remote(self) -> RemotePast | None:

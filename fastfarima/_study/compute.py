@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 
+from .._compute.parallel import SPAN
 from .._compute.workspace import Workspace, borrow, study_rows
 from .._estimators.base import Estimator, Evaluate, prepared, run
 from .._estimators.batch import Batch
@@ -49,7 +50,7 @@ class Computer:
         layout = self.design.layout
         results = np.full((2, len(layout.n), len(layout.columns), stop - start), np.nan)
         marks = Marks(results.shape[1:])
-        seconds = np.zeros(results.shape[1:3])
+        seconds = np.zeros(results.shape[1:3])  # a replicate
         block = study_rows(layout.n[-1])
         done = 0
         with borrow() as work:
@@ -58,21 +59,27 @@ class Computer:
                 span = slice(done, done + rows)
                 for n, x, remarks in source.each_length(start + done, rows, work, threads):
                     index, estimators = wanted[n]
-                    filled = Batch(x if source.gaps is None else source.gaps.filled(x), work)
+                    seen = x if source.gaps is None else source.gaps.filled(x)
+                    filled = Batch(seen, work, threads)
                     for which in estimators:
                         batch = _with_gaps(x, work) if self._takes_gaps[which] else filled
                         columns = self._columns[which]
-                        out, spent = self._estimate(batch, index, which)
-                        seconds[index, columns] += spent
-                        if remarks or batch.failures or not np.isfinite(out[0]).all():
+                        out = np.empty((2, rows, columns.stop - columns.start))
+                        out.fill(np.nan)
+                        if done:
+                            run(self._evaluators[index, which], batch, out)
+                        else:  # only the first block is timed: the clock is read under the GIL
+                            seconds[index, columns] = self._timed(batch, index, which, out) / rows
+                        if remarks or batch.failures or not batch.all_usable:
                             estimator = self._estimators[which]
                             marks.note((index, columns, span), estimator, batch, remarks, out)
                         results[:, index, columns, span] = out.transpose(0, 2, 1)
                 done += rows
+        self._mark_failures(results[..., :done], wanted, marks)
         self._mark_bounds(results[0, ..., :done], wanted, marks)
         planes = self._planes(results[..., :done], wanted) | marks.first(done)
         segment = Segment(scenario, start, start + done, planes, marks.messages.texts, cells)
-        return Work(segment, seconds, time.perf_counter() - began, this_build())
+        return Work(segment, seconds * done, time.perf_counter() - began, this_build())
 
     def _wanted(self, cells: Cells) -> Wanted:
         wanted = {}
@@ -94,21 +101,30 @@ class Computer:
                 if (index, which) not in self._evaluators:
                     self._evaluators[index, which] = prepared(self._estimators[which], n)
 
-    def _estimate(self, batch: Batch, index: int, which: int) -> tuple[np.ndarray, float]:
-        """The results, and the time that the estimator would have taken alone."""
+    def _timed(self, batch: Batch, index: int, which: int, out: np.ndarray) -> float:
+        """Estimate, and give the time that the estimator would have taken alone."""
         estimator = self._estimators[which]
         evaluate = self._evaluators[index, which]
-        out = np.full((2, batch.rows, len(estimator.parameters)), np.nan)
         if (index, which) not in self._warm:
             if not isinstance(estimator, UserEstimator) or hasattr(estimator.function, "py_func"):
-                run(evaluate, batch, out.copy())  # compiling and planning stay out of the timing
+                _rehearse(estimator, evaluate, batch)
             self._warm.add((index, which))
-        # A thread's own time leaves out waits for the GIL or a core, but also any helpers that a
-        # user's function starts.
-        clock = time.perf_counter if isinstance(estimator, UserEstimator) else time.thread_time
+        # A thread's own time leaves out waits for the GIL or a core, but also any other threads.
+        is_alone = batch.threads == 1 and not isinstance(estimator, UserEstimator)
+        clock = time.thread_time if is_alone else time.perf_counter
         began = clock()
         run(evaluate, batch, out)
-        return out, clock() - began + batch.reused_seconds
+        return clock() - began + batch.reused_seconds
+
+    def _mark_failures(self, results: np.ndarray, wanted: Wanted, marks: Marks) -> None:
+        """Those of plain blocks, which wait for the task's end to keep Python out of the loop."""
+        for index, estimators in wanted.values():
+            for which in estimators:
+                columns = self._columns[which]
+                failed = ~np.isfinite(results[0, index, columns]).all(axis=0)
+                if failed.any():
+                    results[:, index, columns, failed] = np.nan
+                    marks.fail((index, columns), failed, self._estimators[which].why_none)
 
     def _mark_bounds(self, values: np.ndarray, wanted: Wanted, marks: Marks) -> None:
         """A search that ends on a bound of any parameter marks all the estimator's columns."""
@@ -140,6 +156,15 @@ class Computer:
                     cell = index, self._columns[which]
                     bounds[:, *cell] = estimator.interval(values[cell], stderr[cell], n, LEVEL)
         return bounds
+
+
+def _rehearse(estimator: Estimator, evaluate: Evaluate, batch: Batch) -> None:
+    """So that compiling and planning stay out of the timing. A long series lends its start."""
+    length = max(5 * SPAN, estimator.shortest)
+    if batch.n > 2 * length:
+        evaluate = prepared(estimator, length)
+        batch = Batch(batch.x[:1, :length].copy(), Workspace())
+    run(evaluate, batch, np.full((2, batch.rows, len(estimator.parameters)), np.nan))
 
 
 def _with_gaps(x: np.ndarray, work: Workspace) -> Batch:

@@ -24,6 +24,13 @@ class Marks:
     def first(self, count: int) -> dict[str, np.ndarray]:
         return {name: plane[..., :count] for name, plane in self._planes.items()}
 
+    def fail(self, cell: tuple[int, slice], failed: np.ndarray, reason: str) -> None:
+        """Give a reason to the failed replicates that have none."""
+        codes = self.plane("failure")[cell][:, : failed.size]
+        unexplained = failed & (codes[0] == 0)
+        if unexplained.any():
+            codes[:, unexplained] = self.messages.code(reason)
+
     def note(
         self,
         place: tuple[int, slice, slice],
