@@ -24,6 +24,7 @@ _PERSISTENCES = 0.2, 0.5, 0.8, 0.9, 0.96, 0.99, 0.999
 _ALPHA_SHARES = 0.0, 0.02, 0.07, 0.2, 0.5, 1.0
 _LEVELS = 0.1, 1.0, 4.0  # of the long-run variance, over the sample's
 _DEGREES = 3.0, 5.0, 8.0, 30.0, 400.0
+_VANISHING = 1e-3
 _WORTH_A_CLIMB = 12.0  # of log-likelihood, below the best maximum so far
 
 
@@ -68,10 +69,15 @@ def is_slow(law: "GARCH", n: int) -> bool:
     return (1 - law.alpha - law.beta) * n < 5
 
 
-def boundary(law: "GARCH") -> str | None:
+def boundary(law: "GARCH", x: np.ndarray) -> str | None:
     persistence = law.alpha + law.beta
     if persistence > MOST_PERSISTENT - 1e-6:
         return f"the GARCH persistence alpha + beta is held at its limit, {MOST_PERSISTENT}"
+    if law.variance < _VANISHING * np.mean(x**2):
+        return (
+            f"the GARCH omega is held at its limit, 0, so with a persistence of {persistence:.4g} "
+            "the variance dies away"
+        )
     return None
 
 

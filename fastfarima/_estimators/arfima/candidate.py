@@ -50,16 +50,23 @@ class Candidate:
     def is_fractional(self) -> bool:
         return self.bounds[0] < self.bounds[1]
 
+    @property
+    def _regresses(self) -> bool:
+        sample = self.sample
+        return (
+            self.regressed or sample.regressor_count > 0 or start_is_felt(self.model, sample.x.size)
+        )
+
     @functools.cached_property
     def likelihood(self) -> Likelihood:
         """In the sample's units."""
-        regress = self.regressed or self.sample.regressor_count > 0
-        regress = regress or start_is_felt(self.model, self.sample.x.size)
-        return likelihood(self.model, self.sample.rows, regress)
+        return likelihood(self.model, self.sample.rows, self._regresses)
 
-    @property
+    @functools.cached_property
     def loglik(self) -> float:
-        return self.sample.loglik_in_given_units(self.likelihood.loglik)
+        # Most candidates are only scored, which takes half the work with a mean that is given.
+        found = self.likelihood if self._regresses else likelihood(self.model, self.sample.rows[:1])
+        return self.sample.loglik_in_given_units(found.loglik)
 
     @property
     def coefficients(self) -> np.ndarray:

@@ -7,8 +7,9 @@ import numpy as np
 from ..._core import checks
 from ..._core.errors import InputError
 from ..._processes.base import Traits
-from ..base import Estimator, Evaluate
+from ..base import Estimator, Evaluate, LogLog
 from ..batch import Batch
+from ..low_frequency import periodogram_plot
 from .exact_search import by_likelihood, with_observed_errors
 from .likelihood import LARGEST_D
 from .sample import Sample
@@ -79,6 +80,9 @@ class MaximumLikelihood(Estimator):
 
     def on_boundary(self, values: np.ndarray) -> np.ndarray:
         return on_edge(values, self.p, self.d_bounds)
+
+    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
+        return periodogram_plot(batch, (batch.n - 1) // 2, values[0])
 
     def outside_domain(self, process: Traits) -> str | None:
         low, high = self.d_bounds

@@ -16,7 +16,7 @@ from .whittle_search import periodogram_of, search_for
 _WORTH_A_CLIMB = 6.0  # of log-likelihood, between a start and the best maximum so far
 _SAME_MAXIMUM = 0.02
 _PROHIBITIVE = 1e3  # a cost that the search turns back from, as it cannot from infinity
-_STEP = 1e-7
+_STEP = 4e-6
 
 
 def by_likelihood(
@@ -127,10 +127,13 @@ class _Surface:
         return found.x, float(found.fun)
 
     def _cost_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        steps = np.where(point + _STEP > self._box[1], -_STEP, _STEP)
-        costs = self.costs(np.vstack([point, point + np.diag(steps)[self._free]]))
+        moves = _STEP * np.eye(point.size)[self._free]
+        above = np.minimum(point + moves, self._box[1])
+        below = np.maximum(point - moves, self._box[0])
+        costs = self.costs(np.vstack([point, above, below]))
+        rises = np.subtract(*costs[1:].reshape(2, -1))
         gradient = np.zeros(point.size)
-        gradient[self._free] = (costs[1:] - costs[0]) / steps[self._free]
+        gradient[self._free] = rises / (above - below).sum(axis=1)
         return costs[0], gradient
 
     @staticmethod

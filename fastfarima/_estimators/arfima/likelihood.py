@@ -68,7 +68,7 @@ def likelihood(model: ARFIMA, rows: np.ndarray, regress: bool = True) -> Likelih
     lost_to_rounding = Likelihood(-math.inf, coefficients, np.diag(coefficients) * np.nan, math.nan)
     if not (np.isfinite(products).all() and math.isfinite(log_determinant)):
         return lost_to_rounding
-    if np.linalg.eigvalsh(products[1:, 1:])[0] <= 0:
+    if (np.linalg.eigvalsh(products[1:, 1:]) <= 0).any():
         return lost_to_rounding
     inverse = np.linalg.inv(products[1:, 1:])
     if regress:
@@ -101,7 +101,8 @@ def solve_covariances(model: ARFIMA, covariances: np.ndarray, rows: np.ndarray) 
     inverse = LinearOperator(
         (n, n), lambda x: through(whitening.conj(), through(whitening, x)), dtype=float
     )
-    return np.array([cg(matrix, row, rtol=1e-9, maxiter=200, M=inverse)[0] for row in rows])
+    # The error of a row times its solution is about the square of this tolerance.
+    return np.array([cg(matrix, row, rtol=1e-7, maxiter=200, M=inverse)[0] for row in rows])
 
 
 def _products_and_determinant(model: ARFIMA, rows: np.ndarray) -> tuple[np.ndarray, float]:

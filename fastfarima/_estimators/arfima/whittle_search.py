@@ -21,6 +21,7 @@ _POSITIVE_PARTIALS = np.array([0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.93, 0.965, 0.98
 _PARTIALS = np.concatenate([-_POSITIVE_PARTIALS[::-1], [0.0], _POSITIVE_PARTIALS])
 _NEAR_UNIT_ROOTS = -LARGEST_PARTIAL, -0.9, 0.9, LARGEST_PARTIAL
 _MA_AXES = 2  # further MA terms are zero on the grid
+_LONGEST_NOTCHED = 400
 _GRID_ERROR = 0.03  # of the criterion, between a minimum and the nearest node
 _WORTH_A_DESCENT = 6.0  # of log-likelihood, below the best node
 
@@ -45,7 +46,9 @@ class WhittleSearch:
         memories = np.linspace(*bounds, 1 + math.ceil((bounds[1] - bounds[0]) / _D_STEP))
         cosines = np.cos(np.outer(np.arange(p + 1), centres))
         tilts = np.exp(np.outer(memories, memory_regressor(centres)))[:, None] * cosines
-        nodes, terms, neighbours = _ma_grid(q)
+        self._notches = _notches(n, q)
+        nodes, neighbours = _chained_on(*_ma_grid(q), self._notches)
+        terms = np.array([np.append(1.0, -polynomials.from_partials(-node)) for node in nodes])
         shapes = 1 / abs(terms @ np.exp(1j * np.outer(np.arange(q + 1), centres))) ** 2
         self._grid = edges, memories, tilts, nodes, shapes, neighbours
 
@@ -68,19 +71,26 @@ class WhittleSearch:
         """Points near which a like criterion may have minima, for one periodogram.
 
         They are this one's minima, and its lowest points with d or an MA partial held fixed.
+        The notches are among them too.
         """
         size = self._box.shape[1]
         minima = self._points(self.minima(power, 8)[0][0])
         starts = np.vstack([minima, np.zeros(size)])
         if size == 1:
             return starts[:1]
-        held = [(0, d) for d in np.unique(np.linspace(*self._box[:, 0], 3))]
+        memories = np.unique(np.linspace(*self._box[:, 0], 3))
+        held = [(0, d) for d in memories]
         held += itertools.product(range(1 + self._p, size)[:_MA_AXES], _NEAR_UNIT_ROOTS)
         found = [starts]
         for axis, value in held:
             box = self._box.copy()
             box[:, axis] = value
             found.append(self._points(self._descend(power, box, starts[None], 2)[0][0]))
+        for d in memories:
+            notched = np.tile(starts[0], (len(self._notches), 1))
+            notched[:, 0] = d
+            notched[:, 1 + self._p :] = self._notches
+            found.append(notched)
         return np.unique(np.vstack(found).round(6), axis=0)
 
     def _descend(
@@ -128,17 +138,39 @@ def _bin_edges(count: int, widest_angle: float) -> np.ndarray:
 
 
 @functools.cache
-def _ma_grid(q: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each node's partial autocorrelations, its polynomial, and the nodes next to it."""
+def _ma_grid(q: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's partial autocorrelations, and the nodes next to it."""
     axes = min(q, _MA_AXES)
     places = np.array(list(itertools.product(range(_PARTIALS.size), repeat=axes)), int)
     nodes = np.zeros((len(places), q))
     nodes[:, :axes] = _PARTIALS[places]
-    terms = np.array([np.append(1.0, -polynomials.from_partials(-node)) for node in nodes])
     moves = np.vstack([np.eye(axes, dtype=int), -np.eye(axes, dtype=int)])
     beside = np.clip(places[:, None] + moves, 0, _PARTIALS.size - 1)
     neighbours = beside @ _PARTIALS.size ** np.arange(axes)[::-1]
-    return nodes, terms, np.ascontiguousarray(neighbours)
+    return nodes, neighbours
+
+
+def _notches(n: int, q: int) -> np.ndarray:
+    """MA parts with a pair of roots on the unit circle, between two Fourier frequencies.
+
+    In a short series each such place can be a minimum of its own.
+    """
+    if q < 2 or n > _LONGEST_NOTCHED:
+        return np.empty((0, q))
+    angles = (np.arange(n // 2) + 0.5) * (math.tau / n)
+    nodes = np.zeros((angles.size, q))
+    nodes[:, 0] = -np.cos(angles)
+    nodes[:, 1] = LARGEST_PARTIAL
+    return nodes
+
+
+def _chained_on(
+    nodes: np.ndarray, neighbours: np.ndarray, more: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A grid with more nodes, each a neighbour of the next."""
+    places = np.arange(len(more))[:, None] + np.resize([-1, 1], neighbours.shape[1])
+    beside = len(nodes) + np.clip(places, 0, len(more) - 1)
+    return np.vstack([nodes, more]), np.ascontiguousarray(np.vstack([neighbours, beside]))
 
 
 def _scattered_starts(box: np.ndarray) -> np.ndarray:

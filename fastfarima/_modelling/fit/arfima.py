@@ -119,7 +119,9 @@ def _checked_limits(d: float | None, bounds: Any, method: str) -> Bounds | None:
 
 
 def warn_of_doubts(fitted: Fit) -> None:
-    if fitted.boundary:
+    if fitted.boundary and "GARCH" in fitted.boundary:
+        warn(f"{fitted.boundary}; trust its forecasts only a few steps ahead", BoundaryWarning)
+    elif fitted.boundary:
         warn(
             f"{fitted.boundary}, so the standard errors do not hold; "
             "try another order, or difference the series",
@@ -180,7 +182,7 @@ def with_noise(
         first = garch_fit.first_variance(noise, candidate.residuals, known)
         loglik = garch_fit.loglik(noise, candidate.residuals, first)
         count += 2 if noise.df is None else 3
-        boundary = boundary or (None if known else garch_fit.boundary(noise))
+        boundary = boundary or (None if known else garch_fit.boundary(noise, candidate.residuals))
     mean, *coefficients = candidate.coefficients.tolist()
     names = ["mean", *regressors.names(data)]
     errors = dict(zip(names, candidate.coefficient_stderr.tolist(), strict=True))

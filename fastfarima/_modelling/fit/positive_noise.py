@@ -76,7 +76,9 @@ def _skew(x: np.ndarray) -> float:
 def _require_skew(family: type[Law], draws: np.ndarray) -> None:
     least = 0.0 if family is LogNormal else _EXPONENTIAL_SKEW
     stderr = 2.2 / math.sqrt(draws.size)
-    if _skew(draws) < min(least - 4 * stderr, 0.4):
+    lowest, median, highest = np.quantile(draws, [0, 0.5, 1])
+    has_long_tail = highest - median > 2.5 * (median - lowest)
+    if _skew(draws) < min(least - 4 * stderr, 0.4) and not has_long_tail:
         raise InputError(
             f"the {family.name} law needs positive data with a long right tail, but these "
             'residuals have none; choose a law on the whole line, or noise="auto"'

@@ -106,11 +106,11 @@ def find_seasons(x: np.ndarray, most: int = MOST_FOUND) -> list[Season]:
     if len(periods) < 2:
         return [Season(period) for period in periods]
     sines = least_squares_sines(standard, periods)
-    noise = _noise_spectrum(standard - sines(np.arange(x.size)))
+    noise, nearby = _noise_spectra(standard - sines(np.arange(x.size)))
     peaks = []
     for frequency, amplitude in zip(frequencies, sines.amplitudes, strict=True):
         # The Cramer-Rao bound is 0.78 in these terms, and the taper raises it by half.
-        stderr = 1.2 * math.sqrt(_at(noise, frequency) / x.size) / max(amplitude, 1e-12)
+        stderr = 1.2 * math.sqrt(_at(nearby, frequency) / x.size) / max(amplitude, 1e-12)
         peaks.append(Peak(float(frequency), math.hypot(stderr, _SHARPEST)))
     return _with_faint_harmonics(standard, gather(standard, peaks), noise, most)
 
@@ -143,11 +143,17 @@ def _taper(n: int) -> np.ndarray:
     return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
 
 
-def _noise_spectrum(rest: np.ndarray) -> np.ndarray:
-    """From frequency 1 on, scaled so that white noise has its variance."""
+def _noise_spectra(rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The background, and that or the power nearby, which a cycle of changing strength raises.
+
+    Each runs from frequency 1 on, and is scaled so that white noise has its variance.
+    """
+    from scipy.ndimage import uniform_filter1d
+
     taper = _taper(rest.size)
-    power = abs(np.fft.rfft(taper * rest)[1:]) ** 2
-    return np.maximum(_background(power, rest.size) / (taper @ taper), 1e-12)
+    power = abs(np.fft.rfft(taper * rest)[1:]) ** 2 / (taper @ taper)
+    background = np.maximum(_background(power, rest.size), 1e-12)
+    return background, np.maximum(background, uniform_filter1d(power, 7))
 
 
 def _at(spectrum: np.ndarray, frequency: float) -> float:
