@@ -2,25 +2,49 @@
 
 from argparse import Namespace
 
+import pandas as pd
+
 from .._core import checks
+from .._core.times import shown
 from .._estimators.comparison import compare_estimators
-from .._modelling.pipeline import longest_stretch
+from .._estimators.of_tracks import TRACK_METHODS
 from .._reports.analysis import frame_table
 from .._reports.text_table import to_csv, to_json
 from .._tracks.track import Track
-from .reading import read_input
+from .reading import read_any
+
+
+def _with_plain_labels(table: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
+    """Times as text, and each label under the name of what it tells apart."""
+    names = [name for name, value in arguments.where if value == "all"]
+    names += ["column"] * (arguments.column == "all")
+    labels = list(table.columns[: table.columns.get_loc("method")])
+    for label in labels:
+        if table[label].dtype.kind not in "iuf":
+            table[label] = [shown(cell) for cell in table[label]]
+    pairs = zip(labels, names, strict=False)
+    return table.rename(columns={label: name for label, name in pairs if name not in table})
 
 
 def estimate(arguments: Namespace) -> None:
     style = checks.choice("format", arguments.format, ("table", "csv", "json"))
-    x, kind = read_input(arguments), arguments.kind
-    if isinstance(x, Track):
-        x, kind = longest_stretch(x).coordinate(arguments.column or "x"), "path"
-    table = compare_estimators(x, arguments.method, kind=kind, **arguments.options)
-    print(
-        frame_table(table, 2).plain()
-        if style == "table"
-        else to_csv(table)
-        if style == "csv"
-        else to_json(table.to_dict("records"))
-    )
+    methods = set(arguments.method or ())
+    takes_whole_track = "noisy_fbm" in methods and methods <= set(TRACK_METHODS)
+    is_rolling = arguments.window is not None
+    x = read_any(arguments, with_times=is_rolling, with_gaps=takes_whole_track and not is_rolling)
+    options = {
+        name: getattr(arguments, name) for name in ("kind", "window", "step", "level", "threads")
+    }
+    if isinstance(x, Track) and not takes_whole_track and arguments.column != "all":
+        path = x.coordinate(arguments.column or "x")
+        x = pd.Series(path, pd.Index(x.frames, name="frame")) if is_rolling else path
+        options["kind"] = "path"
+    elif isinstance(x, Track | list) and arguments.column != "all":
+        options["axis"] = arguments.column
+    table = compare_estimators(x, arguments.method, **options, **arguments.options)
+    if not isinstance(x, Track | list):
+        table = _with_plain_labels(table, arguments)
+    if style == "table":
+        print(frame_table(table, table.columns.get_loc("estimate")).plain())
+    else:
+        print(to_csv(table) if style == "csv" else to_json(table.to_dict("records")))

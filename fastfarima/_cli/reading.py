@@ -1,30 +1,94 @@
 """Reading the data file that a command names."""
 
+import re
+import shlex
+import warnings
 from argparse import Namespace
 from typing import Any
 
 from .._core.errors import InputError
 from .._readers.series import read_series
 from .._readers.tracks import read_tracks
+from .._tracks.track import Track
 from .messages import say
 
 _READING = ("missing", "delimiter", "decimal", "encoding", "header", "sheet")
+_MAPPING = re.compile(r"`(where|columns)=\{([^`]*)\}`")
+_PAIR = re.compile(r'"([^"]*)": (?:"([^"]*)"|(\w+))')
+
+
+def _as_flags(argument: re.Match[str]) -> str:
+    """The library writes `where={"a": "b"}` for --where a=b."""
+    flag = "--where" if argument[1] == "where" else "--track-columns"
+    pairs = (f"{name}={text or word}" for name, text, word in _PAIR.findall(argument[2]))
+    return " ".join(f"{flag} {shlex.quote(pair)}" for pair in pairs)
+
+
+def read_any(arguments: Namespace, with_times: bool, with_gaps: bool = False) -> Any:
+    """A series or a track; or, for "all", a dict of series or a list of tracks.
+
+    `with_times` gives pandas Series, and `with_gaps` leaves a track whole.
+    """
+    options = {name: getattr(arguments, name) for name in _READING}
+    options["where"] = dict(arguments.where)
+    try:
+        if arguments.track is None and not arguments.track_columns:
+            return _series(arguments, options, with_times)
+        return _tracks(arguments, options, with_gaps)
+    except InputError as error:
+        raise type(error)(_MAPPING.sub(_as_flags, str(error))) from error.__cause__
 
 
 def read_input(arguments: Namespace) -> Any:
-    """A series or a track."""
-    options = {name: getattr(arguments, name) for name in _READING}
-    if arguments.track is None:
-        return read_series(arguments.file, arguments.column, gaps=arguments.gaps, **options)
-    tracks = read_tracks(arguments.file, duplicates=arguments.duplicates, **options)
-    parts = [track for track in tracks if arguments.track in ("longest", str(track.id))]
+    """One track, or one pandas Series on its times."""
+    found = read_any(arguments, with_times=True)
+    if isinstance(found, dict | list):
+        raise InputError("this command takes one series or track; only estimate takes all")
+    return found
+
+
+def _series(arguments: Namespace, options: dict[str, Any], with_times: bool) -> Any:
+    is_untimed = str(arguments.time).lower() in ("false", "none")
+    options |= {
+        name: getattr(arguments, name) for name in ("gaps", "axis", "dayfirst", "duplicates")
+    }
+    time = False if is_untimed else arguments.time
+    found = read_series(arguments.file, arguments.column, index=with_times, time=time, **options)
+    if not with_times:
+        return found
+    # The reader has said so already, or was told what to do.
+    warnings.filterwarnings("ignore", ".* but its values are taken as evenly spaced")
+    if isinstance(found, dict):
+        return {name: _without_repeated_times(series) for name, series in found.items()}
+    return _without_repeated_times(found)
+
+
+def _without_repeated_times(series: Any) -> Any:
+    return series if series.index.is_unique else series.reset_index(drop=True)
+
+
+def _tracks(arguments: Namespace, options: dict[str, Any], with_gaps: bool) -> Track | list[Track]:
+    wanted = arguments.track or "longest"
+    tracks = read_tracks(
+        arguments.file,
+        columns=dict(arguments.track_columns),
+        duplicates=arguments.duplicates,
+        split=not with_gaps and wanted != "all",
+        **options,
+    )
+    if not tracks:
+        raise InputError(f"{arguments.file} holds no track that can be used")
+    if wanted == "all":
+        return tracks
+    parts = [track for track in tracks if wanted in ("longest", str(track.id))]
     if not parts:
         longest = ", ".join(str(track.id) for track in sorted(tracks, key=len, reverse=True)[:10])
-        raise InputError(f"there is no track {arguments.track!r}; the longest are {longest}")
-    chosen = max(parts, key=len)
+        raise InputError(f"there is no track {wanted!r}; the longest are {longest}")
+    chosen = max(parts, key=lambda track: len(track) - track.gaps.size)
     if len(parts) > 1:
+        which = "" if with_gaps else " stretch with no gap"
         say(
-            f"using track {chosen.id}, frames {chosen.frames[0]} to {chosen.frames[-1]}, the "
-            "longest stretch with no gap"
+            f"using track {chosen.id}, frames {chosen.frames[0]} to {chosen.frames[-1]}, "
+            f"the longest{which}"
         )
     return chosen

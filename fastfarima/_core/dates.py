@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataWarning, InputError, warn
+from .numbered_dates import dates_by_position
 from .spacing import spacing_of
+from .text import lenient
 
 _SAMPLE = 40  # cells that choose the format
-_SLICE = 250_000  # cells parsed at once, since each becomes a Python object
+_LAYOUTS = 24  # of digits, as 3/1/2021 and 12/31/2021 differ
 _MONTH_STEMS = (  # English, German, French, Spanish, Italian, Portuguese and Dutch
     "jan|jän|ene|gen",
     "feb|f[eé]v",
@@ -212,27 +214,61 @@ def _disorder(times: pd.Index) -> float:
     return 10 * float(times.isna().sum()) + unevenness + (0 if in_order else 0.5)
 
 
-def _sample_of(cells: pd.Series) -> pd.Series:
-    spread = cells.iloc[np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE)).astype(int)]
-    texts = [cell for cell in spread if isinstance(cell, str) and cell.strip()]
-    return pd.Series([cell[:80] for cell in texts], dtype=object)
+def _as_cells(part: Any) -> pd.Series:
+    is_bytes = isinstance(part, np.ndarray) and part.dtype.kind == "S"
+    return pd.Series(list(map(lenient, part.tolist())) if is_bytes else part, dtype=object)
 
 
-def parse_dates(text: Any, source: str, dayfirst: bool | None = None) -> pd.Index | None:
-    """The times, with NaT for a cell that is none; or None if the cells are not times at all."""
-    cells = pd.Series(text, copy=False).reset_index(drop=True)
-    sample = _sample_of(cells)
+def _sample_of(parts: list[Any]) -> pd.Series:
+    starts = np.cumsum([0, *map(len, parts)])
+    rows = np.linspace(0, starts[-1] - 1, min(starts[-1], _SAMPLE)).astype(int)
+    which = np.searchsorted(starts, rows, "right") - 1
+    spread = [parts[k][row - starts[k]] for k, row in zip(which, rows, strict=True)]
+    texts = [lenient(cell) if isinstance(cell, bytes) else cell for cell in spread]
+    return pd.Series(
+        [cell[:80] for cell in texts if isinstance(cell, str) and cell.strip()], dtype=object
+    )
+
+
+def parse_dates(parts: list[Any], source: str, dayfirst: bool | None = None) -> pd.Index | None:
+    """The times, with NaT for a cell that is none; or None if the cells are not times at all.
+
+    The cells come in parts, each a list of text or an array of bytes.
+    """
+    sample = _sample_of(parts)
     if not any(re.search(r"\d", cell) for cell in sample):
         return None
     rules, sample = _needed_respellings(sample)
     readings = []
     for formats in _readings(sample, dayfirst):
-        slices = (cells.iloc[start : start + _SLICE] for start in range(0, len(cells), _SLICE))
-        times = np.concatenate([_parse_slice(part, rules, formats) for part in slices])
+        times = np.empty(sum(map(len, parts)), "M8[us]")
+        start = 0
+        for part in parts:
+            times[start : start + len(part)] = _parse_part(part, rules, formats)
+            start += len(part)
         readings.append(_unwrapped(pd.DatetimeIndex(times, copy=False), formats[0]))
     if len(readings) < 2:
         return readings[0] if readings else None
     return _likeliest(readings, source, sample.tolist())
+
+
+def _parse_part(part: Any, rules: list[tuple[str, Any]], formats: list[str]) -> np.ndarray:
+    if isinstance(part, list):
+        return _parse_slice(_as_cells(part), rules, formats)
+    times = np.full(len(part), np.datetime64("NaT", "us"))
+    left = np.arange(len(part))
+    for _ in range(_LAYOUTS):
+        model = bytes(part[left[0]])
+        own = [spelling for spelling in _formats(lenient(model)) if spelling in formats]
+        found = dates_by_position(part[left], model, own[0]) if own else None
+        if found is None or np.isnat(found[0]):
+            break
+        times[left] = found
+        left = left[np.isnat(found)]
+        if not left.size:
+            return times
+    times[left] = _parse_slice(_as_cells(part[left]), rules, formats)
+    return times
 
 
 def _parse_slice(cells: pd.Series, rules: list[tuple[str, Any]], formats: list[str]) -> np.ndarray:
@@ -262,42 +298,3 @@ def _likeliest(readings: list[pd.Index], source: str, sample: list[str]) -> pd.I
         )
         break
     return best
-
-
-def dates_of_numbers(values: np.ndarray, named_as_time: bool) -> pd.Index | None:
-    """The dates that 202103, 20210301 or, under a time's name, seconds since 1970 stand for."""
-    known = values[np.isfinite(values)]
-    if not known.size or known.min() < 1e5 or known.max() > 1e19:
-        return None
-    low, high = known.min(), known.max()
-    digits = len(f"{low:.0f}")
-    years = np.array([low, high]) / 10 ** (digits - 4)
-    if digits in _DIGITS and years[0] >= 1500 and years[1] < 2200 and (known % 1 == 0).all():
-        packed = np.nan_to_num(values, nan=0).astype(np.int64)
-        fields = {}
-        for name in reversed(["month", "day", "hour", "minute", "second"][: digits // 2 - 2]):
-            packed, fields[name] = np.divmod(packed, 100)
-        times = dates_of_fields({"year": packed, **fields})
-        if times.notna().sum() >= 0.98 * known.size:
-            return times
-    for per_second in (1, 1e3, 1e6, 1e9) if named_as_time else ():
-        if low > 3e8 * per_second and high < 4e9 * per_second:
-            return pd.DatetimeIndex(np.round(values * (1e6 / per_second)).astype("M8[us]"))
-    return None
-
-
-def dates_of_fields(fields: dict[str, np.ndarray]) -> pd.DatetimeIndex:
-    """From a year, and any of month, day, hour, minute and second. NaT where there is no such."""
-    month, day = fields.get("month", 1), fields.get("day", 1)
-    with np.errstate(invalid="ignore"):
-        valid = (abs(fields["year"] - 5000) < 5000) & (month >= 1) & (month <= 12)
-        months = np.where(valid, (fields["year"] - 1970) * 12 + month - 1, 0).astype("M8[M]")
-        seconds = (day - 1) * 86400.0
-        for name, size, most in (("hour", 3600, 24), ("minute", 60, 59), ("second", 1, 60)):
-            part = fields.get(name, 0)
-            valid &= (part >= 0) & (part <= most)
-            seconds = seconds + size * part
-        valid &= (day >= 1) & (day <= ((months + 1).astype("M8[D]") - months).astype(int))
-        times = months + np.round(np.where(valid, seconds, 0) * 1e6).astype("m8[us]")
-    times[~valid] = np.datetime64("NaT", "us")
-    return pd.DatetimeIndex(times, copy=False)

@@ -68,3 +68,11 @@ def duration(seconds: float) -> str:
         if seconds >= size * (1.5 if size > 1 else 1):
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds * 1e6:.3g} µs"
+
+
+def lenient(raw: bytes) -> str:
+    """As UTF-8, or else as Windows's code page: digits are the same in all, and only names differ."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")

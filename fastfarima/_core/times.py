@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .dates import dates_of_fields, dates_of_numbers, parse_dates
+from .dates import parse_dates
 from .errors import DataWarning, InputError, warn
+from .numbered_dates import dates_of_fields, dates_of_numbers
 from .spacing import spacing_of
 
 TIME_NAME = re.compile(
     r"((obs(ervation)?|trade|trading|unix|epoch|elapsed|local|utc|decimal|water|cal)[ _.]?)?"
     r"(t|times?|times?[ _]?tamp|time[ _]stamp|dates?|date[ _/]?time|years?|yr|month|day|hour|minute"
-    r"|week|quarter|period|frame|step|epoch|seconds|secs?|m?jd|yyyy(mm(dd)?)?"
+    r"|week|quarter|period|frame|step|epoch|seconds|secs?|m?jd|(yy)?yymm(dd)?|yyyy|year[ _]?month|datenum"
     r"|datum|zeit|jahr|fecha|año|ann[ée]e|anno|temps|tiempo)"
     r"( ?[(\[].*|[ _.](s|ms|us|ns|sec|min|h|utc|gmt|local))?",
     re.IGNORECASE,
@@ -51,7 +52,7 @@ def times_of(index: pd.Index, name: str = "the index") -> pd.Index | None:
         values = index.to_numpy(float, na_value=np.nan)
         # Unnamed numbers are mostly row numbers, whose order the user has changed on purpose.
         if named or not isinstance(index, pd.RangeIndex) and np.ptp(values) > len(index):
-            times = dates_of_numbers(values, named)
+            times = dates_of_numbers(values, index.name if named else None)
         if times is None and (named or index.name is None and are_years(values)):
             times = pd.Index(np.asarray(index))
     elif index.inferred_type in ("date", "datetime", "datetime64"):
@@ -65,7 +66,7 @@ def _times_of_text(index: pd.Index, name: str) -> pd.Index | None:
     if index[:50].str.fullmatch(r"\d{4}").all() and index.str.fullmatch(r"\d{4}").all():
         return times_of(index.astype(int), name)
     try:
-        times = parse_dates(index, name)
+        times = parse_dates([index.tolist()], name)
     except InputError as error:
         cause = str(error).partition(";")[0]
         raise InputError(f"{cause}; convert them with pandas.to_datetime") from None
@@ -89,7 +90,8 @@ def _times_of_levels(index: pd.MultiIndex, name: str) -> pd.Index | None:
         level.dtype.kind in "iu" for level in levels
     ):
         return dates_of_fields({key: level.to_numpy() for key, level in fields.items()})
-    found = [times for level in levels if (times := times_of(level, name)) is not None]
+    found = [times_of(level, name) for level in levels]
+    found = [times for times in found if times is not None]
     return found[0] if len(found) == 1 else None
 
 

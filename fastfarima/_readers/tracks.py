@@ -4,76 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._core import checks
+from .._core.arrays import numeric
 from .._core.errors import DataWarning, InputError, warn
 from .._core.public import public
-from .._tracks.track import AXES, Track
+from .._tracks.track import AXES, Track, frame_counts, unchecked_track
 from . import numbers
 from .columns import Column, Table
-from .formats import read_table
+from .formats import Reading, read_table
+from .groups import is_each, selections
+from .timeline import find_timeline
+from .track_columns import ROLES, detected_columns
 
-# As trackpy, TrackMate and MOSAIC name them; case does not matter.
-_NAMES = {
-    "track": ("particle", "TRACK_ID", "Trajectory", "Track ID", "TrackID", "track"),
-    "frame": ("frame",),
-    **{axis: (axis, f"POSITION_{axis}", f"{axis} position") for axis in AXES},
-}
-
-
-def _detected(table: Table, role: str) -> Column | None:
-    return next((column for name in _NAMES[role] for column in table.named(name)), None)
-
-
-def _identifiers(table: Table, column: Column) -> np.ndarray:
-    """Whole numbers where they are, otherwise text; None for a spot that is in no track."""
-    if column.is_numeric:
-        found = [
-            None if value != value else int(value) if value.is_integer() else value
-            for value in table.values(column).tolist()
-        ]
-    else:
-        found = [
-            None if numbers.is_missing(str(cell)) else str(cell).strip() for cell in column.read()
-        ]
-    return np.array(found, object)
-
-
-def has_several_tracks(table: Table) -> bool:
-    track = _detected(table, "track")
-    return bool(track and _detected(table, "frame") and len(set(_identifiers(table, track))) > 1)
-
-
-def _positions(table: Table, columns: list[Column]) -> np.ndarray:
-    axes = [table.values(column) for column in columns]
-    if len(axes) == 3 and np.unique(axes[2][~np.isnan(axes[2])]).size <= 1:
-        axes.pop()
-    positions = np.transpose(axes)
-    if (unplaced := np.isnan(positions).any(axis=1)).any():
-        warn(
-            f"{table.source}: {unplaced.sum():,} spot(s) have no position and count as gaps, "
-            f"the first at {table.place(int(unplaced.argmax()))}",
-            DataWarning,
-        )
-    return positions
-
-
-def _rows_by_track(table: Table, track: Column | None, used: np.ndarray) -> dict[Any, list[int]]:
-    names = _identifiers(table, track) if track else np.zeros(used.size, object)
-    rows: dict[Any, list[int]] = {}
-    for row in np.flatnonzero(used).tolist():
-        rows.setdefault(names[row], []).append(row)
-    if loose := rows.pop(None, None):
-        if track and not rows:
-            raise InputError(
-                f"{table.source}: {table.title(track)} is empty, so no spot belongs to a track; "
-                "link the spots first, or name another column with columns={'track': NAME}"
-            )
-        warn(
-            f"{table.source}: {len(loose):,} spot(s) belong to no track, and are left out",
-            DataWarning,
-        )
-    return rows
+_OPTIONS = ("missing", "delimiter", "decimal", "encoding", "header", "sheet", "where")
+_MOST_GAPS = 10**7
 
 
 @public
@@ -83,67 +29,261 @@ def read_tracks(
     columns: Mapping[str, Any] | None = None,
     min_length: int = 1,
     duplicates: str = "error",
+    split: bool = True,
     **options: Any,
 ) -> list[Track]:
-    """The tracks of a trackpy, TrackMate or MOSAIC table, sorted by frame and split at gaps.
+    """Particle tracks from a file or a table, each in the order of its frames.
 
-    `columns` maps any of track, frame, x, y and z to other names. A z that never changes is left
-    out. A track with two spots in a frame is an error unless `duplicates="drop"`. `options` are
-    `missing`, `delimiter`, `decimal`, `encoding`, `header` and `sheet`, as in `read_series`.
+    The columns of trackpy, TrackMate, MOSAIC and Imaris are known, and so is TrackMate's XML. A z
+    that never changes is left out.
+
+    Parameters
+    ----------
+    source : path, open file, "-", DataFrame or array
+        In any format that `read_series` takes. An array has the axes (frame, axis), or (track,
+        frame, axis).
+    columns : dict, optional
+        Other names, or numbers from 0, for any of track, frame, time, x, y and z. A time stands
+        in for the frame where there is none.
+    min_length : int
+        Tracks with fewer frames are left out.
+    duplicates : {"error", "drop"}
+        For a track with two spots in one frame.
+    split : bool
+        Split each track at its gaps. Otherwise a gap is a row of NaN, which noisy_fbm and msd
+        allow for.
+    **options
+        `missing`, `delimiter`, `decimal`, `encoding`, `header`, `sheet` and `where`, as in
+        `read_series`.
+
+    Returns
+    -------
+    list of Track
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "particle,frame,x,y\\n7,0,1.5,2\\n7,1,1.6,3\\n7,4,1.2,5"
+    >>> ff.read_tracks(io.StringIO(text))
+    [Track(id=7, 2 frames in 2-D), Track(id=7, 1 frames in 2-D, part=1)]
+    >>> ff.read_tracks(io.StringIO(text), split=False)
+    [Track(id=7, 5 frames in 2-D, gaps=2)]
     """
-    checks.keys("role in columns", columns or {}, _NAMES)
-    checks.keys("option", options, read_table.__kwdefaults__ or ())
-    min_length, drop = (
-        checks.integer("min_length", min_length),
-        checks.choice("duplicates", duplicates, ["error", "drop"]) == "drop",
-    )
-    table = read_table(source, **options)
-    found = {
-        role: table.find(columns[role]) if columns and role in columns else _detected(table, role)
-        for role in _NAMES
-    }
-    frame, track = found["frame"], found["track"]
-    if frame is None or found["x"] is None:
-        role = "frame" if frame is None else "x"
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns must map roles to names, as {{'x': 'east'}}, not {columns!r}")
+    checks.keys("role in columns", columns or {}, ROLES)
+    checks.keys("option", options, _OPTIONS)
+    min_length = checks.integer("min_length", min_length)
+    drop = checks.choice("duplicates", duplicates, ["error", "drop"]) == "drop"
+    split = checks.flag("split", split)
+    reading = Reading(**options)
+    reading.usual_sheet = "Position"  # Imaris's
+    if isinstance(source, np.ndarray | list | tuple) and not columns:
+        source = _as_table(source)
+    reading.axis = 0
+    table = read_table(source, reading)
+    found = detected_columns(table)
+    found |= {role: table.find(key) for role, key in (columns or {}).items()}
+    if "time" in (columns or {}) and "frame" not in (columns or {}):
+        found.pop("frame", None)
+    spots = _Spots(table, found, _chosen_rows(table, reading))
+    spots.settle_repeats(drop)
+    return [track for track in spots.tracks(split) if len(track) >= min_length]
+
+
+def _as_table(source: Any) -> Any:
+    if isinstance(source, np.ndarray) and source.dtype.names:
+        return source
+    array = numeric("the array", source)
+    if array.ndim not in (2, 3) or not 1 <= array.shape[-1] <= 3:
         raise InputError(
-            f"{table.source} has no {role} column among {table.listing(table.columns)}; "
-            f"rename it, or pass columns={{{role!r}: NAME}}"
+            f"the array has the shape {array.shape}; pass (frames, axes) or (tracks, frames, axes), "
+            'or number its columns, as `columns={"frame": 0, "x": 1, "y": 2}`'
         )
-    frames = table.values(frame)
-    positions = _positions(table, [column for axis in AXES if (column := found[axis])])
-    unplaced = np.isnan(positions).any(axis=1)
-    blank = unplaced & np.isnan(frames)
-    if (bad := ~(frames == frames.round()) & ~blank).any():
-        raise InputError(
-            f"{table.source}, {table.place(int(bad.argmax()))}: the frame must be a whole number"
-        )
-    ordered = {
-        name: np.array(own)[np.argsort(frames[own], kind="stable")]
-        for name, own in sorted(_rows_by_track(table, track, ~blank).items())
-    }
-    tracks = []
-    step = np.gcd.reduce(
-        np.concatenate([[0], *(np.diff(frames[own]) for own in ordered.values())]).astype(int)
+    track, frame = np.indices(array.shape[:-1] if array.ndim == 3 else (1, len(array)))
+    positions = dict(zip(AXES, array.reshape(-1, array.shape[-1]).T, strict=False))
+    return pd.DataFrame({"track": track.ravel(), "frame": frame.ravel(), **positions})
+
+
+def _chosen_rows(table: Table, reading: Reading) -> Any:
+    where = {table.find(key): value for key, value in reading.where.items()}
+    if any(is_each(table, column, value) for column, value in where.items()):
+        raise InputError('tracks are read for one value in `where=` at a time, not for "all"')
+    return next(selections(table, where))[1]
+
+
+def _lacking(table: Table, role: str) -> InputError:
+    return InputError(
+        f"{table.source} has no {role} column among {table.listing(table.columns)}; "
+        f'name it with `columns={{"{role}": NAME}}`'
     )
-    for name, own in ordered.items():
-        if (repeats := np.flatnonzero(np.diff(frames[own]) == 0)).size:
-            if drop:
-                continue
-            row = own[repeats[0] + 1]
-            remedy = (
-                'to leave such tracks out, pass `duplicates="drop"`'
-                if track
-                else "name the column of tracks with columns={'track': NAME}"
+
+
+def _positions(table: Table, found: dict[str, Column]) -> np.ndarray:
+    axes = [table.values(found[axis]) for axis in AXES if axis in found]
+    if len(axes) == 3 and not np.fmax.reduce(axes[2]) > np.fmin.reduce(axes[2]):
+        axes.pop()
+    return np.transpose(axes)
+
+
+def _frames(table: Table, found: dict[str, Column]) -> np.ndarray:
+    """Their numbers, or else their times: in seconds from the first, if they are on a clock."""
+    column = found.get("frame") or found.get("time")
+    if column is None:
+        if len(table.columns) > len(set(found.values())):
+            raise _lacking(table, "frame")
+        warn(
+            f"{table.source} has no frames, so a track's rows are taken as consecutive", DataWarning
+        )
+        if "track" not in found:
+            return np.arange(found["x"].size, dtype=float)
+        codes = pd.Series(table.labels(found["track"])[0])
+        return codes.groupby(codes).cumcount().to_numpy(float)
+    if column.is_numeric or "frame" in found:
+        return table.values(column)
+    times = find_timeline(table, [], table.columns.index(column), None).times
+    assert times is not None
+    return (times - times.min()).total_seconds().to_numpy()
+
+
+def _identifiers(table: Table, track: Column | None, size: int) -> tuple[np.ndarray, list[Any]]:
+    """Each spot's place among the sorted names; -1 for a spot that is in no track."""
+    if track is None:
+        return np.zeros(size, int), [0]
+    codes, labels = table.labels(track)
+    names = sorted(label for label in labels if not numbers.is_missing(str(label)))
+    places = {name: place for place, name in enumerate(names)}
+    return np.array([*(places.get(label, -1) for label in labels), -1])[codes], names
+
+
+class _Spots:
+    """`rows` are those of the table that are in a track, by track and then by frame."""
+
+    def __init__(self, table: Table, found: dict[str, Column], chosen: Any) -> None:
+        if "x" not in found:
+            raise _lacking(table, "x" if {"frame", "time"} & set(found) else "frame")
+        if len({column.size for column in found.values()}) > 1:
+            raise InputError(f"{table.source}: the columns of the tracks differ in length")
+        self.table = table
+        self.track = found.get("track")
+        self.is_timed = "frame" not in found
+        self.frames = _frames(table, found)
+        self.positions = _positions(table, found)
+        self.codes, self.names = _identifiers(table, self.track, self.frames.size)
+        self.unplaced = np.isnan(self.positions).any(axis=1)
+        rows = np.arange(self.frames.size)[chosen]
+        self._warn_of_unplaced(rows[self.unplaced[rows]])
+        rows = rows[~(self.unplaced & np.isnan(self.frames))[rows]]
+        self._check_frames(rows)
+        rows = self._linked(rows)
+        self.rows = rows[np.lexsort((self.frames[rows], self.codes[rows]))]
+
+    def _warn_of_unplaced(self, rows: np.ndarray) -> None:
+        if rows.size:
+            warn(
+                f"{self.table.source}: {rows.size:,} spot(s) have no position and count as gaps, "
+                f"the first at {self.table.place(int(rows[0]))}",
+                DataWarning,
             )
+
+    def _check_frames(self, rows: np.ndarray) -> None:
+        frames = self.frames[rows]
+        bad = ~(abs(frames) < 2**62)
+        if not self.is_timed:
+            bad |= frames != frames.round()
+        if bad.any():
+            problem = "the time is missing"
+            if not self.is_timed:
+                problem = (
+                    'the frame must be a whole number; name a time with `columns={"time": NAME}`'
+                )
+            place = self.table.place(int(rows[bad.argmax()]))
+            raise InputError(f"{self.table.source}, {place}: {problem}")
+
+    def _linked(self, rows: np.ndarray) -> np.ndarray:
+        loose = self.codes[rows] < 0
+        if self.track and loose.all():
             raise InputError(
-                f"{table.source}, {table.place(row)}: track {name} has a second spot in frame "
-                f"{frames[row]:.0f}, as when it splits; {remedy}"
+                f"{self.table.source}: {self.table.title(self.track)} is empty, so no spot belongs "
+                'to a track; link the spots first, or name another with `columns={"track": NAME}`'
             )
-        own = own[~unplaced[own]]
-        parts = np.split(own, 1 + np.flatnonzero(np.diff(frames[own]) > step))
-        tracks += [
-            Track(positions[part], frames[part].astype(int), name, k)
-            for k, part in enumerate(parts)
-            if part.size >= min_length
-        ]
-    return tracks
+        if loose.any():
+            warn(
+                f"{self.table.source}: {loose.sum():,} spot(s) belong to no track, and are left out",
+                DataWarning,
+            )
+        return rows[~loose]
+
+    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """From each spot to the next, and whether the two are in one track."""
+        return np.diff(self.frames[self.rows]), np.diff(self.codes[self.rows]) == 0
+
+    def settle_repeats(self, drop: bool) -> None:
+        steps, within = self._steps()
+        repeats = self.rows[1:][within & (steps == 0)]
+        if not repeats.size:
+            return
+        if drop:
+            self.rows = self.rows[~np.isin(self.codes[self.rows], self.codes[repeats])]
+            return
+        remedy = 'name the column of tracks with `columns={"track": NAME}`'
+        if self.track:
+            remedy = 'to leave such tracks out, pass `duplicates="drop"`, or choose one film with `where=`'
+        row = int(repeats[0])
+        raise InputError(
+            f"{self.table.source}, {self.table.place(row)}: track {self.names[self.codes[row]]} has "
+            f"a second spot in frame {self.frames[row]:.10g}, as when it splits; {remedy}"
+        )
+
+    def _slots(self) -> np.ndarray:
+        """The spots' places on one grid of frames, which all the tracks share."""
+        steps, within = self._steps()
+        counts = np.ones(steps.size, np.int64)
+        if within.any() and not self.is_timed:
+            whole = steps[within].astype(np.int64)
+            counts[within] = whole // np.gcd.reduce(whole)
+        elif within.any():
+            found = frame_counts(steps[within])
+            if found is None or np.median(found) > 3:
+                warn(
+                    f"{self.table.source} has uneven times, but its spots are taken as evenly spaced",
+                    DataWarning,
+                )
+            else:
+                counts[within] = found
+        return np.concatenate([[0], np.cumsum(np.minimum(counts, 2 * _MOST_GAPS))])
+
+    def tracks(self, split: bool) -> list[Track]:
+        placed = ~self.unplaced[self.rows]
+        if not placed.any():
+            return []
+        slots = self._slots()[placed]
+        rows = self.rows[placed]
+        codes, positions, frames = self.codes[rows], self.positions[rows], self.frames[rows]
+        if (frames == frames.round()).all():
+            frames = frames.astype(int)
+        ends = np.diff(codes) != 0
+        if split:
+            ends |= np.diff(slots) > 1
+        elif slots[-1] > _MOST_GAPS + slots.size:
+            raise InputError(f"{self.table.source}: more than {_MOST_GAPS:,} frames are missing")
+        edges = [0, *(np.flatnonzero(ends) + 1).tolist(), rows.size]
+        tracks: list[Track] = []
+        for start, stop in zip(edges[:-1], edges[1:], strict=True):
+            own = slice(start, stop)
+            part = tracks[-1].part + 1 if start and codes[start] == codes[start - 1] else 0
+            filled = _with_gaps(positions[own], frames[own], slots[own])
+            tracks.append(unchecked_track(*filled, self.names[codes[start]], part))
+        return tracks
+
+
+def _with_gaps(
+    positions: np.ndarray, frames: np.ndarray, slots: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count = slots[-1] - slots[0] + 1
+    if count == slots.size:
+        return positions, frames
+    filled = np.full((count, positions.shape[1]), np.nan)
+    filled[slots - slots[0]] = positions
+    every = np.interp(np.arange(count), slots - slots[0], frames)
+    return filled, every.round().astype(int) if frames.dtype.kind == "i" else every

@@ -12,7 +12,7 @@ from .._core.errors import DataWarning, InputError, warn
 from .._core.extras import require
 from .._core.public import public
 from .._tracks.track import Track
-from .formats import readable
+from .sources import readable
 
 _CONTRAST = 7.0  # in standard deviations of the smoothed background
 _LARGEST_FRAME = 10**8  # pixels

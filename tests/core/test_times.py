@@ -27,14 +27,17 @@ VALUES = np.random.default_rng(0).normal(size=60)
     ],
 )
 def test_a_spelling_gives_its_dates(times, spelling):
-    assert parse_dates(times.strftime(spelling), "x").tolist() == times.tolist()
+    cells = times.strftime(spelling)
+    assert parse_dates([cells.tolist()], "x").tolist() == times.tolist()
+    as_bytes = np.array([cell.encode() for cell in cells])
+    assert parse_dates([as_bytes], "x").tolist() == times.tolist()
 
 
 def test_quarters_other_languages_and_short_years():
-    assert parse_dates(["2020Q4", "Q1 2021"], "x").month.tolist() == [10, 1]
-    assert parse_dates(["3. März 2021", "4. Okt. 2021"], "x").month.tolist() == [3, 10]
+    assert parse_dates([["2020Q4", "Q1 2021"]], "x").month.tolist() == [10, 1]
+    assert parse_dates([["3. März 2021", "4. Okt. 2021"]], "x").month.tolist() == [3, 10]
     assert parse_dates(MONTHS.strftime("%b-%y"), "x").is_monotonic_increasing
-    assert parse_dates(["AA", "B2"], "x") is None
+    assert parse_dates([["AA", "B2"]], "x") is None
 
 
 @pytest.mark.parametrize("step", ["D", "B", "W", "MS", "ME", "BME", "QE", "YS", "h", "20ms"])

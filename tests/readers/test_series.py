@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastfarima as ff
-from fastfarima._readers import formats
+from fastfarima._readers import sources
 
 VALUES = [1.5, -0.25, 1234.5, 3.0]
 CLEAN = "date,value\n2020-01-01,1.5\n2020-01-02,-0.25\n2020-01-03,1234.5\n2020-01-04,3\n"
@@ -81,11 +81,11 @@ def test_a_gap_is_never_dropped_silently(marker):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t,value\n0,1\n1,4\n2,2\n5,3\n6,1\n", "skip, repeat or go back"),
+        ("t,value\n0,1\n1,4\n2,2\n5,3\n6,1\n", "2 missing value.*skipped after 2 .line 4"),
         ("value\n1\n2\n-999\n3\n", 'pass `missing="-999"`'),
         ("value\n1\n2\n\n3\n5\n", "empty line"),
         (CLEAN.replace(",1.5", ",about 1.5"), "line 2 is taken as a heading"),
-        (CLEAN.replace(",1.5", ",#DIV/0!"), "line 2 is taken as a heading"),
+        (CLEAN.replace(",1.5", ",#DIV/0!"), "1 missing value.* at the start"),
         ("value\nabout 1\n2\n4\n3\n", "line 2 is taken as a heading"),
     ],
 )
@@ -104,7 +104,7 @@ def test_a_hidden_gap_gets_a_warning(text, message):
         ("value\n1\ninf\n4\n", "line 3: the value is infinite"),
         ("", "is empty"),
         ("just\nwords\n", "no column of numbers"),
-        (b"\x1f\x8b\x08", "is compressed"),
+        (b"\x1f\x8b\x08", "cannot be read as a compressed file"),
         (b"\x93NUMPY\x01\x00junk", "may be damaged"),
     ],
 )
@@ -115,8 +115,8 @@ def test_what_is_ambiguous_or_wrong_is_named(text, message):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with open(path := tmp_path / "huge.csv", "wb") as file:
-        file.truncate(formats.LARGEST_TEXT + 1)
-    with pytest.raises(ff.TooLargeError, match="limit of 200 MB"):
+        file.truncate(sources.LARGEST + 1)
+    with pytest.raises(ff.TooLargeError, match="limit of 2 GB"):
         ff.read_series(path)
 
 

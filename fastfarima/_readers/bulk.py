@@ -1,0 +1,173 @@
+"""The regular lines of a long text file, by pandas' parser. What it cannot take is handed back."""
+
+import functools
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from . import numbers
+from .shape import Shape
+
+_SMALLEST_PIECE = 8000  # bytes, below which pandas is no faster
+_NO_MARK = "\x02"  # as a decimal mark, it makes pandas refuse all but whole numbers
+_NAMED_GAPS = {spell(gap) for gap in numbers.MISSING for spell in (str.lower, str.upper, str.title)}
+_COMMENT = re.compile(rb'\n[ \t]*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)|\s#\s')
+_DATE_AND_TIME = re.compile(rb"(?<=[\d/.-]{8}) (?=\d\d?:\d\d)")
+
+
+@dataclass
+class Block:
+    """Consecutive lines from `line` on, as an array for each column."""
+
+    size: int
+    columns: list[Any]
+    line: int = 0
+
+    def __len__(self) -> int:
+        return self.size
+
+    def has_numbers(self, k: int) -> bool:
+        return self.columns[k].dtype.kind == "f" and not np.isnan(self.columns[k]).all()
+
+    def hand_over(self, k: int) -> np.ndarray:
+        """The column, which is then freed as soon as its reader is done with it."""
+        column = self.columns[k]
+        self.columns[k] = None
+        return column
+
+
+def whole_lines(file: BinaryIO, size: int, lines: int = 1) -> bytes:
+    """At least so many bytes and lines, if there are, and ending outside quotation marks."""
+    pieces = [file.read(size), file.readline()]
+    if lines > 1:
+        pieces += [file.readline() for _ in range(lines - pieces[0].count(b"\n"))]
+    quotes = sum(piece.count(b'"') for piece in pieces if b'"' in piece)
+    for _ in range(20):
+        if quotes % 2 == 0:
+            break
+        pieces.append(file.readline())
+        quotes += pieces[-1].count(b'"')
+    return b"".join(pieces)
+
+
+@functools.cache
+def _exact() -> dict[str, Any]:
+    """Older versions of pandas lose the last digit unless asked not to."""
+    hard = (np.arange(1, 200) ** 0.5 / 1000).tolist()
+    read = pd.read_csv(io.StringIO("\n".join(map(repr, hard))), header=None)[0].tolist()
+    return {} if read == hard else {"float_precision": "round_trip"}
+
+
+class BulkParser:
+    """For lines like those of `shape`."""
+
+    def __init__(self, shape: Shape, delimiter: str, mark: str | None, missing: list[str]) -> None:
+        self._width = shape.width
+        self._delimiter = delimiter
+        self._mark = mark or _NO_MARK
+        self._gaps = _NAMED_GAPS | {"NaN", *missing}
+        self._text: dict[int, int] = {}  # the columns that are kept as text, and their room
+        self._joins_times = False
+        plain = re.compile(rf"\s*[-+]?\d*([{self._mark}]\d*)?([eE][-+]?\d+)?\s*")
+        for k, cells in enumerate(zip(*shape.sample, strict=True)):
+            odd = {cell for cell in cells if not plain.fullmatch(cell)}
+            self._gaps |= {cell for cell in odd if numbers.is_missing(cell)}
+            odd -= self._gaps
+            if len(odd) > (k in shape.numeric if odd else 0):
+                self._text[k] = max(len(cell.encode()) for cell in cells) + 2
+                self._joins_times |= delimiter == " " and any(" " in cell for cell in odd)
+
+    def pieces(self, raw: bytes) -> Iterator[Block | bytes]:
+        """Blocks, and the irregular lines between them."""
+        lines = raw.count(b"\n")
+        columns = self._parse(raw, lines)
+        if columns is not None:
+            yield Block(lines, columns)
+            return
+        if len(raw) < _SMALLEST_PIECE or lines < 4:
+            yield raw
+            return
+        file = io.BytesIO(raw)
+        for part in iter(functools.partial(whole_lines, file, len(raw) // 8), b""):
+            if len(part) == len(raw):
+                yield raw
+            else:
+                yield from self.pieces(part)
+
+    def _has_odd_lines(self, raw: bytes, lines: int) -> bool:
+        """Those that pandas would take for rows, but comments or titles are."""
+        if not raw.endswith(b"\n") or b"\0" in raw or raw.startswith((b"\n", b"\r")):
+            return True
+        if any(sign in raw for sign in (b"#", b"%", b"/")) and self._has_comment(raw):
+            return True
+        if self._width == 1 or self._delimiter == " ":
+            return b"\n\n" in raw or b"\r" in raw and b"\n\r" in raw
+        return b'"' not in raw and raw.count(self._delimiter.encode()) != lines * (self._width - 1)
+
+    def _has_comment(self, raw: bytes) -> bool:
+        if b"#" in raw:
+            self._gaps |= {cell.decode() for cell in set(re.findall(rb"#[A-Z/0]+[!?]", raw))}
+            return bool(_COMMENT.search(b"\n" + raw))
+        return raw.startswith((b"%", b"//")) or b"\n%" in raw or b"\n//" in raw
+
+    def _parse(self, raw: bytes, lines: int) -> list[np.ndarray] | None:
+        if self._has_odd_lines(raw, lines):
+            return None
+        if self._joins_times:
+            raw = _DATE_AND_TIME.sub(b"T", raw)
+        frame = self._frame(raw)
+        if frame is None or frame.shape != (lines, self._width):
+            return None
+        columns = [values.to_numpy() for _, values in frame.items()]
+        for k, room in self._text.items():
+            columns[k] = np.ascontiguousarray(columns[k], f"S{room}")
+            if columns[k].view(np.uint8)[room - 1 :: room].any():  # a cell was cut short
+                self._text[k] *= 2
+                return self._parse(raw, lines) if room < 1000 else None
+        return None if self._has_rows_without_values(columns) else columns
+
+    def _frame(self, raw: bytes) -> pd.DataFrame | None:
+        types: Any = float
+        gaps: Any = list(self._gaps)
+        if self._text:
+            types = dict.fromkeys(range(self._width), float)
+            types |= {k: f"S{room}" for k, room in self._text.items()}
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return pd.read_csv(
+                    io.BytesIO(raw),
+                    sep=r"\s+" if self._delimiter == " " else self._delimiter,
+                    header=None,
+                    dtype=types,
+                    na_values=gaps,
+                    keep_default_na=False,
+                    decimal=self._mark,
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                    low_memory=False,
+                    encoding_errors="replace",
+                    **_exact(),
+                )
+        except (ValueError, TypeError, OverflowError):
+            return None
+
+    def _has_rows_without_values(self, columns: list[np.ndarray]) -> bool:
+        """With no time either: a row of delimiters, or a title."""
+        if self._width == 1:
+            return False
+        rows = np.arange(len(columns[0]))
+        for k, column in enumerate(columns):
+            if k not in self._text and rows.size:
+                rows = rows[np.isnan(column if rows.size == column.size else column[rows])]
+        if 0 not in self._text:
+            return bool(rows.size)
+        if len(self._text) == self._width:
+            rows = rows[columns[-1] == b""]
+        return bool((columns[0][rows] == b"").any())
