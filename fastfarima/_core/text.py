@@ -71,7 +71,7 @@ def duration(seconds: float) -> str:
 
 
 def lenient(raw: bytes) -> str:
-    """As UTF-8, or else as Windows's code page: digits are the same in all, and only names differ."""
+    """As UTF-8, or else in Windows's code page: digits are the same in all of them."""
     try:
         return raw.decode()
     except UnicodeDecodeError:

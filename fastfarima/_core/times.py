@@ -14,8 +14,8 @@ from .spacing import spacing_of
 TIME_NAME = re.compile(
     r"((obs(ervation)?|trade|trading|unix|epoch|elapsed|local|utc|decimal|water|cal)[ _.]?)?"
     r"(t|times?|times?[ _]?tamp|time[ _]stamp|dates?|date[ _/]?time|years?|yr|month|day|hour|minute"
-    r"|week|quarter|period|frame|step|epoch|seconds|secs?|m?jd|(yy)?yymm(dd)?|yyyy|year[ _]?month|datenum"
-    r"|datum|zeit|jahr|fecha|año|ann[ée]e|anno|temps|tiempo)"
+    r"|week|quarter|period|frame|step|epoch|seconds|secs?|m?jd|(yy)?yymm(dd)?|yyyy"
+    r"|year[ _]?month|datenum|datum|zeit|jahr|fecha|año|ann[ée]e|anno|temps|tiempo)"
     r"( ?[(\[].*|[ _.](s|ms|us|ns|sec|min|h|utc|gmt|local))?",
     re.IGNORECASE,
 )

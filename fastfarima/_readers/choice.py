@@ -84,7 +84,7 @@ def only_column(table: Table, candidates: list[Column]) -> Column:
     varying = [column for column in candidates if not _is_constant(table, column)]
     if len(varying) == 1:
         warn(
-            f"{table.source}: {table.title(varying[0])} is taken, as the only one whose numbers vary",
+            f"{table.source}: {table.title(varying[0])} is taken, since no other varies",
             DataWarning,
         )
         return varying[0]

@@ -11,7 +11,7 @@ from .._tracks.track import stretches
 GAPS = ("keep", "error", "interpolate", "longest", "drop")
 _FILLER = re.compile(
     r"-9{2,}(\.9+)?|-9\.99+|9{4,}(\.9+)?|9{2,}\.9+|-(7{3,}|8{3,})(\.[78]+)?|-?3276[78]|-?327\.6[78]"
-    r"|65535|-?2\.14748\d*e\+09|-?(1|9\.9+\d*|3\.40\d*|1\.79\d*)e\+(20|3\d+)"
+    r"|65535|-?2\.14748\d*e\+09|-?(1|9\.9+\d*|3\.40\d*|1\.79\d*)e\+(20|3\d|308)"
 )
 _WEAK_FILLER = re.compile(r"99|999|-1|-9|0|9\.99+|-9\.9")  # these are often true values
 _SAMPLE = 20_000

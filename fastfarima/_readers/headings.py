@@ -122,9 +122,8 @@ def names_in(headings: list[Row], comments: list[Row], width: int) -> list[list[
     rows = [[cell.strip() for cell in cells] for _, cells in headings or comments[-1:]]
     rows = [cells for cells in rows if not _is_field_widths(cells)]
     whole = [cells[:width] for cells in rows if len(cells) >= width and not any(cells[width:])]
-    if not whole and headings and rows:
-        if len(rows[-1]) == width - 1 > 1:  # R's write.table has no name for its first column
-            whole = [["", *rows[-1]]]
+    if not whole and headings and rows and len(rows[-1]) == width - 1 > 1:
+        whole = [["", *rows[-1]]]  # R's write.table has no name for its first column
     # Of equally full rows, the last in a narrow table is below a title; the first in a wide one is
     # above units.
     return sorted(
@@ -144,6 +143,8 @@ def _resembles_data(cells: list[str], shape: Shape, is_below_names: bool) -> boo
     own = shape.values_in(cells)
     if shape.width > 1 and starts_with_digit(cells) and cells[0].strip() not in own:
         return True
+    if shape.dated:  # a row of data would have a date
+        return any(re.search(r"\d{2}\D+\d|\d{4}", cells[k]) for k in shape.dated) and is_below_names
     if is_below_names:
         is_units = shape.width > 1 and _UNITS_LABEL.fullmatch(cells[0]) or own[0][:1] in "(["
         is_units = is_units and any(own) or sum(map(shape.is_text, own)) > 2
@@ -156,14 +157,16 @@ def _resembles_data(cells: list[str], shape: Shape, is_below_names: bool) -> boo
 
 def warn_if_like_data(headings: list[Row], shape: Shape, source: str) -> None:
     """Below the names, or beside a date, a cell such as "about 3" is likelier a spoilt value."""
-    is_below_names = False
+    names_line = None
     for number, cells in headings:
         if len(cells) != shape.width or _is_field_widths(cells):
             continue
+        is_below_names = names_line == number - 1
         if _resembles_data(cells, shape, is_below_names):
             warn(
                 f"{source}, line {number} is taken as a heading; if it holds data, "
                 "remove the words from its numbers, or name them in `missing=`",
                 DataWarning,
             )
-        is_below_names = is_below_names or any(shape.values_in(cells))
+        if is_below_names or any(shape.values_in(cells)):
+            names_line = number

@@ -146,9 +146,10 @@ def _ask_for_a_group_first(
     table: Table, timeline: Timeline, candidates: list[Column], labels: dict[Column, Any]
 ) -> None:
     """A long table's numbered groups would be offered as values."""
-    if len(candidates) == 2 and not labels and timeline.times is not None:
-        if not timeline.times.is_unique and not has_several_tracks(table):
-            check_one_series(table, candidates, slice(None), timeline.times)
+    if len(candidates) != 2 or labels or timeline.times is None or timeline.times.is_unique:
+        return
+    if not has_several_tracks(table):
+        check_one_series(table, candidates, slice(None), timeline.times)
 
 
 def _times_within_rows(times: pd.Index | None, count: int) -> pd.Index | None:

@@ -7,8 +7,8 @@ from .columns import Column, Table
 # As trackpy, TrackMate, MOSAIC, Imaris, Fiji's manual tracking and others write them, likeliest
 # first. Case, spaces, underscores and units do not matter.
 _NAMES = {
-    "track": "particle trackid trajectory track trackn trackno tracknumber trajectoryid traj trajid "
-    "particleid tid parent cellid",
+    "track": "particle trackid trajectory track trackn trackno tracknumber trajectoryid "
+    "traj trajid particleid tid parent cellid",
     "frame": "frame frames framen frameno framenumber frameid frameindex timeindex slice slicen",
     "time": "t time positiont timepoint timestamp",
     **{

@@ -97,8 +97,8 @@ def _as_table(source: Any) -> Any:
     array = numeric("the array", source)
     if array.ndim not in (2, 3) or not 1 <= array.shape[-1] <= 3:
         raise InputError(
-            f"the array has the shape {array.shape}; pass (frames, axes) or (tracks, frames, axes), "
-            'or number its columns, as `columns={"frame": 0, "x": 1, "y": 2}`'
+            f"the array has the shape {array.shape}; pass (frames, axes) or (tracks, frames, axes),"
+            ' or number its columns, as `columns={"frame": 0, "x": 1, "y": 2}`'
         )
     track, frame = np.indices(array.shape[:-1] if array.ndim == 3 else (1, len(array)))
     positions = dict(zip(AXES, array.reshape(-1, array.shape[-1]).T, strict=False))
@@ -209,7 +209,7 @@ class _Spots:
             )
         if loose.any():
             warn(
-                f"{self.table.source}: {loose.sum():,} spot(s) belong to no track, and are left out",
+                f"{self.table.source}: {loose.sum():,} spot(s) in no track are left out",
                 DataWarning,
             )
         return rows[~loose]
@@ -228,11 +228,11 @@ class _Spots:
             return
         remedy = 'name the column of tracks with `columns={"track": NAME}`'
         if self.track:
-            remedy = 'to leave such tracks out, pass `duplicates="drop"`, or choose one film with `where=`'
+            remedy = 'pass `duplicates="drop"` to leave such tracks out, or `where=` for one film'
         row = int(repeats[0])
         raise InputError(
-            f"{self.table.source}, {self.table.place(row)}: track {self.names[self.codes[row]]} has "
-            f"a second spot in frame {self.frames[row]:.10g}, as when it splits; {remedy}"
+            f"{self.table.source}, {self.table.place(row)}: track {self.names[self.codes[row]]} "
+            f"has a second spot in frame {self.frames[row]:.10g}, as when it splits; {remedy}"
         )
 
     def _slots(self) -> np.ndarray:
@@ -246,7 +246,7 @@ class _Spots:
             found = frame_counts(steps[within])
             if found is None or np.median(found) > 3:
                 warn(
-                    f"{self.table.source} has uneven times, but its spots are taken as evenly spaced",
+                    f"{self.table.source} has uneven times, which are taken as evenly spaced",
                     DataWarning,
                 )
             else:

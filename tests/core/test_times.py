@@ -36,7 +36,7 @@ def test_a_spelling_gives_its_dates(times, spelling):
 def test_quarters_other_languages_and_short_years():
     assert parse_dates([["2020Q4", "Q1 2021"]], "x").month.tolist() == [10, 1]
     assert parse_dates([["3. März 2021", "4. Okt. 2021"]], "x").month.tolist() == [3, 10]
-    assert parse_dates(MONTHS.strftime("%b-%y"), "x").is_monotonic_increasing
+    assert parse_dates([MONTHS.strftime("%b-%y").tolist()], "x").is_monotonic_increasing
     assert parse_dates([["AA", "B2"]], "x") is None
 
 
