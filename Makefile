@@ -23,6 +23,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 bench: .venv/core .venv-bench/peers
+	$(BIN)/pip install -q --disable-pip-version-check py-spy
 	$(BIN)/python -m bench --peers .venv-bench/bin/python --write docs/performance.md
 
 figures: .venv/core

@@ -25,17 +25,13 @@ def main() -> None:
     parser.add_argument("--write", type=Path, metavar="PAGE.md")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     arguments = parser.parse_args()
-    us, them = Worker(sys.executable), Worker(arguments.peers)
-    try:
+    with Worker(sys.executable) as us, Worker(arguments.peers) as them:
         for section in arguments.only:
             table = SECTIONS[section](us, them)
             if arguments.write:
                 _fill(arguments.write, section, table)
             else:
                 print(table, end="\n\n")
-    finally:
-        us.close()
-        them.close()
 
 
 main()

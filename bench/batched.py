@@ -1,4 +1,4 @@
-"""The same work in batched NumPy, in blocks that fit the cache.
+"""The same work in NumPy, by the tests' plain versions, in blocks that fit the cache.
 
 `arfima`, `pvar` and `study` use the published algorithms. Their `_tuned` forms use fastfarima's,
 and so measure what compiling alone gains.
@@ -11,6 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
+
+from tests import naive
 
 from . import settings
 from .settings import ALPHA, BETA, HURST, MSD_LAGS, PVAR_LAG, D
@@ -37,27 +39,8 @@ def _in_blocks(generator: Function) -> Function:
     return blocked
 
 
-def _slope(scales: np.ndarray | list[int], curve: np.ndarray | list[np.ndarray]) -> np.ndarray:
-    centred = np.log(scales) - np.log(scales).mean()
-    return centred @ np.log(curve) / (centred @ centred)
-
-
-def _sums(x: np.ndarray) -> np.ndarray:
-    path = np.zeros((len(x), x.shape[1] + 1))
-    np.cumsum(x, axis=1, out=path[:, 1:])
-    return path
-
-
-def _squares(x: np.ndarray) -> np.ndarray:
-    return np.einsum("...i,...i", x, x)
-
-
 def _chambers(rows: int, n: int, beta: float = 0.0) -> np.ndarray:
-    v, w = _rng.uniform(-np.pi / 2, np.pi / 2, (rows, n)), _rng.standard_exponential((rows, n))
-    zeta = beta * np.tan(np.pi * ALPHA / 2)
-    t = ALPHA * v + np.arctan(zeta)
-    size = (np.cos(v - t) / w) ** (1 / ALPHA - 1) / np.cos(v) ** (1 / ALPHA)
-    return (1 + zeta**2) ** (0.5 / ALPHA) * np.sin(t) * size
+    return naive.stable_s1(_rng.random((rows, n)), _rng.random((rows, n)), ALPHA, beta)
 
 
 stable = _in_blocks(functools.partial(_chambers, beta=BETA))
@@ -83,14 +66,9 @@ def pareto(rows: int, n: int) -> np.ndarray:
     return np.expm1(exponential(rows, n) / 2.5)
 
 
-def _weights(d: float, terms: int) -> np.ndarray:
-    j = np.arange(1, terms)
-    return np.cumprod(np.append(1, (j - 1 + d) / j))
-
-
 @functools.cache
 def _response(d: float, terms: int, length: int) -> np.ndarray:
-    return fft.rfft(_weights(d, terms), length)
+    return fft.rfft(naive.binomial_weights(d, terms), length)
 
 
 @_in_blocks
@@ -105,7 +83,7 @@ def _far_factors(n: int) -> tuple[np.ndarray, np.ndarray]:
     """The blocks of the remote past, as a product of low rank."""
     ages = np.geomspace(_NEAR_PAST, 2000 * n, _FAR_DRAWS + 1)
     middles = (ages[1:] + ages[:-1])[:, None] / 2 + np.arange(n)
-    weights = _weights(D, 10**4)[-1] * (middles / 10**4) ** (D - 1)
+    weights = naive.binomial_weights(D, 10**4)[-1] * (middles / 10**4) ** (D - 1)
     weights *= np.diff(ages)[:, None] ** (1 / ALPHA)
     basis = np.linalg.eigh(weights @ weights.T)[1][:, -_FAR_RANK:]
     return basis, basis.T @ weights
@@ -113,8 +91,10 @@ def _far_factors(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 @_in_blocks
 def arfima_tuned(rows: int, n: int) -> np.ndarray:
-    count, (basis, shapes) = n + _NEAR_PAST, _far_factors(n)
-    length, z = fft.next_fast_len(n + count - 1, True), _chambers(rows, count + _FAR_DRAWS)
+    count = n + _NEAR_PAST
+    basis, shapes = _far_factors(n)
+    length = fft.next_fast_len(n + count - 1, True)
+    z = _chambers(rows, count + _FAR_DRAWS)
     spectrum = fft.rfft(z[:, :count], length) * _response(D, count, length)
     return fft.irfft(spectrum, length)[:, _NEAR_PAST:count] + z[:, count:] @ basis @ shapes
 
@@ -135,43 +115,34 @@ def fgn(rows: int, n: int) -> np.ndarray:
 
 @_by_blocks
 def fracdiff(x: np.ndarray) -> np.ndarray:
-    length = fft.next_fast_len(2 * (n := x.shape[1]) - 1, True)
+    n = x.shape[1]
+    length = fft.next_fast_len(2 * n - 1, True)
     return fft.irfft(fft.rfft(x, length) * _response(-D, n, length), length)[:, :n]
 
 
 @_by_blocks
 def msd(x: np.ndarray) -> np.ndarray:
-    path, lags = _sums(x), list(range(1, MSD_LAGS + 1))
-    curve = [_squares(path[:, k:] - path[:, :-k]) / (path.shape[1] - k) for k in lags]
-    return (_slope(lags, curve) - 1) / 2
+    lags = np.arange(1, MSD_LAGS + 1)
+    return (naive.slope(lags, naive.msd(naive.path_of(x), lags)) - 1) / 2
 
 
 @_by_blocks
 def rs(x: np.ndarray) -> np.ndarray:
-    sizes, curve = settings.rs_blocks(n := x.shape[1]), []
-    for size in sizes:
-        blocks = x[:, : n - n % size].reshape(len(x), -1, size)
-        blocks = blocks - blocks.mean(axis=2, keepdims=True)
-        ranges = np.ptp(blocks.cumsum(axis=2), axis=2)
-        curve.append((ranges / np.sqrt(_squares(blocks) / size)).mean(axis=1))
-    return _slope(sizes, curve) - 0.5
+    sizes = settings.rs_blocks(x.shape[1])
+    return naive.slope(sizes, [naive.rescaled_range(x, size) for size in sizes]) - 0.5
 
 
 @_by_blocks
 def mrs(x: np.ndarray) -> np.ndarray:
-    path, lags = _sums(x - x.mean(axis=1, keepdims=True)), settings.mrs_lags(x.shape[1])
-    curve = []
-    for w in np.add(lags, 1):
-        moving = path[:, w:] - path[:, :-w]
-        curve.append((_squares(moving) + _squares(path[:, :w]) + _squares(path[:, -w:])) / w)
-    return _slope(lags, curve) / 2
+    lags = settings.mrs_lags(x.shape[1])
+    return -naive.slope(lags, naive.lo_statistics(x, lags))
 
 
 @_by_blocks
 def firt(x: np.ndarray) -> np.ndarray:
-    path, scales = _sums(x), settings.firt_scales(x.shape[1])
-    logs = [np.log(abs(np.diff(path[:, ::scale], 3))).mean(axis=1) for scale in scales]
-    return _slope(scales, np.exp(logs))
+    path = naive.path_of(x)
+    scales = settings.firt_scales(x.shape[1])
+    return naive.slope(scales, [naive.firt_size(path, scale) for scale in scales])
 
 
 def _log_sizes(x: np.ndarray) -> list[np.ndarray]:
@@ -182,7 +153,8 @@ def _log_sizes(x: np.ndarray) -> list[np.ndarray]:
 @_by_blocks
 def pvar(x: np.ndarray) -> np.ndarray:
     """Over H = 0.01, ..., 0.99."""
-    (fine, coarse), grid = _log_sizes(x), np.arange(1, 100) / 100
+    fine, coarse = _log_sizes(x)
+    grid = np.arange(1, 100) / 100
     with np.errstate(all="ignore"):
         ratios = [np.exp(coarse / H).sum(axis=1) / np.exp(fine / H).sum(axis=1) for H in grid]
         return grid[np.nanargmin(abs(np.log(ratios)), axis=0)]
@@ -191,7 +163,8 @@ def pvar(x: np.ndarray) -> np.ndarray:
 @_by_blocks
 def pvar_tuned(x: np.ndarray) -> np.ndarray:
     """By four Newton steps."""
-    logs, p = _log_sizes(x), np.full(len(x), 1.5)
+    logs = _log_sizes(x)
+    p = np.full(len(x), 1.5)
     for _ in range(4):
         powers = [np.exp(p[:, None] * v) for v in logs]
         totals = [w.sum(axis=1) for w in powers]
@@ -200,17 +173,13 @@ def pvar_tuned(x: np.ndarray) -> np.ndarray:
     return 1 / p
 
 
-@_by_blocks
-def lag1(x: np.ndarray) -> np.ndarray:
-    x = x - x.mean(axis=1, keepdims=True)
-    r = np.einsum("ij,ij->i", x[:, 1:], x[:, :-1]) / _squares(x)
-    return r / (1 + r)
+lag1 = _by_blocks(naive.lag1)
 
 
 @_by_blocks
 def gph(x: np.ndarray) -> np.ndarray:
-    j = np.arange(1, settings.frequencies(x.shape[1], 0.5) + 1)
-    return -_slope(np.sin(np.pi * j / x.shape[1]), abs(fft.rfft(x)[:, j]).T)
+    angles, power = naive.periodogram(x, settings.frequencies(x.shape[1], 0.5))
+    return -naive.slope(np.sin(angles / 2), power.T) / 2
 
 
 def _study(simulate: Function, index: Function, rows: int, n: int) -> np.ndarray:
@@ -218,8 +187,9 @@ def _study(simulate: Function, index: Function, rows: int, n: int) -> np.ndarray
         x = simulate(count, n)
         return np.transpose([msd(x), index(x), rs(x)])
 
+    estimates = _in_blocks(block)(rows, n).T
     with tempfile.TemporaryFile() as file:
-        np.save(file, estimates := _in_blocks(block)(rows, n).T)
+        np.save(file, estimates)
         os.fsync(file.fileno())
     return estimates
 

@@ -8,24 +8,23 @@ from typing import Any
 from unittest import mock
 
 import fastfarima as ff
-from fastfarima._compute.fft import Plans
+from fastfarima._compute.fft_convolution import Convolution
 from fastfarima._estimators import msd, pvar, rescaled_range
 from fastfarima._processes.moving_average import MovingAverage
 from fastfarima._study.compute import Computer
 
 from . import ours
 
-FFTS, REST = "FFTs", "storage and scheduling"
+REST = "storage and scheduling"
 # A stage's time leaves out that of the stages within it.
 _STAGES = [
     ("stable draws", ff.Stable, "_fill"),
-    (FFTS, Plans, "forward"),
-    (FFTS, Plans, "backward"),
-    ("passes around the FFTs, and the remote past", MovingAverage, "fill"),
+    ("convolution", Convolution, "apply"),
+    ("the remote past, but for its draws", MovingAverage, "fill"),
     ("MSD", msd, "msd_of_increments"),
-    ("p-variation", pvar.kernels, "pvar_index"),
+    ("p-variation", pvar, "fill_index"),
     ("R/S", rescaled_range, "fill_rescaled_range"),
-    ("screening, regressions and Python", Computer, "compute"),
+    ("screening, regressions, tables and Python", Computer, "compute"),
 ]
 
 
@@ -35,7 +34,8 @@ def _clocked() -> Iterator[dict[str, float]]:
 
     def clock(stage: str, function: Any) -> Any:
         def timed(*arguments: Any) -> Any:
-            began, counted = time.perf_counter(), seconds[""]
+            began = time.perf_counter()
+            counted = seconds[""]
             result = function(*arguments)
             own = time.perf_counter() - began - (seconds[""] - counted)
             seconds[stage] += own

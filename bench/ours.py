@@ -73,3 +73,7 @@ def study(rows: int, n: int, threads: int = 1) -> np.ndarray:
 def goodness(x: np.ndarray) -> np.ndarray:
     found = ff.goodness_of_fit(x[0], "stable", replicates=1000, threads=1)
     return np.array([found.law.tail_index, found.p_values["anderson_darling"]])
+
+
+def location() -> Path:
+    return Path(ff.__file__).resolve()

@@ -15,7 +15,7 @@ from .worker import Worker
 Check = Callable[[np.ndarray, np.ndarray], bool]
 NUMPY, TUNED = "NumPy", "NumPy, our algorithms"
 FASTEST = "the fastest peer"
-# Any other kernel's target is 3 times the fastest peer.
+# Any other kernel's target is 3 times the fastest peer, but for an FFT and little else.
 _TARGETS: dict[str, dict[str, float]] = {
     "study": {NUMPY: 25},
     "stable": {FASTEST: 7, "diffusionx": 5, "SciPy": 15},
@@ -24,7 +24,8 @@ _TARGETS: dict[str, dict[str, float]] = {
     "lfsn": {"stabpy": 6},
     "msd": {NUMPY: 6},
     "dfa": {"antropy": 4},
-    "gph": {FASTEST: 3, "tsecon": 3},
+    "gph": {FASTEST: 1, "tsecon": 3},
+    "fracdiff": {FASTEST: 1},
     "whittle": {"whittlehurst": 20},
     "whittle_arma": {"stabpy": 40},
     "goodness": {"stabpy": 20},
@@ -34,6 +35,7 @@ _KNOWN_WRONG = {("stable", "diffusionx")}
 # So are these on the shortest series, where their definitions part from ours by O(1 / n).
 _DIFFER_WHEN_SHORT = {"MFDFA", "whittlehurst", "stabpy"}
 _FAR_BEHIND = 4
+_LONG_SECONDS = 5  # a peer that takes longer is timed once
 # The published grid search for p-variation lands on a far root for about one long path in
 # fifteen, so a study is checked on the median of several.
 _LEAST_CHECKED_PATHS = 9
@@ -170,7 +172,9 @@ def run(
         ours, theirs, checked = (rows, n), (their_rows, n), (checked_rows, n)
     else:
         ours = theirs = checked = (race.source.simulate(n, rows, rng=1),)
-    expected, first, timings = us.call(f"bench.ours.{race.work}", *ours)[0], {}, []
+    expected = us.call(f"bench.ours.{race.work}", *ours)[0]
+    first = {}
+    timings = []
     for peer in [peer for peer in race.peers if not (published_only and peer == TUNED)]:
         result, seconds = them.call(_function(race.work, peer), *checked)
         first[peer] = seconds * their_rows / checked_rows
@@ -178,7 +182,10 @@ def run(
         short = race.source is not None and n <= 100 and peer in _DIFFER_WHEN_SHORT
         if not (timings[-1].agrees or short or (race.work, peer) in _KNOWN_WRONG):
             raise SystemExit(f"{peer} and fastfarima disagree on {race.title} at n = {n}")
-    for _ in range(1 if min(first.values()) > 5 else rounds):
+    if min(first.values()) > _LONG_SECONDS:
+        own = us.time(f"bench.ours.{race.work}", *ours) / rows
+        return [Timing(t.peer, [own], [first[t.peer] / their_rows], t.agrees) for t in timings]
+    for _ in range(rounds):
         own = us.time(f"bench.ours.{race.work}", *ours) / rows
         for timing in timings:
             timing.ours.append(own)

@@ -1,6 +1,7 @@
 """Whole commands and calls: threads, memory, growth and start-up."""
 
 import os
+import signal
 import statistics
 import subprocess
 import sys
@@ -18,7 +19,8 @@ from . import ours
 from .settings import HURST
 from .worker import ROOT
 
-_ROUNDS = 9
+_ROUNDS = 7
+_SAMPLES_A_SECOND = 250
 _COMMAND = (sys.executable, "-m", "fastfarima")
 # A child's peak memory starts from its parent's, so a small process stands between.
 _METER = """import resource, subprocess, sys, time
@@ -65,19 +67,49 @@ def _speed_up(call: Callable[[int], Any]) -> float:
 
 
 def threads() -> Iterator[Figure]:
-    calls: dict[str, tuple[Callable[[int], Any], float | None]] = {
-        "a study of 100,000 paths, n = 1000": (lambda t: ours.study(100_000, 1000, t), 1.8),
-        "one stable ARFIMA path, n = 10⁷": (lambda t: ours.MODEL.simulate(10**7, threads=t), None),
-        "one fGn path, n = 10⁷": (lambda t: ff.FGN(HURST).simulate(10**7, threads=t), None),
+    x = ours.MODEL.simulate(10**7, rng=1)
+
+    def estimate(count: int) -> None:
+        for method in ("msd", "pvar", "rs"):
+            ff.estimate(x, method, threads=count)
+
+    calls: dict[str, Callable[[int], Any]] = {
+        "one stable ARFIMA path, n = 10⁷": lambda count: ours.MODEL.simulate(10**7, threads=count),
+        "one fGn path, n = 10⁷": lambda count: ff.FGN(HURST).simulate(10**7, threads=count),
+        "MSD, p-variation and R/S of one such path": estimate,
+        "a study of 200,000 paths, n = 1000": lambda count: ours.study(200_000, 1000, count),
     }
-    for what, (call, least) in calls.items():
-        yield Figure(f"two threads against one: {what}", _speed_up(call), "×", least)
+    for what, call in calls.items():
+        yield Figure(f"two threads against one: {what}", _speed_up(call), "×")
     with ProcessPoolExecutor(2) as pool:
 
         def apart(count: int) -> None:
-            list(pool.map(ours.study, [100_000 // count] * count, [1000] * count))
+            list(pool.map(ours.study, [200_000 // count] * count, [1000] * count))
 
         yield Figure("two processes against one, sharing that study", _speed_up(apart), "×")
+
+
+def _share_under_gil(n: int, record: Path) -> float | None:
+    """None if py-spy may not attach here."""
+    ours.study(10**7 // n, n)
+    words = ["record", "--gil", "--nonblocking", "--format", "raw", "--output", str(record)]
+    words += ["--rate", str(_SAMPLES_A_SECOND), "--pid", str(os.getpid())]
+    spy = subprocess.Popen([Path(sys.executable).with_name("py-spy"), *words], stdout=sys.stderr)
+    time.sleep(1)  # for it to attach
+    seconds = _seconds(lambda: ours.study(10**9 // n, n))
+    spy.send_signal(signal.SIGINT)
+    if spy.wait():
+        return None
+    samples = sum(int(line.rpartition(" ")[2]) for line in record.read_text().splitlines())
+    return samples / _SAMPLES_A_SECOND / seconds
+
+
+def gil() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        for n in (100, 1000, 10**6):
+            share = _share_under_gil(n, Path(folder, "samples"))
+            if share is not None:
+                yield Figure(f"a study's time under the GIL, n = {n:,}", 100 * share, "%", most=1.5)
 
 
 def _study_file(folder: str, n: int, replicates: int) -> tuple[Path, Path]:
@@ -108,14 +140,6 @@ def large_studies() -> Iterator[Figure]:
         yield Figure(
             "those four commands, 10⁷ paths against 10⁶", totals[1] / totals[0], "×", most=11
         )
-
-
-def analysis() -> Iterator[Figure]:
-    x = ours.MODEL.simulate(100_000, rng=1)
-    ff.analyze(x[:2000])
-    short, long = (_seconds(lambda n=n: ff.analyze(x[:n])) for n in (10_000, 100_000))  # type: ignore[misc]
-    yield Figure("`analyze`, n = 10,000, stable noise", short, "s")
-    yield Figure("`analyze`, n = 100,000 against 10,000", long / short, "×", most=15)
 
 
 def start_up() -> Iterator[Figure]:

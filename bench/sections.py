@@ -3,45 +3,26 @@
 import os
 import statistics
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from fastfarima._core.text import duration
 from fastfarima._study.provenance import this_build
 
-from . import breakdown, races, scaling
-from .worker import Worker
+from . import races, release, scaling
+from .markdown import against, number, ratio, table
+from .settings import LENGTHS
+from .worker import AVX2, Worker, instruction_sets
 
 ROUNDS = 5
-_LENGTHS = 100, 60_000, 10**6
-_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = []
-    for row in (heads, ["---"] * len(heads)):
-        lines.append(f"| {' | '.join(row)} |")
-    for row in rows:
-        lines.append(f"| {' | '.join(row)} |")
-        print(lines[-1], file=sys.stderr, flush=True)
-    return "\n".join(lines)
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 3 else f"{value:.2f}"
-
-
-def _ratio(value: float) -> str:
-    return _number(value) if value >= 1 else f"**{_number(value)}, slower**"
-
-
-def _target(text: str, met: bool) -> str:
-    return text if met else f"**{text}, missed**"
+Section = Callable[[Worker, Worker], str]
+_AREAS = "merging", "summaries", "tracks"  # modules that each have a `section`
 
 
 def machine(us: Worker, them: Worker) -> str:
     build = this_build()
+    sets = " and ".join(instruction_sets())
     return (
-        f"- Hardware: {build['cpu']}, {os.cpu_count()} cores, {build['platform']}.\n"
+        f"- Hardware: {build['cpu']}, {os.cpu_count()} cores, {sets}, {build['platform']}.\n"
         f"- Ours: {build['versions']}.\n"
         f"- Peers: {them.call('bench.peers.versions')[0]}."
     )
@@ -57,64 +38,86 @@ def peers(us: Worker, them: Worker) -> str:
                     "" if k else race.title,
                     "" if k else duration(statistics.median(timing.ours)),
                     timing.peer + " †" * (not timing.agrees),
-                    _ratio(timing.ratio),
-                    f"{_number(min(timing.ratios))} to {_number(max(timing.ratios))}",
-                    _target(f"{target:g}", timing.ratio >= target) if target else "",
+                    ratio(timing.ratio),
+                    f"{number(min(timing.ratios))} to {number(max(timing.ratios))}",
+                    against(f"{target:g}", timing.ratio >= target) if target else "",
                 )
 
-    return _table(["Work", "Our time", "Peer", "Ratio", "Spread", "Target"], rows())
+    return table(["Work", "Our time", "Peer", "Ratio", "Spread", "Target"], rows())
 
 
 def lengths(us: Worker, them: Worker) -> str:
-    avx2 = Worker(sys.executable, **_AVX2)
+    others = [n for n in LENGTHS if n != 1000]
+    has_both = len(instruction_sets()) > 1
 
     def lead(race: races.Race, n: int, side: Worker) -> str:
-        if n != race.n and n > race.longest:
-            return ""
         timings = races.run(race, n, side, them, 3, published_only=True)
         fastest = min(timings, key=lambda timing: timing.ratio)
-        return _ratio(fastest.ratio) + " †" * (not fastest.agrees)
+        return ratio(fastest.ratio) + " †" * (not fastest.agrees)
 
-    rows = (
-        [race.title, *(lead(race, n, us) for n in _LENGTHS), lead(race, race.n, avx2)]
-        for race in races.RACES
-    )
-    try:
-        return _table(["Work", *(f"n = {n:,}" for n in _LENGTHS), "AVX2 only"], rows)
-    finally:
-        avx2.close()
+    def row(race: races.Race, held: Worker) -> Sequence[str]:
+        cells = [lead(race, n, us) if n <= race.longest else "" for n in others]
+        if has_both:
+            cells.append(lead(race, race.n, held))
+        return [race.title, *cells]
+
+    heads = ["Work", *(f"n = {n:,}" for n in others), *["AVX2 only"] * has_both]
+    with Worker(sys.executable, **AVX2) as held:
+        return table(heads, (row(race, held) for race in races.RACES if race.longest or has_both))
+
+
+def transforms(us: Worker, them: Worker) -> str:
+    def cell(work: str, n: int) -> str:
+        value = statistics.median(us.call("bench.transforms.ratios", work, n)[0])
+        return number(value) if work != "study" else against(number(value), value <= 3)
+
+    works = {
+        "study": "whole study (at most 3)",
+        "fgn": "fGn",
+        "fracdiff": "fractional differencing",
+        "gph": "GPH",
+        "local_whittle": "local Whittle",
+    }
+    rows = ([title, *(cell(work, n) for n in LENGTHS)] for work, title in works.items())
+    return table(["Work", *(f"n = {n:,}" for n in LENGTHS)], rows)
 
 
 def stages(us: Worker, them: Worker) -> str:
-    lengths = sorted([1000, *_LENGTHS])
-    costs = [us.call("bench.breakdown.stages", 3 * 10**8 // n, n)[0] for n in lengths]
-    totals = [sum(cost.values()) for cost in costs]
-    columns = list(zip(lengths, costs, totals, strict=True))
+    costs = [us.call("bench.breakdown.stages", 3 * 10**8 // n, n)[0] for n in LENGTHS]
     rows = [
-        [stage, *(f"{cost[stage] / total:.1%}" for _, cost, total in columns)] for stage in costs[0]
+        [stage, *(f"{cost[stage] / sum(cost.values()):.1%}" for cost in costs)]
+        for stage in costs[0]
     ]
-    rows += [
-        ["**time a path**", *map(duration, totals)],
-        ["**time a value**", *(f"{1e9 * total / n:.1f} ns" for n, _, total in columns)],
-        [
-            "**time over that of the FFTs**",
-            *(_number(t / c[breakdown.FFTS]) for _, c, t in columns),
-        ],
-    ]
-    return _table(["Stage", *(f"n = {n:,}" for n in lengths)], rows)
+    return table(["Stage", *(f"n = {n:,}" for n in LENGTHS)], rows)
 
 
 def growth(us: Worker, them: Worker) -> str:
     def row(figure: scaling.Figure) -> Sequence[str]:
         target = ""
         if figure.least:
-            target = _target(f"at least {figure.least:g}", figure.value >= figure.least)
+            target = against(f"at least {figure.least:g}", figure.value >= figure.least)
         if figure.most:
-            target = _target(f"at most {figure.most:g}", figure.value <= figure.most)
-        return figure.what, f"{_number(figure.value)} {figure.unit}", target
+            target = against(f"at most {figure.most:g}", figure.value <= figure.most)
+        return figure.what, f"{number(figure.value)} {figure.unit}", target
 
-    groups = scaling.threads, scaling.large_studies, scaling.analysis, scaling.start_up
-    return _table(["Measure", "Figure", "Target"], (row(f) for group in groups for f in group()))
+    groups = scaling.threads, scaling.gil, scaling.large_studies, scaling.start_up
+    figures = (figure for group in groups for figure in group())
+    return table(["Measure", "Figure", "Target"], map(row, figures))
 
 
-SECTIONS = {section.__name__: section for section in (machine, peers, lengths, stages, growth)}
+def _in_own_process(area: str) -> Section:
+    def section(us: Worker, them: Worker) -> str:
+        with Worker(sys.executable) as worker:
+            text = worker.call(f"bench.{area}.section")[0].strip()
+        print(text, file=sys.stderr, flush=True)
+        return text
+
+    return section
+
+
+SECTIONS: dict[str, Section] = {
+    "machine": machine,
+    "release": lambda us, them: release.comparison(),
+    **{section.__name__: section for section in (peers, lengths, transforms, stages, growth)},
+    **{area: _in_own_process(area) for area in _AREAS},
+}

@@ -1,7 +1,13 @@
 """The work that every contender is given."""
 
-ALPHA, BETA, D, HURST, MESH = 1.8, 0.5, 0.2, 0.7, 64
-MSD_LAGS, PVAR_LAG = 10, 8
+ALPHA = 1.8
+BETA = 0.5
+D = 0.2
+HURST = 0.7
+MESH = 64
+MSD_LAGS = 10
+PVAR_LAG = 8
+LENGTHS = 100, 1000, 60_000, 10**6
 
 
 def doublings(first: int, limit: float) -> list[int]:

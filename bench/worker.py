@@ -8,20 +8,31 @@ import sys
 import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 ROOT = Path(__file__).resolve().parent.parent
 ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in ("RAYON", "OMP", "OPENBLAS", "MKL", "NUMBA")}
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 _LEAST_SECONDS = 0.1
 
 
+def instruction_sets() -> dict[str, dict[str, str]]:
+    """Those that this CPU can show, each with the variables that hold our kernels to it."""
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features()
+    if features.get("avx512f"):
+        return {"AVX-512": {}, "AVX2": AVX2}
+    return {"AVX2" if features.get("avx2") else binding.get_host_cpu_name(): {}}
+
+
 class Worker:
-    def __init__(self, python: str, **variables: str) -> None:
+    def __init__(self, python: str, root: Path = ROOT, **variables: str) -> None:
         self._process = subprocess.Popen(
             [os.path.abspath(python), "-m", "bench.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            cwd=ROOT,
+            cwd=root,
             env=os.environ | ONE_THREAD | variables,
         )
 
@@ -39,19 +50,25 @@ class Worker:
         """The least seconds of a call, among those that fit in a tenth of a second."""
         return self._ask(function, arguments, False)[1]
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         self._process.communicate()
 
 
 def _serve() -> None:
-    replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    replies = sys.stdout.buffer
+    sys.stdout = sys.stderr
     warnings.simplefilter("ignore")
     while sys.stdin.buffer.peek(1):
         path, arguments, once = pickle.load(sys.stdin.buffer)
         module, _, name = path.rpartition(".")
-        function, times = getattr(importlib.import_module(module), name), list[float]()
+        function = getattr(importlib.import_module(module), name)
+        times: list[float] = []
         while not times or (not once and sum(times) < _LEAST_SECONDS):
-            result, began = None, time.perf_counter()  # frees the last result for reuse
+            result = None  # frees the last result for reuse
+            began = time.perf_counter()
             result = function(*arguments)
             times.append(time.perf_counter() - began)
         pickle.dump((result if once else None, min(times)), replies)

@@ -7,6 +7,7 @@ are smooth in log(t + past), so a polynomial in that variable carries their sum 
 Other noise takes the same way with its limit law, or through `BlockSums` if it is far from that.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -129,6 +130,10 @@ def _interpolate(values: np.ndarray, angles: np.ndarray) -> np.ndarray:
     series = np.zeros_like(values)
     for degree in range(angles.size):
         chebyshev = (values * np.cos(degree * angles)).mean(axis=1) * (2 if degree else 1)
-        powers = np.polynomial.chebyshev.cheb2poly([0] * degree + [1])
-        series[:, : degree + 1] += np.outer(chebyshev, powers)
+        series[:, : degree + 1] += np.outer(chebyshev, _chebyshev_powers(degree))
     return series
+
+
+@functools.cache
+def _chebyshev_powers(degree: int) -> np.ndarray:
+    return np.polynomial.chebyshev.cheb2poly([0] * degree + [1])

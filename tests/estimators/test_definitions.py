@@ -71,6 +71,12 @@ def test_rescaled_range_survives_outliers_and_constant_stretches(n):
     np.testing.assert_allclose(ff.rescaled_range(x, [16, 50, 128]), expected, rtol=1e-9)
 
 
+def test_moving_sums_give_bartletts_variance():
+    y = naive.centred(X[0, :300])
+    variance = y @ y + 2 * sum((1 - i / 8) * (y[i:] @ y[:-i]) for i in range(1, 8))
+    assert naive.lo_statistic(y, 7) == pytest.approx(np.ptp(y.cumsum()) / np.sqrt(variance))
+
+
 def test_a_series_rescaled_range_does_not_depend_on_its_lane():
     rows = np.resize(X, (19, 101))
     rows[3, 7] = np.nan
@@ -82,7 +88,8 @@ def test_a_series_rescaled_range_does_not_depend_on_its_lane():
 @given(lengths, st.sampled_from([(1, -3, 3, -1), (1, -1), (1, -2, 1)]))
 def test_firt(n, taps):
     x, scales = X[0, :n] + 1, [1, 3, 8, 20]
-    expected = naive.slope(scales, [naive.firt_size(x, scale, taps) for scale in scales])
+    sizes = [naive.firt_size(naive.path_of(x), scale, len(taps) - 1) for scale in scales]
+    expected = naive.slope(scales, sizes)
     assert estimated(x, "firt", scales=scales, filter=taps) == pytest.approx(expected, abs=1e-9)
 
 
@@ -103,8 +110,7 @@ def test_wavelet_lag1_and_spectral_slope(n):
     assert estimated(x, "wavelet", octaves=(2, 5), moments=2) == pytest.approx(
         naive.wavelet_index(x, 2, 5), abs=1e-10
     )
-    y = x - x.mean()
-    assert estimated(x, "lag1") == pytest.approx(1 / (1 + (y @ y) / (y[1:] @ y[:-1])))
+    assert estimated(x, "lag1") == pytest.approx(naive.lag1(x))
     assert estimated(x, "spectral_slope", m=30) == pytest.approx(
         -naive.slope(*naive.periodogram(x, 30)) / 2
     )

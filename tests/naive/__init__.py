@@ -1,8 +1,11 @@
-"""Slow, plain versions of the kernels, written from the definitions. They share no code with
-them."""
+"""Plain NumPy versions of the kernels, for the tests and the benchmarks.
+
+They are written from the definitions, and share no code with the product. Those that the
+benchmarks time also take a batch, with time along the last axis.
+"""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import fft, optimize, special
 
 
 def philox(counter, key):
@@ -16,26 +19,43 @@ def philox(counter, key):
 
 def stable_s1(u, w, alpha, beta, lib=np):
     """Weron's (1996) form of the Chambers-Mallows-Stuck formula; `lib` may be mpmath."""
-    v, e, half_pi = lib.pi * (u - 0.5), -lib.log(w), lib.pi / 2
+    half_pi = lib.pi / 2
+    angle = lib.pi * (u - 0.5)
+    wait = -lib.log(w)
     if alpha == 1:
-        arm = half_pi + beta * v
-        return (arm * lib.tan(v) - beta * lib.log(half_pi * e * lib.cos(v) / arm)) / half_pi
+        arm = half_pi + beta * angle
+        drift = beta * lib.log(half_pi * wait * lib.cos(angle) / arm)
+        return (arm * lib.tan(angle) - drift) / half_pi
     zeta = beta * lib.tan(half_pi * alpha)
-    t = alpha * v + lib.atan(zeta)
-    tail = (lib.cos(v - t) / e) ** ((1 - alpha) / alpha)
-    return (1 + zeta**2) ** (1 / (2 * alpha)) * lib.sin(t) / lib.cos(v) ** (1 / alpha) * tail
+    turned = alpha * angle + lib.atan(zeta)
+    tail = (lib.cos(angle - turned) / wait) ** ((1 - alpha) / alpha)
+    norm = (1 + zeta**2) ** (1 / (2 * alpha))
+    return norm * lib.sin(turned) / lib.cos(angle) ** (1 / alpha) * tail
 
 
 def slope(x, y):
-    return np.polyfit(np.log(x), np.log(y), 1)[0]
+    """On log axes, along the first axis of y."""
+    centred = np.log(x) - np.log(x).mean()
+    return centred @ np.log(y) / (centred @ centred)
+
+
+def squares(x):
+    return np.einsum("...i,...i", x, x)
+
+
+def centred(x):
+    return x - x.mean(axis=-1, keepdims=True)
 
 
 def path_of(x):
-    return np.append(0, np.cumsum(x))
+    path = np.zeros((*np.shape(x)[:-1], np.shape(x)[-1] + 1))
+    np.cumsum(x, axis=-1, out=path[..., 1:])
+    return path
 
 
 def msd(path, lags):
-    return np.array([np.mean((path[lag:] - path[:-lag]) ** 2) for lag in lags])
+    n = path.shape[-1]
+    return np.array([squares(path[..., lag:] - path[..., :-lag]) / (n - lag) for lag in lags])
 
 
 def p_variation(path, p, lag):
@@ -51,31 +71,47 @@ def pvar_index(x, lag=8):
 
     grid = np.geomspace(1, 100, 300)
     above = next((k for k, p in enumerate(grid) if gap(p) > 0), None)
-    return (
-        np.nan
-        if above is None
-        else 1 / optimize.brentq(gap, grid[above - 1], grid[above], xtol=1e-14)
-    )
+    if above is None:
+        return np.nan
+    return 1 / optimize.brentq(gap, grid[above - 1], grid[above], xtol=1e-14)
 
 
 def blocks_of(x, size):
-    return x[: x.size // size * size].reshape(-1, size)
+    return x[..., : x.shape[-1] // size * size].reshape(*x.shape[:-1], -1, size)
 
 
 def rescaled_range(x, size):
-    return np.mean(
-        [np.ptp(np.cumsum(b - b.mean())) / b.std() for b in blocks_of(x, size) if np.ptp(b) > 0]
-    )
+    blocks = blocks_of(x, size)
+    blocks = centred(blocks - blocks[..., :1])
+    deviations = np.sqrt(squares(blocks) / size)
+    with np.errstate(invalid="ignore"):
+        ratios = np.ptp(blocks.cumsum(axis=-1), axis=-1) / deviations
+    return ratios.mean(axis=-1, where=deviations > 0)
 
 
-def lo_statistic(x, q):
-    y = x - x.mean()
-    variance = y @ y + 2 * sum((1 - i / (q + 1)) * (y[i:] @ y[:-i]) for i in range(1, q + 1))
-    return np.ptp(np.cumsum(y)) / np.sqrt(variance)
+def lo_statistics(x, lags):
+    """Bartlett's sum of autocovariances is the mean square of the moving sums, padded with 0."""
+    path = path_of(centred(x))
+    variances = []
+    for width in np.add(lags, 1):
+        inside = squares(path[..., width:] - path[..., :-width])
+        ends = squares(path[..., :width]) + squares(path[..., -width:])
+        variances.append((inside + ends) / width)
+    return np.ptp(path, axis=-1) / np.sqrt(variances)
 
 
-def firt_size(x, scale, taps=(1, -3, 3, -1)):
-    return np.exp(np.log(abs(np.correlate(path_of(x)[::scale], taps))).mean())
+def lo_statistic(x, lag):
+    return lo_statistics(x, [lag])[0]
+
+
+def firt_size(path, scale, order=3):
+    return np.exp(np.log(abs(np.diff(path[..., ::scale], order))).mean(axis=-1))
+
+
+def lag1(x):
+    y = centred(x)
+    correlation = np.einsum("...i,...i", y[..., 1:], y[..., :-1]) / squares(y)
+    return correlation / (1 + correlation)
 
 
 def fluctuation(x, size, order=1, pooled=False, average=np.mean):
@@ -86,8 +122,9 @@ def fluctuation(x, size, order=1, pooled=False, average=np.mean):
 
 
 def periodogram(x, m=None):
-    j = np.arange(1, ((x.size - 1) // 2 if m is None else m) + 1)
-    return 2 * np.pi * j / x.size, abs(np.fft.fft(x)[j]) ** 2
+    n = x.shape[-1]
+    j = np.arange(1, ((n - 1) // 2 if m is None else m) + 1)
+    return 2 * np.pi * j / n, abs(fft.rfft(x)[..., j]) ** 2
 
 
 def whittle_criterion(x, d, ar=(), ma=(), debias=False):
