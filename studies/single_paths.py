@@ -11,17 +11,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fastfarima as ff
-from fastfarima._core.figures import INK, MARKERS, panels, save, title
+from fastfarima._core.figures import INK, panels, save, title
 
 N, SEED = 1024, 2012
 LAGS = np.arange(1, 11)
+MEMORIES = -0.43, 0.03, 0.43
+TRUNCATION = 1049
 STABLE_MOTION = ff.LFSN(H=0.4, alpha=1.85)
 
 
 def stable_arfima() -> Figure:
     figure, axes = panels(6, 2, width=4.5, height=1.9)
-    for d, left, right in zip((-0.43, 0.03, 0.43), axes[::2], axes[1::2], strict=True):
-        x = ff.ARFIMA(d, noise=ff.Stable(1.8)).simulate(1000, rng=SEED)
+    candidates = ff.Stable(1.8).sample((21, 999 + TRUNCATION), rng=SEED)
+    innovations = candidates[abs(candidates).max(axis=1).argmin()]  # no jump hides the rest
+    for d, left, right in zip(MEMORIES, axes[::2], axes[1::2], strict=True):
+        x = ff.fracdiff(innovations, -d, truncation=TRUNCATION, center="none")
         left.plot(x, linewidth=0.6)
         right.plot(ff.to_path(x), linewidth=0.9)
         title(left, f"1.8-stable ARFIMA(0, {d}, 0)")
@@ -31,27 +35,51 @@ def stable_arfima() -> Figure:
 
 def firt(x: np.ndarray, heading: str) -> Figure:
     figure, (ax,) = panels(1, 1, width=4.5, height=3.2)
-    title(ff.estimate(x, "firt").plot(ax), heading)
+    path = ff.to_path(x)
+    scales = 2 ** np.arange(9)
+    sizes = np.array([np.log(abs(np.diff(path[::scale], 3))).mean() for scale in scales])
+    used = scales <= x.size / 30
+    line = np.polyfit(np.log(scales[used]), sizes[used], 1)
+    ax.semilogx(scales[used], sizes[used], "o", base=2)
+    ax.plot(scales[~used], sizes[~used], "x", color=INK)
+    label = f"H = {line[0]:.2f}"
+    ax.plot(scales, np.polyval(line, np.log(scales)), color=INK, linewidth=1, label=label)
+    ax.set(xlabel="scale n", ylabel="$d_{FIRT}(n)$")
+    ax.legend(frameon=False)
+    title(ax, heading)
     return figure
 
 
-def variations(model: ff.Process) -> Figure:
+def original_firt() -> Figure:
+    x = STABLE_MOTION.simulate(N, rng=SEED)
+    return firt(x, "fractional stable motion, H = 0.4, alpha = 1.85")
+
+
+def shuffled_firt() -> Figure:
+    x = np.random.default_rng(SEED).permutation(STABLE_MOTION.simulate(N, rng=SEED))
+    return firt(x, "shuffled: 1/alpha = 0.54")
+
+
+def variations(model: ff.FGN | ff.LFSN) -> Figure:
     figure, axes = panels(9, 3, width=2.6, height=1.9)
     path = ff.to_path(model.simulate(N, rng=SEED))
     for H, ax in zip(np.arange(1, 10) / 10, axes, strict=True):
         ax.plot(LAGS, ff.p_variation(path, 1 / H, LAGS), marker="o", markersize=3, linewidth=1)
         ax.set_xlabel("lag")
-        title(ax, f"1/H-variation, H = {H:g}")
-    figure.suptitle(repr(model), fontsize=9)
+        title(ax, f"H = {H:g}")
+    motion = "stable" if isinstance(model, ff.LFSN) else "Brownian"
+    figure.suptitle(f"1/H-variation of fractional {motion} motion with H = {model.H}", fontsize=10)
     return figure
 
 
 def variation_gap() -> Figure:
     figure, (ax,) = panels(1, 1, width=4.5, height=3.2)
-    x, indices = ff.FGN(H=0.65).simulate(1000, rng=SEED), np.arange(30, 100) / 100
+    x = ff.FGN(H=0.65).simulate(1000, rng=SEED)
+    indices = np.arange(55, 81) / 100
     gaps = [np.diff(ff.p_variation(ff.to_path(x), 1 / H, [1, 8])).item() ** 2 for H in indices]
-    ax.semilogy(indices, gaps, marker=".", linewidth=1)
-    ax.axvline(H := ff.estimate(x, "pvar").H, color=INK, linewidth=0.8, label=f"H = {H:.3f}")
+    ax.plot(indices, gaps, marker=".", linewidth=1)
+    found = ff.estimate(x, "pvar").H
+    ax.axvline(found, color=INK, linewidth=0.8, label=f"H = {found:.3f}")
     ax.set(xlabel="H = 1/p", ylabel="$(V_8 - V_1)^2$")
     ax.legend(frameon=False)
     title(ax, "fractional Brownian motion, H = 0.65")
@@ -60,26 +88,31 @@ def variation_gap() -> Figure:
 
 def mean_squared_displacement() -> Figure:
     figure, (ax,) = panels(1, 1, width=4.5, height=3.2)
-    for d, marker in zip((0.15, 0.0, -0.15), MARKERS, strict=False):
+    for d, style in ((0.15, "o--"), (0.0, "s-."), (-0.15, "^:")):
         x = ff.ARFIMA(d, noise=ff.Stable(1.85)).simulate(N, rng=SEED)
         label = f"d = {d:g}, estimated {ff.estimate(x, 'msd').d:.3f}"
-        ax.loglog(LAGS, ff.sample_msd(ff.to_path(x), LAGS), marker=marker, label=label)
-    ax.set(xlabel="lag", ylabel="sample MSD")
+        ax.loglog(
+            LAGS,
+            ff.sample_msd(ff.to_path(x), LAGS) / np.mean(x * x),
+            style,
+            linewidth=1,
+            label=label,
+        )
+    ax.set(xlabel="lag", ylabel="sample MSD, over that at lag 1")
     ax.legend(frameon=False, fontsize=8)
     title(ax, "1.85-stable ARFIMA(0, d, 0)")
     return figure
 
 
 def figures() -> Iterator[tuple[str, Figure]]:
-    x = STABLE_MOTION.simulate(N, rng=SEED)
     yield "4.1", stable_arfima()
-    yield "5.1", firt(x, "FIRT: fractional stable motion, H = 0.4, alpha = 1.85")
+    yield "5.1", original_firt()
     yield "5.2", variations(ff.FGN(H=0.4))
     yield "5.3", variations(ff.FGN(H=0.7))
     yield "5.4", variations(ff.LFSN(H=0.7, alpha=1.85))
     yield "5.5", variations(STABLE_MOTION)
     yield "5.6", variation_gap()
-    yield "5.12", firt(np.random.default_rng(SEED).permutation(x), "shuffled: 1/alpha = 0.54")
+    yield "5.12", shuffled_firt()
     yield "5.13", mean_squared_displacement()
 
 

@@ -29,6 +29,8 @@ def test_the_docs_list_every_layer():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_the_way_that_the_docs_say(layer):
     below = set(LAYERS[: LAYERS.index(layer)])
+    if layer == "_cli":
+        below.add("studies")  # `reproduce` runs them, and they use the public interface
     for file in (PACKAGE / layer).rglob("*.py"):
         assert set(layers_imported(file)) <= below, file
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from .._core.errors import InputError
 from .._core.version import __version__
-from .flags import analyze, estimate, results, run, simulate, track
+from .flags import analyze, estimate, reproduce, results, run, simulate, track
 from .flags.values import value_of
 
 _EPILOG = """exit status: 0 done; 2 a mistake in the input; 74 the results could not be written;
@@ -58,7 +58,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     add = command("list", "listing:show", "list the built-in studies, methods, processes and laws")
     add("name", nargs="?", metavar="NAME", help="show this one's options, or this study's file")
-    for flags in (run, results, simulate, estimate, analyze, track):
+    for flags in (run, results, simulate, estimate, analyze, track, reproduce):
         flags.add_commands(command)
     words = sys.argv[1:] if argv is None else list(argv)
     if words[:1] == ["slurm"]:  # the script reads its own words, -- among them

@@ -1,0 +1,26 @@
+"""`fastfarima reproduce`."""
+
+from argparse import Namespace
+
+from .._core.files import output_folder
+from ..studies.papers.catalogue import select
+from .messages import say
+
+
+def reproduce(arguments: Namespace) -> None:
+    items = select(arguments.items)
+    if arguments.list:
+        width = max(len(item.name) for item in items)
+        print(*(f"{item.name:<{width}}  {item.title}" for item in items), sep="\n")
+        return
+    from ..studies.papers.page import write_page
+    from ..studies.papers.records import compute, stored
+
+    folder = output_folder(arguments.output)
+    missing = [item for item in items if stored(item, folder) is None]
+    if not missing:
+        say(f"nothing to compute: {folder} holds all that was asked for")
+    for number, item in enumerate(missing, 1):
+        say(f"{number} of {len(missing)}: {item.name}")
+        compute(item, folder)
+    print(write_page(folder))

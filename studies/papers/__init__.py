@@ -1,0 +1,1 @@
+"""What `fastfarima reproduce` runs: the papers' simulations, written with the public interface."""

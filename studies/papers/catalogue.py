@@ -1,0 +1,130 @@
+"""The items, in the papers' order."""
+
+import difflib
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fastfarima._core.errors import InputError
+
+PAPERS = {
+    "monograph": "Burnecki (2012): Identification, validation and prediction of fractional "
+    "dynamical systems",
+    "2017": "Burnecki and Sikora (2017): Identification and validation of stable ARFIMA processes",
+    "kettani": "Kettani and Gubner (2003): Estimation of the long-range dependence parameter",
+    "gora": "Góra (2018): Long-memory processes",
+    "note": "A note on ARFIMA model selection in R",
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    """`function` is called with the results of the built-in `study`, if any, then `arguments`."""
+
+    name: str
+    title: str
+    function: str
+    arguments: tuple[Any, ...] = ()
+    study: str = ""
+
+    @property
+    def paper(self) -> str:
+        return self.name.partition("-")[0]
+
+    def load(self) -> Any:
+        module, function = self.function.split(".")
+        return getattr(importlib.import_module(f".{module}", __package__), function)
+
+
+def _figure(number: str, title: str, function: str, *arguments: Any, study: str = "") -> Item:
+    name = f"monograph-figure-{number}"
+    return Item(name, f"Figure {number}: {title}", function, arguments, study)
+
+
+def _table(number: str, title: str, function: str, *arguments: Any, study: str = "") -> Item:
+    return Item(f"monograph-table-{number}", f"Table {number}: {title}", function, arguments, study)
+
+
+def _of_h(number: str, model: str, *arguments: Any) -> Item:
+    title = f"p-variation against FIRT, {model}"
+    return _figure(number, title, "estimator_studies.rivals", *arguments, study="pvar-vs-firt")
+
+
+def _of_d(number: str, model: str, *arguments: Any) -> Item:
+    title = f"MSD, RS and MRS, {model}"
+    return _figure(number, title, "estimator_studies.rivals", *arguments, study="memory-estimators")
+
+
+_DENSITY = "near_normal.density_and_fourth_moment"
+_CONSISTENCY = "estimator_studies.consistency"
+ITEMS = (
+    _figure("3.1", "alpha = 1.98 against the normal law", _DENSITY, 1.98, 0),
+    _figure("3.2", "alpha = 1.9 against the normal law", _DENSITY, 1.9, 0),
+    _figure("3.3", "alpha = 1.98 and beta = 1 against the normal law", _DENSITY, 1.98, 1),
+    _table("3.1", "recognising a stable law", "near_normal.recognition"),
+    _figure("4.1", "paths of stable ARFIMA", "one_path.stable_arfima"),
+    _figure("4.2", "Whittle as n grows", "estimator_studies.whittle", study="whittle-consistency"),
+    Item("monograph-section-5.1.1", "Section 5.1.1: quantile lines", "one_path.quantile_lines"),
+    _figure("5.1", "FIRT", "one_path.firt"),
+    _figure("5.2", "p-variation of fBm, H = 0.4", "one_path.variations", 0.4, 2),
+    _figure("5.3", "p-variation of fBm, H = 0.7", "one_path.variations", 0.7, 2),
+    _figure("5.4", "p-variation of stable motion, H = 0.7", "one_path.variations", 0.7, 1.85),
+    _figure("5.5", "p-variation of stable motion, H = 0.4", "one_path.variations", 0.4, 1.85),
+    _figure("5.6", "the criterion of the p-variation estimator", "one_path.variation_gap"),
+    _figure("5.7", "p-variation as n grows", _CONSISTENCY, study="pvar-consistency"),
+    _of_h("5.8", "fBm with H = 0.35", 0),
+    _of_h("5.9", "fBm with H = 0.65", 1),
+    _of_h("5.10", "Gaussian ARFIMA", 2, "", 1),
+    _of_h("5.11", "stable ARFIMA", 3, "", -1),
+    _figure("5.12", "FIRT after shuffling, and the BMW² test", "one_path.shuffled_firt"),
+    _figure("5.13", "the sample MSD", "one_path.mean_squared_displacement"),
+    _figure("5.14", "the MSD estimator as n grows", _CONSISTENCY, study="msd-consistency"),
+    _of_d("5.15", "fBm with H = 0.3", 0),
+    _of_d("5.16", "fBm with H = 0.7", 1, "MSD"),
+    _of_d("5.17", "Gaussian ARFIMA", 2, "MRS", 1),
+    _of_d("5.18", "stable ARFIMA with d = -0.2", 3, "MRS", 1),
+    _of_d("5.19", "stable ARFIMA with d = 0.2", 4, "RS"),
+    _table(
+        "6.3",
+        "solar flares, original and shuffled",
+        "solar_flares.original_and_shuffled",
+        study="solar-flares",
+    ),
+    _figure("6.9", "solar flares, AR terms by matching", "solar_flares.ar_terms"),
+    _figure("6.10", "solar flares, the fit and its forecasts", "solar_flares.fit_and_predict"),
+    _figure("6.19", "a track whose variance changes", "video_track.change_points"),
+    _table("6.5", "d by the MSD, with Figures 6.20 and 6.21", "video_track.memory_by_msd"),
+    _table("6.6", "the law of the increments", "video_track.every_law", False),
+    _table("6.8", "the law of the residuals", "video_track.every_law", True),
+    _figure("6.22", "the MSD of four models", "video_track.boxes_of_msd", study="mrna-models"),
+    Item("monograph-section-7.4", "Section 7.4: wind speed", "wind_speed.choice_and_simulation"),
+    _figure("7.8", "wind speed, the backtest, with Figure 7.9", "wind_speed.backtest"),
+    Item("2017-table-1", "Table 1: UMTS cycles (the monograph's Table 6.1)", "umts.cycles"),
+    Item("2017-figure-10", "Figures 8 and 10: memory and differencing", "umts.differencing"),
+    Item("2017-table-2", "Table 2: the order, by AICc", "umts.order"),
+    Item("2017-table-3", "Table 3: rival fits (the monograph's Table 6.2)", "umts.rival_fits"),
+    Item("kettani-table-1", "Table 1: widths", "lag_one.widths", study="lag1-widths"),
+    Item(
+        "kettani-section-4",
+        "Section 4: against the wavelet method",
+        "lag_one.against_wavelets",
+        study="lag1-vs-wavelet",
+    ),
+    Item("gora-paths", "Paths of fGn and fBm", "lecture.paths"),
+    Item("gora-weights", "The weights and their cutoff", "lecture.weights", study="truncation"),
+    Item("note-slopes", "The chosen model, by spectral slope", "selection_note.by_slope"),
+)
+_SAME = {"monograph-table-6.1": "2017-table-1", "monograph-table-6.2": "2017-table-3"}
+
+
+def select(names: Sequence[str]) -> list[Item]:
+    """A name is an item's, or a paper's. No names are all."""
+    known = [item.name for item in ITEMS]
+    wanted = {_SAME.get(name, name) for name in names} or set(PAPERS)
+    unknown = sorted(wanted - {*known, *PAPERS})
+    if unknown:
+        nearest = difflib.get_close_matches(unknown[0].lower(), [*known, *PAPERS], 1, 0.4)
+        hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+        raise InputError(f"unknown item {unknown[0]!r}; {hint}reproduce --list names them all")
+    return [item for item in ITEMS if {item.name, item.paper} & wanted]

@@ -1,0 +1,74 @@
+"""Running an item once, and keeping what it gave in the output folder."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import fastfarima as ff
+from fastfarima._core.figures import save
+from fastfarima._core.files import output_folder, write_text
+
+from .catalogue import Item
+
+Record = dict[str, Any]
+
+
+@functools.cache
+def _edition() -> str:
+    """It changes with the program's version, and with any study or item."""
+    studies = Path(__file__).parents[1]
+    digest = hashlib.sha256(ff.__version__.encode())
+    for file in sorted([*studies.rglob("*.py"), *studies.glob("*.toml")]):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _record_path(item: Item, folder: Path) -> Path:
+    return folder / "items" / f"{item.name}.json"
+
+
+def _checksum(record: Record, folder: Path) -> str:
+    digest = hashlib.sha256(json.dumps(record, sort_keys=True).encode())
+    for figure in record["figures"]:
+        digest.update((folder / "figures" / figure["file"]).read_bytes())
+    return digest.hexdigest()
+
+
+def stored(item: Item, folder: Path) -> Record | None:
+    """What an earlier run left, if it is whole and of this edition."""
+    try:
+        record = json.loads(_record_path(item, folder).read_bytes())
+        is_whole = record.pop("checksum") == _checksum(record, folder)
+        return record if is_whole and record["edition"] == _edition() else None
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return None
+
+
+def compute(item: Item, folder: Path) -> None:
+    arguments = item.arguments
+    with warnings.catch_warnings():
+        # Among thousands of fits some end on a bound, or look like another kind of series.
+        warnings.simplefilter("ignore", ff.FastfarimaWarning)
+        if item.study:
+            study = ff.Study.from_toml(Path(__file__).parents[1] / f"{item.study}.toml")
+            results = study.run(folder / "studies" / f"{item.study}.h5", progress=False)
+            arguments = results, *arguments
+        finding = item.load()(*arguments)
+    figures = []
+    for number, figure in enumerate(finding.figures, 1):
+        name = item.name if number == 1 else f"{item.name}-part-{number}"
+        picture, _ = save(figure, output_folder(folder / "figures"), name)
+        figures.append({"file": picture.name, "inches": float(figure.get_figwidth())})
+    record = {
+        "edition": _edition(),
+        "text": finding.text,
+        "figures": figures,
+        "tables": [[table.header, table.rows, table.left] for table in finding.tables],
+        "checks": [dataclasses.asdict(check) for check in finding.checks],
+    }
+    record["checksum"] = _checksum(record, folder)
+    write_text(_record_path(item, folder), json.dumps(record, indent=1))

@@ -1,0 +1,67 @@
+"""A note on ARFIMA model selection in R: which model its strategy picks, by spectral slope."""
+
+from collections import Counter
+
+import numpy as np
+
+import fastfarima as ff
+from fastfarima._core.figures import panels
+from fastfarima._reports.text_table import TextTable
+
+from .findings import Check, Finding
+
+_SLOPES = np.arange(-3, 0.25, 0.5)
+_N, _SERIES = 512, 30
+
+
+def power_law_noise(slope: float, paths: int, rng: np.random.Generator) -> np.ndarray:
+    """Gaussian series whose spectrum is frequency^slope: the start of one four times as long."""
+    white = np.fft.rfft(rng.normal(size=(paths, 4 * _N)))
+    gains = np.append(0, np.arange(1.0, white.shape[1]) ** (slope / 2))
+    return np.fft.irfft(white * gains)[:, :_N]
+
+
+def _chosen(x: np.ndarray) -> str:
+    choice = ff.select_order(x, "reisen")
+    p, q = choice.order
+    return f"ARFIMA({p}, d, {q})" if choice.fractional else f"ARMA({p}, {q})"
+
+
+def by_slope() -> Finding:
+    rng = np.random.default_rng(3)
+    counts = [Counter(map(_chosen, power_law_noise(slope, _SERIES, rng))) for slope in _SLOPES]
+    total = sum(counts, Counter[str]())
+    names = sorted(total)
+    table = np.array([[count[name] for count in counts] for name in names])
+    figure, (ax,) = panels(1, 1, width=5.2, height=1 + 0.22 * len(names))
+    rows, columns = np.nonzero(table)
+    ax.scatter(_SLOPES[columns], rows, s=6 * table[rows, columns])
+    ax.set_yticks(range(len(names)), names)
+    ax.set_xlabel("slope of the spectrum")
+    why = (
+        "The note's series, and their length, are not given, and it chose orders with R's "
+        "auto.arima. Ours takes the smallest model within 2 of the least AICc, so it seldom "
+        "reaches these orders. The note itself finds no clear pattern."
+    )
+    checks = []
+    for q in (1, 2):
+        plain, fractional = total[f"ARMA(2, {q})"], total[f"ARFIMA(2, d, {q})"]
+        what = f"ARMA(2, {q}) against ARFIMA(2, d, {q})"
+        ours = f"{plain} against {fractional}"
+        checks.append(Check(what, "ARMA more often", ours, plain > fractional, why))
+    for name, paper, there in (
+        ("ARFIMA(2, d, 2)", "-3 to -2", _SLOPES <= -2),
+        ("ARFIMA(2, d, 1)", "near 0", _SLOPES >= -0.5),
+    ):
+        found = np.array([count[name] for count in counts])
+        ours = f"{found[there].sum()} of {found.sum()} there"
+        agrees = bool(2 * found[there].sum() > found.sum())
+        checks.append(Check(f"The slopes at which {name} is chosen", paper, ours, agrees, why))
+    cells = [[name, *map(str, row)] for name, row in zip(names, table, strict=True)]
+    return Finding(
+        f"The model that the note's strategy chooses, for {_SERIES} series of {_N} values at each "
+        "slope. A dot's area is the count.",
+        [figure],
+        [TextTable(["slope", *(f"{slope:g}" for slope in _SLOPES)], cells)],
+        checks,
+    )

@@ -1,0 +1,139 @@
+"""Monograph, Section 6.3.2: a molecule whose steps change their variance, in two dimensions."""
+
+import numpy as np
+
+import fastfarima as ff
+from fastfarima._core.figures import GREY, panels, title
+from fastfarima._reports.text_table import TextTable
+
+from .boxes import box_plot, mark_papers_values
+from .findings import Finding, one_series, usually
+from .particle_tracks import Published, fitted_back
+
+# The paper prints neither the parameters of the NIG law nor the sizes of the steps.
+_WIDE, _NARROW = ff.NIG(0.5, scale=2), ff.NIG(1, scale=1)
+PARTS = {
+    "X1": Published(ff.ARFIMA(-0.13, noise=_WIDE), 702, -0.10),
+    "X2": Published(ff.ARFIMA(-0.14, ma=[-0.13], noise=_NARROW), 1098, -0.19),
+    "Y1": Published(ff.ARFIMA(-0.38, noise=_WIDE), 715, -0.28),
+    "Y2": Published(ff.ARFIMA(-0.07, ar=[0.48], ma=[-0.67], noise=_NARROW), 1085, -0.22),
+}
+LAWS = ("normal", "stable", "nig")
+_TRACKS = 200
+
+
+def simulate(tracks: int) -> dict[str, np.ndarray]:
+    """The steps of each part, and of the whole axes X and Y."""
+    steps = {
+        name: part.model.simulate(part.n, tracks, rng=seed)
+        for seed, (name, part) in enumerate(PARTS.items())
+    }
+    return steps | {axis: np.hstack([steps[f"{axis}1"], steps[f"{axis}2"]]) for axis in "XY"}
+
+
+def planar_memory(across: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """d from the MSD in the plane."""
+    positions = np.stack([ff.to_path(across), ff.to_path(along)], axis=-1)
+    return ff.estimate([ff.Track(track) for track in positions], "msd").d
+
+
+def change_points() -> Finding:
+    steps = simulate(_TRACKS)
+    figure, axes = panels(4, 2, width=4, height=2)
+    checks = []
+    for k, axis in enumerate("XY"):
+        found = [ff.variance_change_point(x).index for x in steps[axis]]
+        checks.append(one_series(f"The change in {axis}", PARTS[f"{axis}1"].n, found))
+        axes[k].plot(ff.to_path(steps[axis][0]), linewidth=0.6)
+        axes[k + 2].plot(steps[axis][0], linewidth=0.5)
+        axes[k + 2].axvline(found[0], color=GREY)
+        title(axes[k], axis)
+        title(axes[k + 2], "its increments")
+    text = (
+        "Each axis joins two of the models of Table 6.7. The paper prints neither the noise's "
+        "parameters nor the sizes of the steps, so we take NIG noise with an excess kurtosis of 3, "
+        "whose scale halves at the change."
+    )
+    return Finding(text, [figure], checks=checks)
+
+
+def memory_by_msd() -> Finding:
+    steps = simulate(_TRACKS)
+    figure, axes = panels(4, 2, width=3.4, height=2.5)
+    checks = []
+    for ax, (name, part) in zip(axes, PARTS.items(), strict=True):
+        title(ff.estimate(steps[name][0], "msd").plot(ax), name)
+        checks.append(one_series(name, part.d_by_msd, ff.estimate(steps[name], "msd").d))
+    why = (
+        "The MSD in the plane weighs each axis and each part by the size of its steps, which the "
+        "paper does not print. Ours are equal on the two axes."
+    )
+    for name, printed, across, along in (
+        ("(X1, Y1)", -0.15, steps["X1"], steps["Y1"][:, :702]),
+        ("(X2, Y2)", -0.20, steps["X2"][:, -1085:], steps["Y2"]),
+        ("(X, Y)", -0.16, steps["X"], steps["Y"]),
+    ):
+        checks.append(one_series(name, printed, planar_memory(across, along), why))
+    text = "d from the MSD of each part, and from the MSD in the plane."
+    return Finding(text, [figure], checks=checks)
+
+
+def models() -> Finding:
+    steps = simulate(_TRACKS)
+    checks = [
+        one_series(f"{name}: {parameter}", *pair)
+        for name, part in PARTS.items()
+        for parameter, pair in fitted_back(part.model, steps[name]).items()
+    ]
+    rows = []
+    for axis in "XY":
+        report = ff.analyze(steps[axis][0], split=True, periods=None, replicates=39)
+        for number, part in enumerate(report.parts, 1):
+            rows.append([f"{axis}{number}", part.fit.name, str(part.fit.n), f"{part.d:.2f}"])
+    text = (
+        f"Each model is fitted back to {_TRACKS} of its own series. The table is what "
+        "analyze(split=True) makes of one track, told neither the change nor the orders."
+    )
+    table = TextTable(["part", "model", "steps", "d"], rows, left=2)
+    return Finding(text, tables=[table], checks=checks)
+
+
+def every_law(of_residuals: bool) -> Finding:
+    steps = simulate(1)
+    rows = []
+    accepted: dict[str, list[bool]] = {law: [] for law in LAWS}
+    for name, part in PARTS.items():
+        x = steps[name][0]
+        if of_residuals:
+            order = len(part.model.ar), len(part.model.ma)
+            x = ff.fit(x, order, noise="normal").residuals
+        for law in LAWS:
+            p_values = list(ff.goodness_of_fit(x, law, replicates=59).p_values.values())
+            accepted[law].append(min(p_values) > 0.05)
+            rows.append([name, law, *(f"{p:.2f}" for p in p_values)])
+    header = ["part", "law", "Kolmogorov-Smirnov", "Kuiper", "Cramér-von Mises", "Anderson-Darling"]
+    rejected = [not passed for passed in accepted["normal"]]
+    subject = "residuals" if of_residuals else "increments"
+    return Finding(
+        f"The p-values of every law by every test, for the {subject} of one track, from 59 "
+        "simulations each. The paper accepts the stable law for some parts; that depends on the "
+        "noise's parameters, which it does not print.",
+        tables=[TextTable(header, rows, left=2)],
+        checks=[
+            usually("Most parts reject the normal law", f"{4 - of_residuals} of 4", rejected),
+            usually("Most parts pass every test of the NIG law", "4 of 4", accepted["nig"]),
+        ],
+    )
+
+
+def boxes_of_msd(results: ff.Results) -> Finding:
+    samples = {
+        name: results.estimate[scenario, results.n.index(part.n), 0]
+        for scenario, (name, part) in enumerate(PARTS.items())
+    }
+    figure, (ax,) = panels(1, 1, width=5, height=3.2)
+    box_plot(ax, samples)
+    mark_papers_values(ax, [part.d_by_msd for part in PARTS.values()])
+    ax.set_ylabel("d by MSD")
+    checks = [one_series(name, PARTS[name].d_by_msd, sample) for name, sample in samples.items()]
+    return Finding(f"{results.replicates} series of each fitted model.", [figure], checks=checks)

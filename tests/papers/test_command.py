@@ -1,0 +1,102 @@
+"""`fastfarima reproduce`, and the manual's table of the papers."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from fastfarima.studies.papers import records
+from fastfarima.studies.papers.catalogue import ITEMS, PAPERS
+from fastfarima.studies.papers.findings import exact, one_series, usually
+from tests.commands import ROOT
+
+FIRST, SECOND = "monograph-figure-5.6", "monograph-figure-5.9"
+# Every section or equation that gives a method.
+SECTIONS = {
+    "M": "3.1 3.2 3.3 3.4 3.5 3.6.1 3.6.2 3.6.3 4.1 4.2 4.3 4.3.1 4.3.2 5.1.1 5.1.2 5.2 5.3.1 "
+    "5.3.2 5.3.3 5.4 5.4.1 5.4.2 5.4.3 6.1.1 6.2 6.2.1 6.3.1 6.3.2 6.3.3 7.1 7.4",
+    "B": "2 3.1.1 3.1.2 3.1.3 3.2 3.3 3.4 4.1.1 4.1.2 4.2 4.3 5.1 5.4",
+    "K": "3 4",
+    "G": "(4) (6) (7) (12) (16) (17) (18) (19) (20) (22) (24) (26)",
+    "R": "1 2 3 4 6 7",
+}
+
+
+def files():
+    return {file: file.stat().st_mtime_ns for file in Path("out").rglob("*") if file.is_file()}
+
+
+def test_the_list_follows_the_papers_and_computes_nothing(cli):
+    status, output, _ = cli("reproduce", "--list")
+    names = [line.split()[0] for line in output.splitlines()]
+    assert (status, len(set(names))) == (0, len(ITEMS))
+    assert list(dict.fromkeys(name.split("-")[0] for name in names)) == list(PAPERS)
+    assert cli("reproduce", "--list", "gora")[1].count("\n") == 2
+    assert not list(Path().iterdir())
+    assert all(callable(item.load()) for item in ITEMS)
+
+
+def test_items_run_alone_add_to_one_page_and_are_computed_once(cli, monkeypatch):
+    assert cli("reproduce", "-o", "out", SECOND)[:2] == (0, f"{Path('out/index.html')}\n")
+    assert cli("reproduce", "-o", "out", FIRST, SECOND)[2] == f"fastfarima: 1 of 1: {FIRST}\n"
+    page = Path("out/index.html").read_text("utf-8")
+    assert re.findall(r'<h3 id="(.*?)"', page) == [FIRST, SECOND]
+    assert page.count("<img") == 2
+    assert re.search(r">0\.65</td><td[^>]*>0\.6\d+ ± 0\.00\d+<", page)
+
+    before = files()
+    assert "nothing to compute" in cli("reproduce", "-o", "out", FIRST, SECOND)[2]
+    assert files() == before
+
+    Path(f"out/figures/{FIRST}.png").unlink()
+    Path(f"out/items/{SECOND}.json").write_text("[")
+    assert "2 of 2" in cli("reproduce", "-o", "out", FIRST, SECOND)[2]
+    assert Path("out/index.html").read_text("utf-8") == page
+    monkeypatch.setattr(records, "_edition", lambda: "another")
+    assert records.stored(next(item for item in ITEMS if item.name == FIRST), Path("out")) is None
+
+
+def test_mistakes_get_one_line_and_other_files_are_kept(cli):
+    status, _, message = cli("reproduce", "-o", "out", FIRST, "figure-5.7")
+    assert (status, message.count("\n")) == (2, 1)
+    assert "did you mean 'monograph-figure-5.7'" in message
+    assert not Path("out").exists()
+    Path("index.html").write_text("mine")
+    assert cli("reproduce", "-o", "index.html", FIRST)[0] == 2
+    assert cli("reproduce", "-o", ".", FIRST)[:2] == (0, "index-2.html\n")
+    assert Path("index.html").read_text() == "mine"
+
+
+def test_a_check_can_fail():
+    sample = list(range(1001))
+    assert [one_series("", value, sample).agrees for value in (10, 500, 990)] == [0, 1, 0]
+    assert [exact("", 0.5, ours, 0.01).agrees for ours in (0.53, 0.54)] == [1, 0]
+    assert [usually("", "", hits).agrees for hits in ([1, 1, 0], [1, 0])] == [1, 0]
+
+
+def test_the_manual_has_every_section_and_names_only_real_items():
+    """Its calls are run by test_docs.py."""
+    text = (ROOT / "docs/papers.md").read_text("utf-8")
+    rows = [line.split("|")[1:-1] for line in re.findall(r"(?m)^\| [MBKGR] .*", text)]
+    listed = {section.strip() for row in rows for section in row[0].split(",")}
+    assert listed >= {f"{paper} {k}" for paper, all_ in SECTIONS.items() for k in all_.split()}
+    named = {row[3].strip(" `") for row in rows} - {""}
+    assert named <= {item.name for item in ITEMS}
+    assert all(row[2].strip() or row[3].strip() for row in rows)
+
+
+@pytest.mark.verify
+def test_everything_is_reproduced_and_each_difference_has_a_reason(cli):
+    assert cli("reproduce", "-o", "out")[0] == 0
+    page = Path("out/index.html").read_text("utf-8")
+    assert re.findall(r'<h3 id="(.*?)"', page) == [item.name for item in ITEMS]
+    checks = [
+        check
+        for file in Path("out/items").iterdir()
+        for check in json.loads(file.read_bytes())["checks"]
+    ]
+    differing = [check for check in checks if not check["agrees"]]
+    assert [check["what"] for check in differing if not check["why"]] == []
+    assert 0 < len(differing) < len(checks) / 4
+    assert "nan" not in " ".join(check["ours"] + check["single"] for check in checks)
