@@ -11,6 +11,7 @@ from typing import Any
 
 from .._core import checks
 from .._diagnostics.registry import TESTS
+from .._diagnostics.series_test import SeriesTest
 from .._estimators.base import Estimator
 from .._estimators.registry import ESTIMATORS
 from .._noise.base import Law
@@ -132,6 +133,10 @@ def _results(kind: type[Estimator]) -> str:
         f"  gives  {', '.join(method.parameters)}{errors}",
         f"  needs  n of at least {method.shortest}",
     ]
+    if isinstance(method, SeriesTest):
+        lines.append(
+            "  a study counts a p_value of `level` (between 0 and 1) or less as a rejection"
+        )
     if "d" in method.parameters and kind.outside_domain is Estimator.outside_domain:
         low, high = method.d_range
         lines.append(f"  holds  for {low:g} < d < {high:g}")

@@ -20,10 +20,12 @@ def ma_polynomial(ma: Sequence[float]) -> np.ndarray:
 def largest_partial(polynomial: np.ndarray) -> np.ndarray:
     """The largest |partial autocorrelation| along the last axis: below 1 when all roots lie
     outside the unit circle."""
-    terms, largest = polynomial[..., 1:], np.zeros(polynomial.shape[:-1])
+    terms = polynomial[..., 1:]
+    largest = np.zeros(polynomial.shape[:-1])
     with np.errstate(all="ignore"):
         while terms.shape[-1]:
-            last, rest = terms[..., -1:], terms[..., :-1]
+            last = terms[..., -1:]
+            rest = terms[..., :-1]
             largest = np.fmax(largest, abs(last[..., 0]))
             terms = (rest - last * rest[..., ::-1]) / (1 - last**2)
     return largest
@@ -38,9 +40,11 @@ def from_partials(partials: np.ndarray) -> np.ndarray:
 
 
 def to_partials(ar: Sequence[float] | np.ndarray) -> np.ndarray:
-    terms, partials = np.array(ar, float), []
+    terms = np.array(ar, float)
+    partials = []
     while terms.size:
-        partials.append(last := terms[-1])
+        last = terms[-1]
+        partials.append(last)
         terms = (terms[:-1] + last * terms[-2::-1]) / (1 - last**2)
     return np.array(partials[::-1])
 
