@@ -18,7 +18,7 @@ from .runtime.vector_math import exp, log
 X_REACH, Y_REACH = 5.0, 7.0
 UNKNOWN_UNIT = 0.25
 KNOWN_UNIT = 0.02  # times the error over the steps' root mean square
-PRIOR_KNEE = 1.0  # the prior is flat in y up to about this ratio of error to step
+PRIOR_KNEE = 1.5  # the prior is flat in y up to about this ratio of error to step
 _H_CELLS, _NOISE_CELLS = 64, 2 * WIDTH
 _NEGLIGIBLE = 14.0  # in log density
 _TOLERANCE = 0.5  # on a bound of the error in log density, which is some ten times the error
@@ -88,7 +88,8 @@ def _log_posterior(along_y: np.ndarray, box: Box, model: Model, y: Lanes) -> Lan
     growth = exp(y)
     sinh = (growth - 1.0 / growth) * 0.5
     ratio = sinh * (unit / PRIOR_KNEE)
-    log_prior = -log(1.0 + ratio * ratio)
+    square = ratio * ratio
+    log_prior = -log(1.0 + square * square)
     if known == 0:  # the scale is integrated out
         return log_prior - 0.5 * (log_det + count * log_squares)
     log_precision = 2.0 * log(sinh * (unit / known))

@@ -27,7 +27,7 @@ def by_dense_matrices(positions, blur=0.0, noise=None):
         moves = np.diff(positions[frames], axis=0) ** 2 / np.diff(frames)[:, None]
         unit = kernel.KNOWN_UNIT * noise / np.sqrt(moves.sum() / (moves.size))
     ratios = unit * np.sinh((np.arange(400) + 0.5) / 400 * kernel.Y_REACH)
-    prior = -np.log1p((ratios / kernel.PRIOR_KNEE) ** 2)
+    prior = -np.log1p((ratios / kernel.PRIOR_KNEE) ** 4)
     return naive.posterior(positions, blur, ratios, prior, noise)
 
 
