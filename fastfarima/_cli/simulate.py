@@ -22,7 +22,7 @@ from .._study import toml_text
 from .._study.scenarios import Scenario, expand
 from .flags.values import value_of
 from .messages import say
-from .plugins import plugin_functions
+from .named_study import named_study
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".h5", ".hdf5")
 _OF_EVERY_PROCESS = ("burn_in", "integrate")
@@ -68,15 +68,8 @@ def simulate(arguments: Namespace) -> None:
 
 
 def save_paths(arguments: Namespace) -> None:
-    from .._api.study import Study
-
     output_path(arguments.output, arguments.study, *arguments.plugin)
-    given = {"replicates": arguments.replicates, "seed": arguments.seed}
-    changes = {key: value for key, value in given.items() if value is not None}
-    with plugin_functions(arguments.plugin) as functions:
-        study = Study.from_toml(arguments.study, functions=functions)
-        if changes:
-            study = study.replace(**changes)
+    with named_study(arguments) as study:
         path = study.save_paths(
             arguments.output,
             n=arguments.n,

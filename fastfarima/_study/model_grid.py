@@ -66,11 +66,18 @@ def _laws(law: Any, is_own: bool) -> list[Any]:
     return _grid(law, is_own) if isinstance(law, Mapping) and not is_drawn(law) else [law]
 
 
+def _step_grid(step: Any) -> list[Table]:
+    steps = [step]
+    if isinstance(step, Mapping) and "kind" in step:
+        steps = [{**step, "kind": kind} for kind in axes.axis("kind", step["kind"])]
+    return [point for each in steps for point in _grid(step_table(each), False)]
+
+
 def _additions(add: Any) -> list[list[Table]]:
     """Each way to add. A step's own lists are axes, and so is a list of lists of steps."""
     ways: list[list[Table]] = []
     for steps in axes.axis_of_lists("add", [] if add is None else add):
         listed = steps if axes.is_list(steps) else [steps]
-        grids = {f"add {k}": _grid(step_table(step), False) for k, step in enumerate(listed, 1)}
+        grids = {f"add {k}": _step_grid(step) for k, step in enumerate(listed, 1)}
         ways += [list(point.values()) for point in axes.product(grids)]
     return ways

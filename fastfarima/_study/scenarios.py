@@ -157,7 +157,10 @@ def _built_in(family: str, given: Table, options: Table, truth: dict[str, float]
     for key in given:
         if key in STUDY_KEYS:
             raise InputError(f"{key} is a key of the study; write it above the first [[models]]")
-    checks.keys(f"{family} key", given, [*fields, *kind._options, *COMMON_KEYS, "label", "truth"])
+    known = [*fields, *kind._options, "center", *COMMON_KEYS, "label", "truth"]
+    checks.keys(f"{family} key", given, dict.fromkeys(known))
+    if "center" not in kind._options:  # its noise is as drawn already
+        options = {key: value for key, value in options.items() if key != "center"}
     process = checks.build(kind, family, {key: given[key] for key in given if key in fields})
     parameters = {"process": family, **columns.of_fields(process, given), **options}
     return Scenario(process, options, plain(process) | options, parameters, "", truth)

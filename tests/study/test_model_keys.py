@@ -74,6 +74,18 @@ def test_noise_that_is_not_centred_adds_its_filtered_mean(keys, level):
     np.testing.assert_allclose(truth, [0, level if np.isscalar(level) else np.nan])
 
 
+def test_a_process_with_nothing_to_centre_takes_the_key_too():
+    study = ff.Study(models={"process": "fgn", "H": 0.7, "center": [True, False]}, n=10)
+    assert np.array_equal(study.trajectory(0, 0), study.trajectory(1, 0))
+
+
+def test_the_kind_of_a_step_may_be_an_axis():
+    add = {"kind": ["noise", "localization"], "scale": [1, 2]}
+    table = ff.Study(models=ARFIMA | {"add": add}, n=10).scenarios
+    assert table["noise_scale"].tolist() == [1, 2, 0, 0]
+    assert table["localization_scale"].tolist() == [0, 0, 1, 2]
+
+
 def test_a_mean_that_sums_to_infinity_is_refused():
     with pytest.raises(ff.InputError, match="sums to infinity"):
         ff.Study(models=POSITIVE | {"d": 0.1, "center": False}, n=10)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .named_study import add_study_flags
 from .values import count
 
 _SIMULATE = """Any other --KEY VALUE is a parameter of the process or of its noise, as in a study
@@ -33,18 +34,8 @@ def add_commands(command: Any) -> None:
 def _add_save_paths(command: Any) -> None:
     purpose = "write a study's trajectories, with their parameters"
     add = command("save-paths", "simulate:save_paths", purpose)
-    add("study", metavar="STUDY", help="a built-in study's name, or a TOML file")
+    add_study_flags(add)
     add("-o", "--output", required=True, metavar="PATHS.h5", help="the file to write")
     add("-n", "--n", type=count, help="one of the study's lengths (default: the longest)")
-    add("--replicates", type=count, metavar="R", help="instead of the study's own number")
-    add("--seed", type=count, help="instead of the study's own seed")
     add("--kind", default="increments", help="increments (default), or path for their sums")
     add("--dtype", default="float64", help="float64 (default) or float32")
-    add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
-    add(
-        "--plugin",
-        action="append",
-        default=[],
-        metavar="FILE.py",
-        help="run this file, whose functions the study may name",
-    )
