@@ -27,13 +27,32 @@ def autocorrelations(rows: np.ndarray, max_lag: int) -> np.ndarray:
         if max_lag > _MOST_DIRECT_LAGS:
             products = lagged_products(batch, max_lag + 1)
             return products[:, 1:] / products[:, :1]
-        series.autocorrelations(batch.x, batch.means, out := np.empty((len(rows), max_lag)))
+        out = np.empty((len(rows), max_lag))
+        series.autocorrelations(batch.x, batch.means, out)
         return out
 
 
 @public
 def acf(x: Any, max_lag: int | None = None) -> np.ndarray:
-    """The sample autocorrelations at lags 0 .. max_lag, by default 10 log10(n)."""
+    """The sample autocorrelations, with divisor n.
+
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    max_lag : int, optional
+        By default 10 log10(n).
+
+    Returns
+    -------
+    ndarray
+        From lag 0, which is 1, to `max_lag`.
+
+    Examples
+    --------
+    >>> ff.acf([1.0, 2.0, 3.0, 4.0], 2).round(6)
+    array([ 1.  ,  0.25, -0.3 ])
+    """
     values = one_series("x", x, 2, "acf")
     default = min(values.size - 1, int(10 * np.log10(values.size)))
     lags = checks.integer("max_lag", default if max_lag is None else max_lag, 1, values.size - 1)
@@ -42,7 +61,25 @@ def acf(x: Any, max_lag: int | None = None) -> np.ndarray:
 
 @public
 def pacf(x: Any, max_lag: int | None = None) -> np.ndarray:
-    """The sample partial autocorrelations at lags 0 .. max_lag, from the Yule-Walker equations."""
+    """The sample partial autocorrelations, from the Yule-Walker equations.
+
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    max_lag : int, optional
+        By default 10 log10(n).
+
+    Returns
+    -------
+    ndarray
+        From lag 0, which is 1, to `max_lag`.
+
+    Examples
+    --------
+    >>> ff.pacf([1.0, 2.0, 3.0, 4.0], 2).round(3)
+    array([ 1.   ,  0.25 , -0.387])
+    """
     correlations = acf(x, max_lag)
     partials, variances = np.empty((2, correlations.size))
     nothing = np.empty((0, correlations.size))
@@ -59,13 +96,39 @@ def fracdiff(
     center: str = "mean",
     threads: int | None = None,
 ) -> np.ndarray:
-    """(1 - B)^d along the last axis, after subtracting the "mean", the "first" value or "none".
+    """Apply (1 - B)^d along the last axis.
 
-    The series is taken as zero before its start, as in R's `diffseries`. With `truncation=M` the
-    filter has M weights, and only the n - M + 1 outputs that use them all are kept (Burnecki and
-    Sikora 2017).
+    The series is taken as zero before its start, as in R's `diffseries`.
+
+    Parameters
+    ----------
+    x : array_like
+        One series, or a batch with time along the last axis.
+    d : float
+        The order, from -20 to 20; a negative one integrates.
+    truncation : int, optional
+        Cut the filter to this many weights, and keep only the outputs that use them all.
+    center : {"mean", "first", "none"}
+        What is subtracted beforehand.
+    threads : int, optional
+        By default, all the cores.
+
+    Returns
+    -------
+    ndarray
+        Shaped as `x`, or shorter by `truncation - 1`.
+
+    Examples
+    --------
+    >>> ff.fracdiff([2.0, 5.0, 9.0], 1, center="none").round(6)
+    array([2., 3., 4.])
+
+    References
+    ----------
+    Burnecki and Sikora (2017), section 3.2, for the truncated filter.
     """
-    d, center = checks.real("d", d, -20, 20, "[]"), checks.choice("center", center, CENTERS)
+    d = checks.real("d", d, -20, 20, "[]")
+    center = checks.choice("center", center, CENTERS)
     terms = None if truncation is None else checks.integer("truncation", truncation)
     values = along_last_axis("x", x, terms or 1, "fracdiff").astype(float, copy=False)
     if not np.isfinite(values).all():

@@ -7,35 +7,52 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
-from .._core.arrays import one_series
+from .._core.arrays import one_sample
 from .._core.errors import InputError
 from .._core.public import public
 from .._core.seeds import Rng
 from .._noise.base import Law
 from .._noise.empirical import Empirical
 from .._noise.registry import law_family
+from .._noise.stable import Stable
 from .monte_carlo import over_simulations
 from .outcome import upper_p_value
 
 TESTS = ("kolmogorov_smirnov", "kuiper", "cramer_von_mises", "anderson_darling")
+_LONGEST_ROUGH_FIT = 2000  # of a stable law by regression
 
 
 def edf_statistics(x: np.ndarray, law: Law) -> np.ndarray:
     """D, V, W^2 and A^2."""
     n = x.size
-    z, middles = np.clip(law._quick_cdf(np.sort(x)), 1e-15, 1 - 1e-15), (np.arange(n) + 0.5) / n
+    z = np.clip(law._quick_cdf(np.sort(x)), 1e-15, 1 - 1e-15)
+    middles = (np.arange(n) + 0.5) / n
     gaps = middles - z
-    above, below = gaps.max() + 0.5 / n, 0.5 / n - gaps.min()
+    above = gaps.max() + 0.5 / n
+    below = 0.5 / n - gaps.min()
+    cramer = (gaps * gaps).sum() + 1 / (12 * n)
     anderson = -n - 2 * (middles * np.log(z) + (1 - middles) * np.log1p(-z)).sum()
-    return np.array(
-        [max(above, below), above + below, (gaps * gaps).sum() + 1 / (12 * n), anderson]
-    )
+    return np.array([max(above, below), above + below, cramer, anderson])
 
 
 @public
 @dataclass(frozen=True, repr=False)
 class GoodnessOfFit:
-    """The law that was tested, and each test's statistic and p-value by its name."""
+    """Four tests of one law, as `goodness_of_fit` returns them.
+
+    Attributes
+    ----------
+    law : Law
+        The law that was tested.
+    statistics, p_values : dict
+        By "kolmogorov_smirnov", "kuiper", "cramer_von_mises" and "anderson_darling".
+
+    Examples
+    --------
+    >>> test = ff.goodness_of_fit(ff.Exponential().sample(200, rng=1), "normal", replicates=99)
+    >>> test.law.name, test.p_values["kuiper"]
+    ('normal', 0.01)
+    """
 
     law: Law
     statistics: dict[str, float]
@@ -49,6 +66,25 @@ class GoodnessOfFit:
         return "\n".join([repr(self.law), *lines])
 
 
+def named_tests(law: Law, statistics: np.ndarray, p_values: Any) -> GoodnessOfFit:
+    return GoodnessOfFit(
+        law,
+        dict(zip(TESTS, statistics.tolist(), strict=True)),
+        dict(zip(TESTS, p_values, strict=True)),
+    )
+
+
+def _null_law(sample: np.ndarray, fitted: Law) -> Law:
+    """What is simulated for a family.
+
+    A stable fit by regression that errs raises the statistics and their simulated values alike,
+    so the tests would reject too seldom. The likelihood's error is independent of the statistics.
+    """
+    if isinstance(fitted, Stable) and sample.size <= _LONGEST_ROUGH_FIT:
+        return Stable._fit(sample, "mle")
+    return fitted
+
+
 @public
 def goodness_of_fit(
     x: Any,
@@ -59,40 +95,61 @@ def goodness_of_fit(
     rng: Rng = 0,
     threads: int | None = None,
 ) -> GoodnessOfFit:
-    """The Kolmogorov-Smirnov, Kuiper, Cramér-von Mises and Anderson-Darling tests.
+    """Test a law by the Kolmogorov-Smirnov, Kuiper, Cramér-von Mises and Anderson-Darling tests.
 
-    A family is fitted to x, and again to each simulated sample. A law with its parameters is
-    tested as it is. `sample_size` shortens the simulated samples, which saves time for a long x:
-    the statistics' distributions hardly depend on n.
+    Parameters
+    ----------
+    x : array_like
+        At least 10 independent values.
+    law : str, a class of Law, or Law
+        A family is fitted to x, and again to each simulated sample. A law with its parameters is
+        tested as it is.
+    replicates : int
+        How many samples are simulated.
+    sample_size : int, optional
+        Shortens the simulated samples, to no less than 100. That saves time for a long x, and the
+        statistics' distributions hardly depend on n.
+    rng : int, SeedSequence, Generator or None
+        The seed of the samples.
+    threads : int, optional
+        By default, all the cores.
+
+    Returns
+    -------
+    GoodnessOfFit
+
+    Examples
+    --------
+    >>> x = ff.Stable(1.5).sample(300, rng=1)
+    >>> ff.goodness_of_fit(x, "normal", replicates=99).p_values["anderson_darling"]
+    0.01
+
+    References
+    ----------
+    Burnecki (2012), section 5.2.
     """
-    kind = type(law) if isinstance(law, Law) else law_family(law)
-    family = None if isinstance(law, Law) else kind
-    if kind is Empirical or not kind._independent:
+    is_known = isinstance(law, Law)
+    family = type(law) if isinstance(law, Law) else law_family(law)
+    if family is Empirical or not family._independent:
         raise InputError(
-            f"these tests need a continuous law of independent values, not {kind.name}"
+            f"these tests need a continuous law of independent values, not {family.name}"
         )
-    values = one_series("x", x, 10, "goodness_of_fit")
-    tested: Any = family.fit(values) if family else law
-    size = (
-        values.size
-        if sample_size is None
-        else min(values.size, checks.integer("sample_size", sample_size, 100))
-    )
+    sample = one_sample("x", x, 10, "goodness_of_fit")
+    tested = law if isinstance(law, Law) else family.fit(sample)
+    size = sample.size
+    if sample_size is not None:
+        size = min(size, checks.integer("sample_size", sample_size, 100))
 
-    def refitted(sample: np.ndarray) -> np.ndarray:
+    def statistics(row: np.ndarray) -> np.ndarray:
         try:
-            return edf_statistics(sample, family._fit(sample) if family else tested)
+            return edf_statistics(row, tested if is_known else family._fit(row))
         except InputError:  # a sample that fits no law of the family says nothing
             return np.full(len(TESTS), math.nan)
 
-    observed = edf_statistics(values, tested)
+    null = tested if is_known else _null_law(sample, tested)
     simulated = over_simulations(
-        tested, size, replicates, lambda rows: [*map(refitted, rows)], rng, threads
+        null, size, replicates, lambda rows: [*map(statistics, rows)], rng, threads
     )
-    simulated[:, :2] *= math.sqrt(size / values.size)
-    p_values = map(upper_p_value, observed, simulated.T)
-    return GoodnessOfFit(
-        tested,
-        dict(zip(TESTS, observed.tolist(), strict=True)),
-        dict(zip(TESTS, p_values, strict=True)),
-    )
+    simulated[:, :2] *= math.sqrt(size / sample.size)
+    observed = edf_statistics(sample, tested)
+    return named_tests(tested, observed, map(upper_p_value, observed, simulated.T))

@@ -31,7 +31,8 @@ def _collect(
     parts: dict[int, np.ndarray] = {}
 
     def task(start: int, stop: int, work: Workspace) -> None:
-        fill(start, block := work.buffer("trajectories", stop - start, n), work)
+        block = work.buffer("trajectories", stop - start, n)
+        fill(start, block, work)
         parts[start] = np.array(statistic(block))
 
     for_each_span(replicate_count(replicates), block_rows(n), task, thread_count(threads))
@@ -51,14 +52,12 @@ def over_simulations(
 
     A fitted model that is not stationary starts from zeros.
     """
-    process, mean = (
-        (ARFIMA(noise=source), source._centre) if isinstance(source, Law) else (source, mean)
-    )
-    from_zeros = isinstance(process, ARFIMA) and not process.is_stationary
-    sampler, key = (
-        sampler_for(process, n, {"presample": False} if from_zeros else {}),
-        key_from(rng),
-    )
+    if isinstance(source, Law):
+        mean = source._centre
+        source = ARFIMA(noise=source)
+    from_zeros = isinstance(source, ARFIMA) and not source.is_stationary
+    sampler = sampler_for(source, n, {"presample": False} if from_zeros else {})
+    key = key_from(rng)
     sampler.prepare()
 
     def fill(start: int, block: np.ndarray, work: Workspace) -> None:

@@ -4,12 +4,12 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._core import checks
-from .._core.arrays import one_series
+from .._core.arrays import one_sample
 from .._core.errors import InputError
 from .._core.public import public
 from .._core.seeds import Rng, generator_from
@@ -17,15 +17,21 @@ from .._noise.base import Law
 from .._noise.empirical import Empirical
 from .._noise.normal import Normal
 from .._noise.registry import law_family
+from .._noise.stable import Stable
 from .coarseness import is_coarse
-from .goodness import TESTS, GoodnessOfFit, edf_statistics, goodness_of_fit
-from .normality import fourth_moment_settles, jarque_bera, jarque_bera_statistic
-from .outcome import Outcome
+from .goodness import TESTS, GoodnessOfFit, edf_statistics, goodness_of_fit, named_tests
+from .goodness_limit import limit_goodness_of_fit
+from .normality import fourth_moment_settles, jarque_bera_statistic
+from .recognition import Recognition, recognition_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LAWS = ("normal", "stable", "student_t", "nig", "tempered_stable")
 _LEVEL = 0.05
 # Of A^2: about the 1% point for a fitted law, and the 0.1% point even for a law known beforehand.
 _PLAUSIBLE, _HOPELESS = 1.0, 6.0
+_FAR_FROM_NORMAL = 0.01  # an Anderson-Darling p-value that overrules the moments
 
 
 def _fits(x: np.ndarray, laws: Sequence[Any]) -> Iterator[tuple[Law, np.ndarray]]:
@@ -52,16 +58,53 @@ def quick_law(x: np.ndarray, observed: np.ndarray | None = None) -> Law:
     return next(plausible, None) or Empirical(x)
 
 
+def _mark(test: GoodnessOfFit) -> str:
+    accepted = [p_value > _LEVEL for p_value in test.p_values.values()]
+    if all(accepted):
+        return "accepted"
+    return "mixed" if any(accepted) else "rejected"
+
+
 @public
 @dataclass(frozen=True, repr=False)
 class NoiseChoice:
-    """The chosen law, and the tests of each law that was tried."""
+    """The law that `choose_noise` chose, and why.
+
+    Attributes
+    ----------
+    law : Law
+    tried : list of GoodnessOfFit
+        The tests of each law that was tried, in turn.
+
+    Examples
+    --------
+    >>> choice = ff.choose_noise(ff.Normal().sample(200, rng=1), ["normal"], replicates=39)
+    >>> choice.law.name, len(choice.tried)
+    ('normal', 1)
+    """
 
     law: Law
     tried: list[GoodnessOfFit]
 
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each law: whether all four tests, some or none accept it at 5%, and their
+        p-values."""
+        import pandas as pd
+
+        rows = [[test.law.name, _mark(test), *test.p_values.values()] for test in self.tried]
+        return pd.DataFrame(rows, columns=["law", "result", *TESTS])
+
     def __repr__(self) -> str:
         return "\n".join([f"chosen: {self.law!r}", *map(repr, self.tried)])
+
+
+def _is_accepted(test: GoodnessOfFit) -> bool:
+    return test.p_values["anderson_darling"] > _LEVEL
+
+
+def _unsimulated(law: Law, statistics: np.ndarray) -> GoodnessOfFit:
+    return named_tests(law, statistics, [math.nan] * len(TESTS))
 
 
 @public
@@ -69,70 +112,96 @@ def choose_noise(
     x: Any,
     laws: Sequence[str | type[Law]] = _LAWS,
     *,
+    every: bool = False,
     replicates: int = 199,
     rng: Rng = 0,
     threads: int | None = None,
 ) -> NoiseChoice:
-    """The first of `laws` that the Anderson-Darling test accepts at 5%, or else x's own
-    distribution.
+    """Choose the first law that the Anderson-Darling test accepts at 5%, or else x's own.
 
-    The normal law must also have a fourth moment that settles. A law with A^2 above 6 is rejected
-    without simulation, and its p-values are NaN.
+    The normal law must also have a fourth moment that settles.
+
+    Parameters
+    ----------
+    x : array_like
+        At least 10 independent values, such as a model's residuals.
+    laws : list of str or of classes of Law
+        The families, in the order of preference. One that cannot be fitted to x is passed over.
+    every : bool
+        Put every law to every test. Otherwise the search stops at the chosen law, and a law with
+        A^2 above 6 is rejected without simulation, with p-values of NaN.
+    replicates : int
+        How many samples are simulated and fitted for each law.
+    rng : int, SeedSequence, Generator or None
+        Their seed.
+    threads : int, optional
+        By default, all the cores.
+
+    Returns
+    -------
+    NoiseChoice
+
+    Examples
+    --------
+    >>> x = ff.Exponential().sample(300, rng=1)
+    >>> ff.choose_noise(x, ["exponential", "normal"], every=True).table.iloc[:, :2]
+               law    result
+    0  exponential  accepted
+    1       normal  rejected
+
+    References
+    ----------
+    Burnecki (2012), Tables 6.6 and 6.8.
     """
-    values, generator = one_series("x", x, 10, "choose_noise"), generator_from(rng)
+    sample = one_sample("x", x, 10, "choose_noise")
+    every = checks.flag("every", every)
+    simulation: Any = {"replicates": replicates, "rng": generator_from(rng), "threads": threads}
     tried = []
-    for law, statistics in _fits(values, checks.listed(laws)):
-        if statistics[-1] > _HOPELESS:
-            tried.append(
-                GoodnessOfFit(
-                    law,
-                    dict(zip(TESTS, statistics.tolist(), strict=True)),
-                    dict.fromkeys(TESTS, math.nan),
-                )
-            )
+    accepted = []
+    for law, statistics in _fits(sample, checks.listed(laws)):
+        if statistics[-1] > _HOPELESS and not every:
+            tried.append(_unsimulated(law, statistics))
             continue
-        tried.append(
-            goodness_of_fit(
-                values,
-                type(law),
-                replicates=replicates,
-                sample_size=1600,
-                rng=generator,
-                threads=threads,
-            )
-        )
-        if tried[-1].p_values[TESTS[-1]] > _LEVEL and (
-            not isinstance(law, Normal) or fourth_moment_settles(values)
-        ):
-            return NoiseChoice(tried[-1].law, tried)
-    return NoiseChoice(Empirical(values), tried)
+        test = goodness_of_fit(sample, type(law), sample_size=1600, **simulation)
+        tried.append(test)
+        if _is_accepted(test) and (not isinstance(law, Normal) or fourth_moment_settles(sample)):
+            accepted.append(test.law)
+            if not every:
+                break
+    return NoiseChoice(accepted[0] if accepted else Empirical(sample), tried)
 
 
-@public
-@dataclass(frozen=True)
-class Recognition:
-    """`conclusion` is "normal", "stable" or "neither". A test that was not needed is None."""
+def identify_noise(
+    sample: np.ndarray, observed: np.ndarray, simulation: dict[str, Any]
+) -> tuple[NoiseChoice, Recognition | None]:
+    """Normal or stable by Algorithm 3.1; failing both, the other laws by their large-sample tests.
 
-    conclusion: str
-    law: Law | None
-    fourth_moment_settles: bool
-    jarque_bera: Outcome | None
-    stable_test: GoodnessOfFit | None
+    The sample is the residuals of `observed`. If that is coarse, no law is tried.
+    """
+    if is_coarse(observed):
+        return NoiseChoice(Empirical(sample), []), None
 
+    def test(law: Law) -> GoodnessOfFit:
+        statistics = edf_statistics(sample, law)
+        if statistics[-1] > _HOPELESS:
+            return _unsimulated(law, statistics)
+        if law.name in _LAWS[:2]:
+            return goodness_of_fit(sample, type(law), sample_size=1000, **simulation)
+        return limit_goodness_of_fit(sample, law, simulation["rng"])
 
-@public
-def recognize_stable(
-    x: Any, *, replicates: int = 999, rng: Rng = 0, threads: int | None = None
-) -> Recognition:
-    """Tell a stable law with alpha near 2 from the normal (Burnecki 2012, Algorithm 3.1)."""
-    values = one_series("x", x, 10, "recognize_stable")
-    options: Any = {"replicates": replicates, "rng": generator_from(rng), "threads": threads}
-    settles = fourth_moment_settles(values)
-    normality = jarque_bera(values, **options) if settles else None
-    if normality and normality.p_value > _LEVEL:
-        return Recognition("normal", Normal._fit(values), settles, normality, None)
-    test = goodness_of_fit(values, "stable", **options)
-    conclusion, law = (
-        ("stable", test.law) if test.p_values[TESTS[-1]] > _LEVEL else ("neither", None)
-    )
-    return Recognition(conclusion, law, settles, normality, test)
+    tried = [test(Normal._fit(sample))]
+    try:
+        found = recognition_of(sample, lambda: test(Stable.fit(sample)), simulation)
+    except InputError:  # no stable law can be fitted
+        return NoiseChoice(Empirical(sample), tried), None
+    if found.stable_test:
+        tried.append(found.stable_test)
+    if found.conclusion == "stable":
+        return NoiseChoice(tried[-1].law, tried), found
+    if found.conclusion == "normal" and tried[0].p_values["anderson_darling"] > _FAR_FROM_NORMAL:
+        return NoiseChoice(tried[0].law, tried), found
+    for law, _ in _fits(sample, _LAWS[2:]):
+        tried.append(test(law))
+        if _is_accepted(tried[-1]):
+            return NoiseChoice(law, tried), found
+    return NoiseChoice(Empirical(sample), tried), found

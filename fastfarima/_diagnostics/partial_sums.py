@@ -122,6 +122,10 @@ class KPSS(_PartialSumTest):
     def size(self, sums: np.ndarray) -> np.ndarray:
         return (sums * sums).mean(axis=1)
 
+    def null_holds(self, process: Traits) -> bool:
+        is_removed = self.trend == "linear" and process.trend_only
+        return process.d == 0 and (process.steady_mean or is_removed)
+
     def tail(self, statistics: np.ndarray) -> np.ndarray:
         return kpss_tail(statistics, self.trend == "linear")
 

@@ -1,56 +1,55 @@
-"""The whole scheme: preparation, identification, fitting, validation and prediction."""
+"""The analysis in four steps: prepare, fit, validate and forecast."""
 
 import dataclasses
-import warnings
+import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._core.errors import DataWarning, FastfarimaWarning, warn
-from .._core.seeds import Rng, generator_from
-from .._diagnostics.bmw2 import ShuffleTest, bmw2_test
-from .._diagnostics.counting import difference_sign_test, rank_test, turning_point_test
-from .._diagnostics.lo import lo_test
-from .._diagnostics.noise_choice import NoiseChoice, choose_noise
+from .._core.errors import DataWarning, warn
+from .._diagnostics.noise_choice import NoiseChoice, identify_noise
 from .._diagnostics.outcome import Outcome
-from .._diagnostics.p_variation import PVariationTest, p_variation_test
-from .._diagnostics.portmanteau import ljung_box
-from .._diagnostics.variance import variance_change_point
+from .._diagnostics.recognition import Recognition
 from .._estimators.comparison import compare_estimators
+from .._estimators.estimate import estimate
 from .._noise.normal import Normal
 from .._tracks.track import Track
-from .fit.arfima import fit
+from .evidence import Evidence
+from .fit.arfima import fit as fit_arfima
 from .fit.arma_garch import fit_arma_garch
 from .fit.result import Fit
 from .forecast.result import Forecast
+from .memory import interval_as_fitted, memory_of
 from .prepare.result import Prepared
-from .validate.backtesting import Backtest, backtest
+from .scheme import published_scheme
+from .validate.backtesting import backtest
+from .validate.dynamics import dynamics_tests
 from .validate.envelope import Envelope, msd_envelope
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .validate.magnitude import moderate_unit, rescaled_law
+from .validate.residual_tests import Simulation, residual_tests
 
 SHORTEST = 64
-_SHORTEST_FOR_DYNAMICS = 100
+PAPERS_ORDER = "2017"
+_NOISE_REPLICATES = 99  # the choice of a law is no part of the verdict
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Evidence:
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What the user asked of the steps after the preparation."""
+
     name: str
-    fit: Fit
-    memory: "pd.DataFrame"
-    noise: NoiseChoice
-    tests: dict[str, Outcome]
-    envelope: Envelope
-    p_variation: PVariationTest | None
-    shuffle: ShuffleTest | None
-    backtest: Backtest
-    forecast: Forecast
-    garch_fit: Fit | None
-    garch_backtest: Backtest | None
+    is_path: bool
     track: Track | None
-    track_envelope: Envelope | None
+    order: Any
+    method: str
+    trend: str | None
+    exog: Any
+    future_exog: Any
+    horizon: int
+    level: float
+    garch: bool
+    simulation: Simulation
 
 
 def longest_stretch(track: Track) -> Track:
@@ -64,73 +63,109 @@ def longest_stretch(track: Track) -> Track:
     return longest
 
 
-def _residual_tests(fitted: Fit, simulation: dict[str, Any]) -> dict[str, Outcome]:
-    residuals, terms = fitted.residuals, len(fitted.stderr) - 1
-    chi_squared: dict[str, Any] = simulation | {"replicates": 0}
-    p_value = chi_squared if isinstance(fitted.model.noise, Normal) else simulation
+def gather(series: Prepared, plan: Plan) -> Evidence:
+    """Fit, validate and forecast."""
+    fit, noise, recognition = _with_tested_noise(_fitted(series, plan), plan.simulation)
+    checks = _validated(fit, plan)
+    forecast = _forecast(fit, plan)
+    return Evidence(
+        name=plan.name,
+        fit=fit,
+        noise=noise,
+        recognition=recognition,
+        forecast=forecast,
+        _is_path=plan.is_path,
+        _exog_is_held=plan.exog is not None and plan.future_exog is None,
+        **checks,
+        **_against_garch(fit, plan),
+        **_of_track(fit, plan),
+    )
+
+
+def _fitted(series: Prepared, plan: Plan) -> Fit:
+    order = plan.order
+    if isinstance(order, str) and order == PAPERS_ORDER:
+        plain = fit_arfima(series, (0, 0), noise="normal", trend=plan.trend, exog=plan.exog)
+        order = published_scheme(plain._unexplained).order
+    return fit_arfima(series, order, plan.method, noise="normal", trend=plan.trend, exog=plan.exog)
+
+
+def _with_tested_noise(
+    fit: Fit, simulation: Simulation
+) -> tuple[Fit, NoiseChoice, Recognition | None]:
+    """The fit has normal noise, which is replaced if the residuals reject it."""
+    unit = moderate_unit(fit.residuals)
+    noise, recognition = identify_noise(
+        fit.residuals / unit,
+        np.diff(fit.data.original, fit.data.differences),
+        simulation.options(_NOISE_REPLICATES),
+    )
+    tried = [dataclasses.replace(one, law=rescaled_law(one.law, unit)) for one in noise.tried]
+    noise = NoiseChoice(rescaled_law(noise.law, unit), tried)
+    model = fit.model
+    if not isinstance(noise.law, Normal):
+        model = dataclasses.replace(model, noise=noise.law)
+    # A backtest must choose its law from the earlier values alone.
+    refit = functools.partial(fit._refit, noise="auto")
+    return dataclasses.replace(fit, model=model, _refit=refit), noise, recognition
+
+
+def _envelope(fits: list[Fit], simulation: Simulation) -> Envelope:
+    return simulation.run(functools.partial(msd_envelope, fits), fits[0].n)
+
+
+def _validated(fit: Fit, plan: Plan) -> dict[str, Any]:
+    memory = memory_of(fit, plan.is_path)
+    envelope = _envelope([fit], plan.simulation)
+    held_out = backtest(fit, level=plan.level)
+    tests = residual_tests(fit, plan.simulation) | {
+        "msd_envelope": envelope,
+        "coverage": Outcome("backtest coverage", held_out.coverage, held_out.p_value, "binomial"),
+    }
+    interval = interval_as_fitted(memory, fit, plan.is_path)
+    p_variation, shuffle = dynamics_tests(fit, interval, plan.simulation)
     return {
-        "ljung_box": ljung_box(residuals, terms + min(20, fitted.n // 8), fitted=terms, **p_value),
-        "turning_points": turning_point_test(residuals),
-        "difference_signs": difference_sign_test(residuals),
-        "ranks": rank_test(residuals),
-        "lo": lo_test(residuals, noise=fitted.model.noise, **simulation),
-        "ljung_box_squares": ljung_box(residuals, squared=True, **simulation),
-        "variance_change": variance_change_point(residuals),
+        "_memory": memory,
+        "memory": compare_estimators(fit._unexplained / moderate_unit(fit._unexplained)),
+        "tests": tests,
+        "envelope": envelope,
+        "backtest": held_out,
+        "p_variation": p_variation,
+        "shuffle": shuffle,
     }
 
 
-def gather(
-    name: str,
-    data: Prepared,
-    track: Track | None,
-    *,
-    order: Any,
-    method: str,
-    horizon: int,
-    level: float,
-    garch: bool,
-    replicates: int,
-    rng: Rng,
-    threads: int | None,
-) -> Evidence:
-    simulation: dict[str, Any] = {
-        "replicates": replicates,
-        "rng": generator_from(rng),
-        "threads": threads,
+def _forecast(fit: Fit, plan: Plan) -> Forecast:
+    exog = plan.future_exog
+    known = fit._regressors.exog
+    if exog is None and known is not None:
+        exog = np.tile(known[:, -1], (plan.horizon, 1))
+    return fit.forecast(plan.horizon, plan.level, exog=exog)
+
+
+def _against_garch(fit: Fit, plan: Plan) -> dict[str, Any]:
+    if not plan.garch:
+        return {"garch_fit": None, "garch_backtest": None}
+    rival = fit_arma_garch(fit.data)
+    return {
+        "garch_fit": rival,
+        "garch_backtest": backtest(rival, level=plan.level),
+        "garch_envelope": _envelope([rival], plan.simulation),
     }
-    brief: dict[str, Any] = simulation | {"replicates": min(replicates, 199)}  # not in the verdict
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FastfarimaWarning)  # the verdict says what these would
-        rival = fit_arma_garch(data) if garch else None
-        fitted = fit(data, order, method)
-        noise = choose_noise(fitted.residuals, **brief)
-        if not (isinstance(noise.law, Normal) and isinstance(fitted.model.noise, Normal)):
-            fitted = dataclasses.replace(
-                fitted, model=dataclasses.replace(fitted.model, noise=noise.law)
-            )
-        forecast, tested = fitted.forecast(horizon, level), backtest(fitted, level=level)
-        envelope = msd_envelope(fitted, **simulation)
-        coverage = Outcome("backtest coverage", tested.coverage, tested.p_value, "binomial")
-        long_enough = fitted.n >= _SHORTEST_FOR_DYNAMICS
-        axes = (
-            []
-            if track is None
-            else [fit(np.diff(axis), order, method) for axis in track.positions.T if np.ptp(axis)]
-        )
-        return Evidence(
-            name=name,
-            fit=fitted,
-            memory=compare_estimators(data.values),
-            noise=noise,
-            tests=_residual_tests(fitted, simulation)
-            | {"msd_envelope": envelope, "coverage": coverage},
-            envelope=envelope,
-            p_variation=p_variation_test(data.values, **brief) if long_enough else None,
-            shuffle=bmw2_test(data.values, **brief) if long_enough else None,
-            backtest=tested,
-            forecast=forecast,
-            garch_fit=rival,
-            garch_backtest=backtest(rival, level=level) if rival else None,
-            track=track,
-            track_envelope=msd_envelope(axes, **simulation) if len(axes) > 1 else None,
-        )
+
+
+def _of_track(fit: Fit, plan: Plan) -> dict[str, Any]:
+    track = plan.track
+    if track is None:
+        return {"track": None, "track_envelope": None}
+    moving = [steps for steps in np.diff(track.positions, axis=0).T if np.ptp(steps)]
+    order = fit.order if isinstance(plan.order, str) and plan.order == PAPERS_ORDER else plan.order
+    envelope = None
+    if len(moving) > 1:
+        axes = [fit_arfima(steps, order, plan.method) for steps in moving]
+        envelope = _envelope(axes, plan.simulation)
+    return {
+        "track": track,
+        "track_envelope": envelope,
+        "track_estimate": estimate(track, "noisy_fbm", threads=1),
+    }

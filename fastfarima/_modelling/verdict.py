@@ -1,9 +1,12 @@
-"""What the evidence comes to, in plain words."""
+"""Whether the model fits, and what else a reader should know, in plain words."""
 
 import math
 
 from .._noise.empirical import Empirical
-from .pipeline import Evidence
+from .evidence import Evidence
+from .finding import place
+from .forecast.prediction import is_lumpy
+from .pipeline import SHORTEST
 
 LEVEL = 0.05  # for all the tests together
 # By test: whether a failure condemns the model itself, and what it means.
@@ -12,67 +15,153 @@ _MEANINGS = {
     "turning_points": (True, "the residuals turn too often or too seldom for noise"),
     "difference_signs": (False, "the residuals rise and fall unequally often"),
     "ranks": (True, "the residuals have a trend"),
-    "lo": (True, "the residuals still have long memory"),
+    "lo": (True, "the residuals' sums range too far or too little for noise"),
     "ljung_box_squares": (False, "the volatility clusters"),
     "variance_change": (False, "the residuals' variance changes"),
-    "msd_envelope": (True, "the sample MSD leaves the model's range"),
+    "msd_envelope": (True, "the sample MSD has another shape than the model's"),
     "coverage": (False, "the forecast intervals miss their nominal coverage"),
 }
 THRESHOLD = LEVEL / len(_MEANINGS)
+_NOTABLE_WIDENING = 1.1
 
 
 def failed_tests(evidence: Evidence) -> list[str]:
     return [name for name, test in evidence.tests.items() if test.p_value < THRESHOLD]
 
 
+def _lacks_the_shape(evidence: Evidence) -> bool:
+    """Whether the mean surely has a step or trend for which the model has no term."""
+    memory = evidence._memory
+    fit = evidence.fit
+    if memory.shape is None or not memory.shape_is_removed:
+        return False
+    degree = max(fit._regressors.degree, fit.data.differences) - evidence._is_path
+    return not 0 < memory.shape.degree <= degree
+
+
 def judge(evidence: Evidence) -> tuple[str, str]:
-    """ "fits", "doubtful" or "rejected", and a sentence."""
-    failed, fit = failed_tests(evidence), evidence.fit
-    reasons = "; ".join(
-        [_MEANINGS[name][1] for name in failed] + ([fit.boundary] if fit.boundary else [])
-    )
+    """The status, which is "fits", "doubtful" or "rejected", and a sentence."""
+    fit = evidence.fit
+    failed = failed_tests(evidence)
+    faults = [_MEANINGS[name][1] for name in failed]
+    if fit.boundary:
+        faults.append(fit.boundary)
+    if _lacks_the_shape(evidence):
+        faults.append("it has no term for the shift or trend in the mean")
+    reasons = "; ".join(faults)
     if any(_MEANINGS[name][0] for name in failed):
-        which = (
-            f"No model fits: the best, {fit.name}, is"
-            if fit.order_choice
-            else f"The model does not fit: {fit.name} is"
-        )
-        return "rejected", f"{which} rejected, as {reasons}."
-    if reasons:
-        return (
-            "doubtful",
-            f"The model fits in part: {fit.name} explains the correlations, but {reasons}.",
-        )
+        if fit.order_choice:
+            return "rejected", f"No model fits: the best, {fit.name}, is rejected, as {reasons}."
+        return "rejected", f"The model does not fit: {fit.name} is rejected, as {reasons}."
+    if faults:
+        explains = f"{fit.name} explains the correlations"
+        return "doubtful", f"The model fits in part: {explains}, but {reasons}."
     return "fits", f"The model fits: {fit.name} passes all {len(evidence.tests)} tests."
 
 
-def remarks(evidence: Evidence) -> list[str]:
-    fit, alpha = evidence.fit, evidence.fit.model.noise.tail_index
-    d, error = fit.model.d, fit.stderr.get("d", math.nan)
-    subject = "The differenced series" if fit.data.differences else "The series"
-    if not abs(d) > 1.96 * error:
-        found = [f"{subject} shows no clear long memory."]
-    else:
-        found = [
-            f"{subject} {'has long memory' if d > 0 else 'is antipersistent'}: "
-            f"d = {d:.3f} ± {error:.3f}."
-        ]
+def _on_d(evidence: Evidence) -> list[str]:
+    fit = evidence.fit
+    memory = evidence._memory
+    assumed = ["its order is the true one"]
+    if memory.shape_is_possible:
+        assumed.append("the mean is as it has it")
+    extra = fit.data.differences - evidence._is_path
+    counted = f" It is also that of the prepared series, so add {extra} to it." if extra else ""
+    found = [
+        "Quote the d at the top, which is averaged over the short-memory terms that the series may "
+        f"have. The model's d, like that of fit, assumes that {' and that '.join(assumed)}, so it "
+        f"may differ and its error is too small.{counted} Other estimators differ for like reasons."
+    ]
+    if memory.widening > _NOTABLE_WIDENING:
+        found.append(
+            f"The volatility is uneven, so d's interval is {memory.widening:.1f} times as wide as "
+            "it would be."
+        )
+    if fit.second_optimum:
+        found.append(f"For the model, {fit.second_optimum}. The interval at the top weighs both.")
+    return found
+
+
+def _on_noise(evidence: Evidence) -> list[str]:
+    model = evidence.fit.model
+    alpha = model.noise.tail_index
+    found = []
     if alpha < 2:
         found.append(
-            f"The noise has heavy tails (alpha = {alpha:.2f}), and the standard errors assume a "
-            "finite variance; bootstrap gives an interval that does not."
+            f"The noise has heavy tails (alpha = {alpha:.2f}). The interval at the top holds for "
+            "these, but the model's standard errors assume a finite variance."
         )
-    if isinstance(fit.model.noise, Empirical):
+    if is_lumpy(evidence.fit):
+        found.append("The values are counts or coarsely rounded, so their own law is the noise's.")
+    elif isinstance(model.noise, Empirical):
         found.append("No law fits the residuals, so their own distribution is used.")
-    if not fit.model.is_stationary:
+    if not model.is_stationary:
         found.append(
-            f"The model is not stationary, which needs d below {1 - 1 / alpha:.3g}; "
+            f"The model is not stationary, which needs its d below {1 - 1 / alpha:.3g}; "
             "its simulations start from zeros."
         )
-    if evidence.garch_backtest:
-        ratio = evidence.garch_backtest.interval_score / evidence.backtest.interval_score
-        found.append(
-            f"ARMA-GARCH's intervals score {abs(ratio - 1):.1%} "
-            f"{'better' if ratio < 1 else 'worse'} in the backtest."
+    return found
+
+
+def _on_garch(evidence: Evidence) -> list[str]:
+    if evidence.garch_fit is None or evidence.garch_backtest is None:
+        return []
+    ratio = evidence.garch_backtest.interval_score / evidence.backtest.interval_score
+    scored = (
+        f"ARMA-GARCH's intervals score {abs(ratio - 1):.1%} "
+        f"{'better' if ratio < 1 else 'worse'} in the backtest."
+    )
+    if evidence.garch_envelope is None:
+        return [scored]
+    p_values = (
+        f"p = {evidence.garch_envelope.p_value:.2g} for ARMA-GARCH, "
+        f"and {evidence.envelope.p_value:.2g} for ARFIMA"
+    )
+    if evidence._msd_prefers_arfima:
+        choice = f"The sample MSD chooses ARFIMA ({p_values})."
+    elif evidence.preferred == "ARFIMA":
+        choice = (
+            f"The sample MSD does not choose a model ({p_values}), but d's interval rules out "
+            "short memory, so ARFIMA is preferred."
         )
+    else:
+        choice = (
+            f"The sample MSD shows no need for long memory ({p_values}), so "
+            f"{evidence.garch_fit.name} is preferred."
+        )
+    return [choice, scored]
+
+
+def _on_track(evidence: Evidence) -> list[str]:
+    estimate = evidence.track_estimate
+    if estimate is None or math.isnan(estimate.H):
+        return []
+    lower, upper = estimate.interval()
+    return [
+        "If the track is fractional Brownian motion with localisation error and no drift, all its "
+        f"axes give H = {estimate.H:.2f} ({lower:.2f} to {upper:.2f}), and d is H - 1/2. The d at "
+        "the top assumes less, and is from one axis."
+    ]
+
+
+def _on_split(evidence: Evidence) -> list[str]:
+    change = evidence.change
+    if change is None:
+        return []
+    where = place(evidence, change.index)
+    if evidence.parts:
+        return [f"The variance changes at {where}, so each side has its own report."]
+    if change.p_value > LEVEL:
+        return [f"The variance shows no change (p = {change.p_value:.2g}), so there are no parts."]
+    return [
+        f"The variance changes at {where}, but one side is too short or too plain to analyse "
+        f"(it needs {SHORTEST} values that vary), so there are no parts."
+    ]
+
+
+def remarks(evidence: Evidence) -> list[str]:
+    found = [*_on_d(evidence), *_on_noise(evidence), *_on_track(evidence)]
+    found += [*_on_garch(evidence), *_on_split(evidence)]
+    if evidence._exog_is_held:
+        found.append("The forecast holds the regressors at their last values; pass future_exog.")
     return found

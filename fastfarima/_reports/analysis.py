@@ -1,14 +1,19 @@
-"""An analysis as a page: the model and the verdict first, then the evidence."""
+"""An analysis as a page: the finding first, then the model and its verdict, then the evidence."""
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
 from .._core.text import rounded
 from .._core.version import __version__
 from .._diagnostics.goodness import TESTS
-from .._modelling import verdict
-from .._modelling.pipeline import Evidence
-from .._plots import analysis as plots
+from .._diagnostics.recognition import Recognition
+from .._modelling import finding, verdict
+from .._modelling.evidence import Evidence
+from .._modelling.validate.rivals import rival_fits
+from .._plots import analysis as series_plots
+from .._plots import dynamics as dynamics_plots
+from .._plots import residuals as residual_plots
 from .page import Page
 from .text_table import TextTable, number
 
@@ -17,172 +22,223 @@ if TYPE_CHECKING:
 
 _STYLES = {"fits": "good", "doubtful": "mixed", "rejected": "bad"}
 _FORECAST_ROWS = 50
+_NULL_HYPOTHESES = {
+    "kpss": "short memory about a steady mean",
+    "vs": "short memory about a steady mean",
+    "qu": "one power law, with no shift or trend",
+}
+_LAW_COLUMNS = ["Kolmogorov-Smirnov", "Kuiper", "Cramér-von Mises", "Anderson-Darling"]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    return number(value) if isinstance(value, float) else str(value)
 
 
 def frame_table(frame: "pd.DataFrame", left: int) -> TextTable:
-    def cell(value: Any) -> str:
-        return (
-            "yes" * value
-            if isinstance(value, bool)
-            else number(value)
-            if isinstance(value, float)
-            else str(value)
-        )
-
-    return TextTable(
-        list(frame), [[*map(cell, row.values())] for row in frame.to_dict("records")], left
-    )
+    rows = [[*map(_cell, row.values())] for row in frame.to_dict("records")]
+    return TextTable(list(frame), rows, left)
 
 
 def _p_value(p: float) -> str:
-    return "" if math.isnan(p) else "< 0.0001" if p < 1e-4 else f"{p:.4f}"
+    if math.isnan(p):
+        return ""
+    return "< 0.0001" if p < 1e-4 else f"{p:.4f}"
 
 
 def analysis_page(evidence: Evidence) -> str:
-    page, (status, sentence) = Page(f"Analysis of {evidence.name}"), verdict.judge(evidence)
+    page = Page(f"Analysis of {evidence.name}")
+    status, sentence = verdict.judge(evidence)
+    page.paragraph(finding.summary(evidence), "lead")
     page.paragraph(sentence, _STYLES[status])
     page.code(repr(evidence.fit))
     page.bullets(verdict.remarks(evidence))
-    for section in (_forecast, _preparation, _identification, _residuals, _dynamics, _backtest):
+    page.figure(series_plots.series_figure(evidence), "The series whose memory was estimated")
+    page.contents()
+    sections = _parts, _forecast, _preparation, _identification, _validation, _noise, _dynamics
+    for section in (*sections, _backtest):
         section(page, evidence)
     page.paragraph(f"fastfarima {__version__}, following Burnecki and Sikora (2017).", "note")
     return str(page)
 
 
+def _parts(page: Page, evidence: Evidence) -> None:
+    if not evidence.parts:
+        return
+    page.heading("Each side of the change")
+    for part, side in zip(evidence.parts, ("Before", "After"), strict=True):
+        status, sentence = verdict.judge(part)
+        page.subheading(side)
+        page.paragraph(finding.summary(part))
+        page.paragraph(sentence, _STYLES[status])
+        page.code(repr(part.fit))
+
+
 def _forecast(page: Page, evidence: Evidence) -> None:
-    forecast = evidence.forecast
     page.heading("Forecast")
     if verdict.judge(evidence)[0] == "rejected":
         page.paragraph("It comes from a rejected model, so judge it by the backtest below.")
-    page.figure(plots.forecast_figure(evidence), "The end of the series, and the forecast")
-    columns = (forecast.mean, forecast.lower, forecast.upper)
-    rows = [
-        [str(k + 1), *(f"{c[k]:.6g}" for c in columns)]
-        for k in range(min(forecast.mean.size, _FORECAST_ROWS))
-    ]
-    page.folded("The values", TextTable(["step", "forecast", "lower", "upper"], rows, 0))
+    page.figure(series_plots.forecast_figure(evidence), "The end of the series, and the forecast")
+    from .._core.times import shown
+
+    table = evidence.forecast.to_frame()[:_FORECAST_ROWS]
+    rows = [[shown(when), *(f"{v:.6g}" for v in values)] for when, *values in table.itertuples()]
+    first = "step" if evidence.forecast.times is None else "time"
+    page.folded("The values", TextTable([first, "forecast", "lower", "upper"], rows, 0))
 
 
 def _preparation(page: Page, evidence: Evidence) -> None:
     data = evidence.fit.data
     page.heading("Preparation")
-    page.paragraph(
-        f"The series was {'; '.join(data.steps)}."
-        if data.steps
-        else "The series was modelled as it is."
-    )
-    page.figure(
-        plots.preparation_figure(evidence), "The series, its periodogram and its preparation"
-    )
+    page.paragraph(f"The series was {'; '.join(data.steps) or 'modelled as it is'}.")
+    figure = series_plots.preparation_figure(evidence)
+    page.figure(figure, "The series' periodogram, and its preparation")
     if data.sines.periods:
         terms = zip(data.sines.periods, data.sines.amplitudes, data.sines.phases, strict=True)
-        page.folded(
-            "The sines",
-            TextTable(
-                ["period", "amplitude", "phase"], [[f"{v:.6g}" for v in term] for term in terms], 0
-            ),
-        )
+        rows = [[f"{value:.6g}" for value in term] for term in terms]
+        page.folded("The sines", TextTable(["period", "amplitude", "phase"], rows, 0))
 
 
 def _identification(page: Page, evidence: Evidence) -> None:
     page.heading("Identification")
     page.paragraph(
-        "The estimators should agree roughly; short-range correlation pulls them apart. "
-        "Grey bands hold 95% of the correlations of independent noise."
+        "These estimators allow for little or no short-range correlation, and for no shift or "
+        "trend, so those pull them apart and away from the d at the top. Grey bands hold 95% of "
+        "the correlations of independent noise."
     )
-    page.figure(plots.identification_figure(evidence), "Estimates of d, and autocorrelations")
+    figure = residual_plots.identification_figure(evidence)
+    page.figure(figure, "Estimates of d, and autocorrelations")
     page.folded("The estimates", frame_table(evidence.memory, 2))
     if evidence.fit.order_choice:
         page.folded("The orders tried", frame_table(evidence.fit.order_choice.table, 0))
+    page.folded("The KPSS, V/S and Qu tests", _memory_tests(evidence))
+    page.folded("The scheme of Burnecki and Sikora (2017)", _scheme(evidence))
 
 
-def _residuals(page: Page, evidence: Evidence) -> None:
+def _memory_tests(evidence: Evidence) -> TextTable:
+    rows = [
+        [test.name, _NULL_HYPOTHESES[key], f"{test.statistic:.4g}", _p_value(test.p_value)]
+        for key, test in evidence.memory_tests.items()
+    ]
+    note = "Strong short-range correlation upsets all three, so the finding does not rest on them."
+    return TextTable(["test", "null hypothesis", "statistic", "p-value"], rows, 2, (note,))
+
+
+def _scheme(evidence: Evidence) -> TextTable:
+    scheme = evidence.scheme
+    found = {name: d for name, d in scheme.d_estimates.items() if math.isfinite(d)}
+    each = ", ".join(f"{d:.3f} by {name}" for name, d in found.items())
+    note = (
+        f"The prepared series was differenced by {scheme.d:.3f}, the mean of {each}. AICc then "
+        f"favours the order {scheme.order}. The columns ending in _after are estimated again on "
+        "the differenced series, where a d near 0 shows that the differencing was enough."
+    )
+    return dataclasses.replace(frame_table(scheme.table, 0), notes=(note,))
+
+
+def _validation(page: Page, evidence: Evidence) -> None:
     failed = verdict.failed_tests(evidence)
     page.heading("Validation")
     rows = [
         [
-            t.name,
+            test.name,
             "FAILS" if key in failed else "passes",
-            t.method,
-            f"{t.statistic:.5g}",
-            _p_value(t.p_value),
+            test.method,
+            f"{test.statistic:.5g}",
+            _p_value(test.p_value),
         ]
-        for key, t in evidence.tests.items()
+        for key, test in evidence.tests.items()
     ]
     note = (
         f"A test fails below p = {verdict.THRESHOLD:.4f}, so a right model fails any of them at "
         f"most {verdict.LEVEL:.0%} of the time."
     )
-    page.table(
-        TextTable(["test", "result", "p-value from", "statistic", "p-value"], rows, 3, (note,))
+    header = ["test", "result", "p-value from", "statistic", "p-value"]
+    page.table(TextTable(header, rows, 3, (note,)))
+    page.figure(residual_plots.residual_figure(evidence), "The residuals")
+    page.paragraph("The residuals of the model, in the first row, and of rival orders:")
+    figure = residual_plots.rival_figure(rival_fits(evidence.fit))
+    page.figure(figure, "Correlations of the residuals and of their squares, by order")
+
+
+def _recognition(found: Recognition) -> str:
+    moment = "The residuals' fourth moment does not settle"
+    if found.jarque_bera:
+        moment = (
+            "The residuals' fourth moment settles, and the Jarque-Bera test gives "
+            f"p = {found.jarque_bera.p_value:.2g}"
+        )
+    kind = {"neither": "neither normal nor stable", "normal": "normal in their moments"}
+    return (
+        f"{moment}. Algorithm 3.1 of Burnecki (2012) takes them to be "
+        f"{kind.get(found.conclusion, found.conclusion)}."
     )
-    page.figure(plots.residual_figure(evidence), "The residuals")
+
+
+def _noise(page: Page, evidence: Evidence) -> None:
+    noise = evidence.noise
+    if not noise.tried:
+        return
     page.heading("Noise")
+    if evidence.recognition:
+        page.paragraph(_recognition(evidence.recognition))
     rows = [
         [
-            rounded(repr(t.law)),
-            "chosen" if t.law is evidence.noise.law else "rejected",
-            f"{t.statistics[TESTS[-1]]:.3f}",
-            *(_p_value(t.p_values[name]) for name in TESTS),
+            rounded(repr(test.law)),
+            "chosen" if test.law.name == noise.law.name else "rejected",
+            f"{test.statistics['anderson_darling']:.3f}",
+            *(_p_value(test.p_values[name]) for name in TESTS),
         ]
-        for t in evidence.noise.tried
+        for test in noise.tried
     ]
-    header = [
-        "law",
-        "result",
-        "A²",
-        "p, Kolmogorov-Smirnov",
-        "p, Kuiper",
-        "p, Cramér-von Mises",
-        "p, Anderson-Darling",
-    ]
+    header = ["law", "result", "A²", *(f"p, {name}" for name in _LAW_COLUMNS)]
     note = (
-        "Laws are tried in turn, until Anderson-Darling accepts one at 5%; the normal law must "
-        "also have a fourth moment that settles. Above A² = 6 none is simulated."
+        "That algorithm judges the normal and stable laws, though a normal law also falls to an "
+        "Anderson-Darling p-value of 0.01. The others are tried in turn, with large-sample "
+        "p-values, until that test accepts one at 5%. Above A² = 6, no p-value is needed."
     )
     page.table(TextTable(header, rows, 2, (note,)))
 
 
 def _dynamics(page: Page, evidence: Evidence) -> None:
     page.heading("Dynamics")
-    page.figure(plots.dynamics_figure(evidence), "Sample MSD, dynamical functional and p-variation")
-    page.bullets([repr(test) for test in (evidence.p_variation, evidence.shuffle) if test])
-    if evidence.track is not None and evidence.track_envelope:
-        page.figure(
-            plots.track_figure(evidence.track.positions, evidence.track_envelope),
-            "The track and its MSD",
+    figure = dynamics_plots.dynamics_figure(evidence)
+    page.figure(figure, "Sample MSD, quantile lines, dynamical functional and p-variation")
+    if evidence.p_variation and evidence.shuffle:
+        page.bullets([repr(evidence.p_variation), repr(evidence.shuffle)])
+        page.paragraph(
+            "These two tests are weak, and take short-range correlation for memory. Of their "
+            "conclusions, only what the interval for d and the noise's law bear out is shown.",
+            "note",
         )
+    if evidence.track is not None and evidence.track_envelope:
+        figure = dynamics_plots.track_figure(evidence.track.positions, evidence.track_envelope)
+        page.figure(figure, "The track and its MSD")
         page.paragraph(
             "The range is that of an ARFIMA model fitted to each axis; "
-            f"p = {_p_value(evidence.track_envelope.p_value)}."
+            f"p = {evidence.track_envelope.p_value:.2g}."
         )
 
 
 def _backtest(page: Page, evidence: Evidence) -> None:
-    tests = {evidence.backtest.fit.name: evidence.backtest}
-    if evidence.garch_backtest:
-        tests[evidence.garch_backtest.fit.name] = evidence.garch_backtest
+    tests = [test for test in (evidence.backtest, evidence.garch_backtest) if test]
     page.heading("Backtest")
     page.paragraph(
         f"Every choice was made again without the last {evidence.backtest.actual.size} values, "
         "which were then forecast one step ahead."
     )
-    page.figure(plots.backtest_figure(tests), "One-step forecasts of the last values")
+    figure = series_plots.backtest_figure(evidence, tests)
+    page.figure(figure, "One-step forecasts of the last values")
     rows = [
-        [name, f"{t.coverage:.1%}", *(f"{v:.4g}" for v in (t.rmse, t.mae, t.interval_score))]
-        for name, t in tests.items()
+        [
+            test.fit.name,
+            f"{test.coverage:.1%}",
+            *(f"{error:.4g}" for error in (test.rmse, test.mae, test.interval_score)),
+        ]
+        for test in tests
     ]
-    page.table(
-        TextTable(
-            [
-                "model",
-                "coverage",
-                "RMSE",
-                "mean absolute error",
-                "interval score (lower is better)",
-            ],
-            rows,
-        )
-    )
+    errors = ["RMSE", "mean absolute error", "interval score (lower is better)"]
+    page.table(TextTable(["model", "coverage", *errors], rows))
     if evidence.garch_fit:
         page.code(repr(evidence.garch_fit))

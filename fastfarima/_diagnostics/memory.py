@@ -1,0 +1,150 @@
+"""Whether a series has long memory, with its short memory and the shape of its mean unknown."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._estimators.averaging.evidence import Evidence, evidence_at
+from .._estimators.averaging.posterior import Posterior, log_posterior
+from .._processes.polynomials import rational_filter
+from .coarseness import is_coarse
+from .correlation import autocorrelations, fracdiff
+from .mean_shapes import MeanShape, mean_shapes
+from .units import at_unit_size
+
+LEVEL = 0.95
+_POSSIBLE, _LIKELY = 0.3, 0.93  # a step or trend with this chance widens the interval; is named
+_CERTAIN = math.log(1000)  # with these log odds against stationary memory, d is taken about it
+_STEEPEST = 1.55  # a larger d is estimated from the differences
+_VOLATILITY_LAGS = 20
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """The posterior median of d, and its central interval, for `series`.
+
+    `shape` is the step or trend that the mean likely has, and `chance_of_shape` how likely one is.
+    `widening` is the factor by which uneven volatility widened the interval.
+    """
+
+    d: float
+    interval: tuple[float, float]
+    shape: MeanShape | None
+    chance_of_shape: float
+    shape_is_removed: bool  # whether d is that of the series about its shape
+    widening: float
+    series: np.ndarray
+
+    @property
+    def finding(self) -> str:
+        lower, upper = self.interval
+        if lower > 0:
+            return "long memory"
+        if self.shape:
+            return "shift or trend"
+        return "antipersistent" if upper < 0 else "unclear"
+
+    @property
+    def shape_is_possible(self) -> bool:
+        return self.chance_of_shape > _POSSIBLE
+
+
+def _whiten(x: np.ndarray, d: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rough innovations, and the AR polynomial that gave them after differencing by d."""
+    from scipy.linalg import solve_toeplitz
+
+    short = fracdiff(x, d, center="first" if d > 0.5 else "mean", threads=1)
+    correlations = np.append(1.0, autocorrelations(short[None], min(8, x.size // 32)))
+    polynomial = np.append(1.0, -solve_toeplitz(correlations[:-1], correlations[1:]))
+    innovations = np.convolve(short - short.mean(), polynomial)[: x.size]
+    return innovations - np.median(innovations), polynomial
+
+
+def _without_large_shocks(x: np.ndarray, guesses: list[float]) -> np.ndarray:
+    """A large innovation lifts the series for a long time, and so looks like a step.
+
+    Of the guesses of d, the right one leaves the least trace of such an innovation.
+    """
+    d = min(guesses, key=lambda guess: abs(_whiten(x, guess)[0]).sum())
+    innovations, polynomial = _whiten(x, d)
+    limit = 2.5 * np.quantile(abs(innovations), 0.8)  # 3.2 SD of a normal law
+    excess = innovations - np.clip(innovations, -limit, limit)
+    if is_coarse(x) or not excess.any():
+        return x
+    short = rational_filter(np.ones(1), polynomial, excess)
+    return x - fracdiff(short, -d, center="none", threads=1)
+
+
+def _widening(innovations: np.ndarray) -> float:
+    """How many times d's error exceeds that for independent innovations, if it clearly does.
+
+    d's score sums the innovations' products at lag k with weight 1/k, and such a product varies
+    more where large innovations come together.
+    """
+    squares = (innovations - innovations.mean()) ** 2
+    lags = np.arange(1, _VOLATILITY_LAGS + 1)
+    products = [np.mean(squares[lag:] * squares[:-lag]) for lag in lags]
+    ratio = np.average(products, weights=1 / lags**2) / squares.mean() ** 2
+    return math.sqrt(max(1.0, ratio - 3 / math.sqrt(squares.size)))
+
+
+def _by_shape(evidence: Evidence, x: np.ndarray, shapes: list[MeanShape]) -> np.ndarray:
+    """The log posterior by (shape, d)."""
+    rests = np.array([x - shape.values for shape in shapes])
+    return log_posterior(evidence.grid, evidence(rests))
+
+
+def _limits(posterior: Posterior) -> np.ndarray:
+    return np.array([posterior.quantile((1 - LEVEL) / 2), posterior.quantile((1 + LEVEL) / 2)])
+
+
+def assess_memory(series: np.ndarray, differences: int = 0) -> Memory:
+    """Average over d, the ARMA terms and the shapes of the mean. `differences` are added to d."""
+    # Without a trace of noise, a shape that leaves nothing would have an infinite likelihood.
+    x = at_unit_size(series)
+    noisy = x + _ROUNDING * np.random.default_rng(0).standard_normal(x.size)
+    evidence = evidence_at(x.size)
+    steady_logs = log_posterior(evidence.grid, evidence(noisy[None]))[0]
+    steady = Posterior(evidence.grid, steady_logs)
+    stationary_logs = steady_logs[evidence.grid < 0.5]
+    d = steady.quantile(0.5)
+    if d > _STEEPEST and differences < 2 and np.ptp(np.diff(x)) > _ROUNDING:
+        return assess_memory(np.diff(series), differences + 1)
+
+    tamed = _without_large_shocks(x, [0.0, evidence.grid[stationary_logs.argmax()], d])
+    tamed = tamed + (noisy - x)
+    shapes = mean_shapes(tamed)
+    logs = _by_shape(evidence, noisy, shapes)
+    totals = np.logaddexp.reduce(logs, axis=1)
+    tamed_totals = np.logaddexp.reduce(_by_shape(evidence, tamed, shapes), axis=1)
+    gains = np.minimum(totals - totals[0], tamed_totals - tamed_totals[0])
+    prices = np.array([shape.price for shape in shapes])
+
+    best = np.argmax(gains - prices)
+    rest = noisy - shapes[best].values
+    widening = _widening(_whiten(rest, evidence.grid[logs[best].argmax()])[0])
+    odds = gains / widening**2 - prices
+    chance = float(-np.expm1(odds[0] - np.logaddexp.reduce(odds)))
+    averaged = Posterior(evidence.grid, np.logaddexp.reduce(logs + (odds - totals)[:, None]))
+
+    # A wandering level under noise is one more kind of shift, so it is no rival here.
+    rival = np.logaddexp.reduce(stationary_logs) - totals[0]
+    is_removed = chance > _LIKELY and np.logaddexp.reduce(odds[1:]) - rival > _CERTAIN
+    limits = _limits(steady)
+    if is_removed:
+        d = averaged.quantile(0.5)
+        limits = _limits(averaged)
+    elif chance > _POSSIBLE:
+        limits = np.sort(np.append(limits, _limits(averaged)))[[0, -1]]
+    lower, upper = differences + d + widening * (limits - d)
+    return Memory(
+        d=differences + d,
+        interval=(float(lower), float(upper)),
+        shape=shapes[1 + odds[1:].argmax()] if chance > _LIKELY else None,
+        chance_of_shape=chance,
+        shape_is_removed=bool(is_removed),
+        widening=widening,
+        series=series,
+    )
