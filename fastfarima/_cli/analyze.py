@@ -7,10 +7,24 @@ from typing import Any
 
 from .._api.analysis import analyze as run_analysis
 from .._core import checks
-from .._core.files import output_path
+from .._core.files import _is_stream, output_path, unnamed_path
+from .._reports.analysis_record import MARK
 from .._tracks.track import Track
 from .flags.values import value_of
 from .reading import read_input
+
+_PASSED_ON = (
+    "kind",
+    "transform",
+    "method",
+    "trend",
+    "horizon",
+    "level",
+    "garch",
+    "split",
+    "replicates",
+    "threads",
+)
 
 
 def _words(words: list[str]) -> Any:
@@ -19,34 +33,40 @@ def _words(words: list[str]) -> Any:
     return values[0] if len(values) == 1 and isinstance(values[0], str) else values
 
 
+def _targets(output: str | None, source: str) -> list[Path]:
+    """The file that was named and, beside a page, its JSON."""
+    if not output:
+        return []
+    named = output_path(output, source)
+    if named.suffix.lower() == ".json" or _is_stream(named):
+        return [named]
+    return [named, unnamed_path(named.with_name(f"{named.stem}.json"), MARK, source)]
+
+
+def _name(arguments: Namespace, series: Any) -> str:
+    words = ["standard input" if arguments.file == "-" else os.path.basename(arguments.file)]
+    if isinstance(series, Track):
+        words.append(f"track {series.id}")
+    if arguments.column:
+        words.append(arguments.column)
+    return ", ".join(words)
+
+
 def analyze(arguments: Namespace) -> None:
-    targets = []
-    if arguments.output:
-        page = Path(arguments.output)
-        targets = [
-            output_path(path, arguments.file)
-            for path in dict.fromkeys([page, page.with_name(f"{page.stem}.json")])
-        ]
-    x = read_input(arguments)
-    name = "standard input" if arguments.file == "-" else os.path.basename(arguments.file)
-    details = [f"track {x.id}"] if isinstance(x, Track) else []
+    targets = _targets(arguments.output, arguments.file)
+    series = read_input(arguments)
     analysis = run_analysis(
-        x,
-        name=", ".join([name, *details, *filter(None, [arguments.column])]),
+        series,
+        name=_name(arguments, series),
         axis=arguments.column or "x",
-        order=_words(arguments.order),
+        order="2017" if arguments.order == ["2017"] else _words(arguments.order),
         periods=_words(arguments.periods),
         scaling=value_of(arguments.scaling),
         differences=value_of(arguments.differences),
         rng=checks.integer("seed", arguments.seed, 0),
-        **{
-            key: getattr(arguments, key)
-            for key in ("kind", "method", "horizon", "level", "garch", "replicates", "threads")
-        },
+        **{key: getattr(arguments, key) for key in _PASSED_ON},
     )
-    print(
-        analysis,
-        *[""] * bool(targets),
-        *(f"report: {analysis.report(target)}" for target in targets),
-        sep="\n",
-    )
+    written = [f"report: {analysis.report(target)}" for target in targets]
+    print(analysis)
+    if written:
+        print("", *written, sep="\n")

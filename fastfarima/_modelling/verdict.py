@@ -46,10 +46,11 @@ def judge(evidence: Evidence) -> tuple[str, str]:
     faults = [_MEANINGS[name][1] for name in failed]
     if fit.boundary:
         faults.append(fit.boundary)
-    if _lacks_the_shape(evidence):
+    lacks_the_shape = _lacks_the_shape(evidence)
+    if lacks_the_shape:
         faults.append("it has no term for the shift or trend in the mean")
     reasons = "; ".join(faults)
-    if any(_MEANINGS[name][0] for name in failed):
+    if lacks_the_shape or any(_MEANINGS[name][0] for name in failed):
         if fit.order_choice:
             return "rejected", f"No model fits: the best, {fit.name}, is rejected, as {reasons}."
         return "rejected", f"The model does not fit: {fit.name} is rejected, as {reasons}."

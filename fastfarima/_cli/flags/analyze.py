@@ -7,7 +7,7 @@ from .values import count
 
 
 def add_commands(command: Any) -> None:
-    purpose = "identify, validate and forecast a model of a series"
+    purpose = "find a series' memory; fit, validate and forecast a model"
     add = command("analyze", "analyze:analyze", purpose)
     add_reading(add)
     add(
@@ -16,8 +16,10 @@ def add_commands(command: Any) -> None:
         metavar="REPORT.html",
         help="the page, with the JSON beside it; or a .json file alone",
     )
-    add("--order", nargs="+", default=["auto"], help="P Q, auto (default) or reisen")
-    add("--method", default="whittle", help="whittle (default) or mle")
+    add("--order", nargs="+", default=["auto"], help="P Q, auto (default), aicc, reisen or 2017")
+    add("--method", default="whittle", help="whittle (default), mle or m_estimator")
+    add("--trend", help="linear or quadratic, fitted with the model (default: none)")
+    add("--transform", help="log, to model the logarithm (default: none)")
     add(
         "--periods",
         nargs="+",
@@ -40,4 +42,5 @@ def add_commands(command: Any) -> None:
         help="of each Monte Carlo test (default: 499)",
     )
     add("--garch", action="store_true", help="set an ARMA-GARCH model against the ARFIMA one")
+    add("--split", action="store_true", help="also analyse each side of a change in variance")
     add("--seed", type=count, default=0, help="default: 0")
