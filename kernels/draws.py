@@ -4,11 +4,21 @@ import math
 
 import numpy as np
 
-from .runtime.access import load, load_unchecked, store, store_unchecked
+from .runtime.access import load, load_unchecked, prefetch, store, store_unchecked
 from .runtime.lanes import WIDTH, maximum, minimum, spread, sqrt, weave_high, weave_low
 from .runtime.options import kernel, lean_kernel
 from .runtime.philox import TILE, Stream, fill_uniforms, uniform_pair
-from .runtime.vector_math import cos_pi, exp, exprel, log, sin_pi, sin_pi_wide, sinc_pi
+from .runtime.vector_math import (
+    cos_pi,
+    exp,
+    exprel,
+    joined_log,
+    log,
+    sin_pi,
+    sin_pi_wide,
+    sinc_pi,
+    split_logarithm,
+)
 
 
 @kernel
@@ -19,27 +29,45 @@ def uniforms(stream: Stream, start: int, u: np.ndarray, w: np.ndarray) -> None:
 
 
 @lean_kernel
-def to_normal_pairs(u: np.ndarray, w: np.ndarray, count: int) -> None:
+def to_logs(u: np.ndarray, count: int, factor: float, scratch: np.ndarray, due: np.ndarray) -> None:
+    """factor log(u), in place and in whole lanes. As much of `due` is fetched meanwhile."""
+    for i in range(0, count, WIDTH):
+        prefetch(due, i)
+        exponent, s = split_logarithm(load_unchecked(u, i))
+        store_unchecked(scratch, i, exponent)
+        store_unchecked(u, i, s)
+    for i in range(0, count, WIDTH):
+        store_unchecked(u, i, factor * joined_log(load_unchecked(scratch, i), load_unchecked(u, i)))
+
+
+@lean_kernel
+def to_normal_pairs(
+    u: np.ndarray, w: np.ndarray, count: int, scratch: np.ndarray, due: np.ndarray
+) -> None:
     """`normal_pair` in place, in loops short enough to overlap."""
+    to_logs(w, count, -2.0, scratch, due)
     for i in range(0, count, WIDTH):
-        store_unchecked(w, i, -2.0 * log(load_unchecked(w, i)))
-    for i in range(0, count, WIDTH):
+        prefetch(due, count + i)
         radius = sqrt(load_unchecked(w, i))
-        turn = 2.0 * load_unchecked(u, i) - 1.0
-        store_unchecked(u, i, radius * cos_pi(turn))
-        store_unchecked(w, i, radius * sin_pi_wide(turn))
+        store_unchecked(scratch, i, radius)
+        store_unchecked(w, i, sin_pi_wide(2.0 * load_unchecked(u, i) - 1.0))
+    for i in range(0, count, WIDTH):
+        cosine = cos_pi(2.0 * load_unchecked(u, i) - 1.0)
+        radius = load_unchecked(scratch, i)
+        store_unchecked(u, i, radius * cosine)
+        store_unchecked(w, i, radius * load_unchecked(w, i))
 
 
 @kernel
 def normal(stream: Stream, start: int, scale: np.ndarray, loc: float, out: np.ndarray) -> None:
     """`start` is even, as a position gives two draws. `scale` is one value, or one a column."""
-    u, w = np.empty(TILE), np.empty(TILE)
+    u, w, scratch = np.empty(TILE), np.empty(TILE), np.empty(TILE)
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, 2 * TILE):
             count = min(TILE, (x.size - tile + 1) // 2)
             fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
-            to_normal_pairs(u, w, count)
+            to_normal_pairs(u, w, count, scratch, x[tile:])
             for i in range(0, count, WIDTH):
                 a, b = load_unchecked(u, i), load_unchecked(w, i)
                 at = tile + 2 * i
@@ -69,7 +97,8 @@ def stable(
             for i in range(0, count, WIDTH):  # angles are in units of pi
                 store_unchecked(lead, i, sin_pi_wide(alpha * (load_unchecked(u, i) - 0.5) + shift))
             for i in range(0, count, WIDTH):
-                v, log_w = load_unchecked(u, i) - 0.5, load_unchecked(w, i)
+                v = load_unchecked(u, i) - 0.5
+                log_w = load_unchecked(w, i)
                 inverse = 1.0 / (cos_pi(v) * log_w)
                 store_unchecked(lead, i, load_unchecked(lead, i) * (inverse * log_w))
                 # For |beta| = 1 this cosine reaches zero at one end, and can round below it.

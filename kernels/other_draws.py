@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .draws import to_normal_pairs
+from .draws import to_logs, to_normal_pairs
 from .runtime.access import load, load_unchecked, store, store_unchecked
 from .runtime.lanes import WIDTH, sqrt, weave_high, weave_low, where
 from .runtime.options import kernel
@@ -15,18 +15,18 @@ from .runtime.vector_math import cos_pi, exp, expm1, log
 @kernel
 def exponential(stream: Stream, start: int, scale: float, loc: float, out: np.ndarray) -> None:
     """`start` is even, as a position gives two draws."""
-    u, w = np.empty(TILE), np.empty(TILE)
+    u, w, scratch = np.empty(TILE), np.empty(TILE), np.empty(TILE)
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, 2 * TILE):
             count = min(TILE, (x.size - tile + 1) // 2)
             fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
+            to_logs(u, count, -scale, scratch, x[tile:])
+            to_logs(w, count, -scale, scratch, x[tile + count :])
             for i in range(0, count, WIDTH):
-                store_unchecked(u, i, log(load_unchecked(u, i)))
-            for i in range(0, count, WIDTH):
-                a, b = load_unchecked(u, i), log(load_unchecked(w, i))
-                store(x, tile + 2 * i, loc - scale * weave_low(a, b))
-                store(x, tile + 2 * i + WIDTH, loc - scale * weave_high(a, b))
+                a, b = load_unchecked(u, i), load_unchecked(w, i)
+                store(x, tile + 2 * i, loc + weave_low(a, b))
+                store(x, tile + 2 * i + WIDTH, loc + weave_high(a, b))
 
 
 @kernel
@@ -79,7 +79,7 @@ def normal_inverse_gaussian(
             count = min(TILE, x.size - tile)
             fill_uniforms(stream, row, start + tile, count, u, w)
             fill_uniforms(second, row, start + tile, count, choice, unused)
-            to_normal_pairs(u, w, count)
+            to_normal_pairs(u, w, count, unused, x[tile:])
             for i in range(0, count, WIDTH):
                 half = load_unchecked(u, i) * load_unchecked(u, i) * (0.5 / (delta * gamma))
                 # The larger root over the mean.

@@ -22,11 +22,12 @@ from .runtime.lanes import (
     where,
 )
 from .runtime.options import inline, kernel, lean_kernel
-from .runtime.vector_math import exp, log, short_exp2, short_log2
+from .runtime.vector_math import exp, log, short_exp2, short_joined_log2, split_logarithm
 
 LARGEST_POWER = 100.0
 MOST_STEPS = 80
-TILE = 256
+_SPAN = 256
+TILE = 2 * _SPAN
 _TRUSTED_STEP = 0.004  # within it, the quartic's root is good to about 1e-12
 _LN2 = math.log(2)
 
@@ -74,12 +75,17 @@ def take_logs(x: np.ndarray, logs: np.ndarray, tile: np.ndarray) -> Sums:
     """Store v = log |x| in whole lanes. Gives max v, and the sums of |x|, |x| v, x^2 and x^2 v."""
     top = spread_quad(-math.inf)
     first = first_slope = second = second_slope = spread_quad(0.0)
-    for start in range(0, x.size, TILE):
-        count = min(TILE, x.size - start)
+    for start in range(0, x.size, _SPAN):
+        count = min(_SPAN, x.size - start)
         for i in range(0, count, WIDTH):
             sizes = abs(load(x, start + i, 0.0))
+            exponent, s = split_logarithm(sizes)
             store_unchecked(tile, i, sizes)
-            store_unchecked(logs, start + i, short_log2(sizes))
+            store_unchecked(tile, _SPAN + i, exponent)
+            store_unchecked(logs, start + i, s)
+        for i in range(0, count, WIDTH):
+            exponent, s = load_unchecked(tile, _SPAN + i), load_unchecked(logs, start + i)
+            store_unchecked(logs, start + i, short_joined_log2(exponent, s))
         for i in range(0, count, QUAD):
             size = load_quad(tile, i)
             v = load_quad(logs, start + i)
@@ -102,8 +108,8 @@ def take_logs(x: np.ndarray, logs: np.ndarray, tile: np.ndarray) -> Sums:
 def tilted_sums(logs: np.ndarray, top: float, p: float, tile: np.ndarray) -> Sums:
     """The sums of 2^(p v) v^k for k = 0 .. 4, where v = logs - top."""
     s0 = s1 = s2 = s3 = s4 = spread_quad(0.0)
-    for start in range(0, logs.size, TILE):
-        count = min(TILE, logs.size - start)
+    for start in range(0, logs.size, _SPAN):
+        count = min(_SPAN, logs.size - start)
         for i in range(0, count, WIDTH):
             power = (load_unchecked(logs, start + i) - top) * p
             store_unchecked(tile, i, short_exp2(maximum(power, -900.0)))

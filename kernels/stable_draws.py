@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .runtime.access import load_unchecked, store, store_unchecked
+from .runtime.access import load_unchecked, prefetch, store, store_unchecked
 from .runtime.lanes import WIDTH, Lanes, copysign, maximum, where
 from .runtime.options import inline, kernel, lean_kernel
 from .runtime.philox import TILE, Stream, fill_uniforms
@@ -68,6 +68,8 @@ def stable_from_tables(
             count = min(TILE, x.size - tile)
             fill_uniforms(stream, row, start + tile, count, u, w)
             look_up(of_angle, u, count, scratch, factor)
+            for i in range(0, count, WIDTH):
+                prefetch(x, tile + i)
             look_up(of_wait, w, count, scratch, w)
             for i in range(0, count, WIDTH):
                 angle = alpha * (load_unchecked(u, i) - 0.5) + shift

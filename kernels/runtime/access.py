@@ -65,6 +65,21 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for the memory of array[start : start + WIDTH], to write it soon. It need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, _ = _locate(context, builder, signature, values)
+        for line in range(0, WIDTH, 8):
+            place = builder.gep(address, [ir.IntType(64)(line)])
+            how = [ir.IntType(32)(flag) for flag in (1, 3, 1)]  # to write, to keep, as data
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, *how])
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp), generate) if _is_row(array) else None
+
+
+@intrinsic
 def store_unchecked(_: Any, array: Any, start: Any, value: Any) -> Any:
     """Write array[start : start + width], which must exist."""
 

@@ -95,7 +95,7 @@ def polynomial(terms: tuple[float, ...], x: Lanes) -> Lanes:
 
 
 @inline
-def _split_logarithm(x: Lanes) -> tuple[Lanes, Lanes]:
+def split_logarithm(x: Lanes) -> tuple[Lanes, Lanes]:
     """k and s with x = 2^k (1 + s) / (1 - s)."""
     bits = to_bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
     exponent = from_bits((bits >> 52) | _TWO_TO_52_BITS) - (2.0**52 + 1023)
@@ -104,18 +104,25 @@ def _split_logarithm(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def log(x: Lanes) -> Lanes:
-    """For positive normal x. Zero gives -1023 log(2) rather than minus infinity."""
-    exponent, s = _split_logarithm(x)
+def joined_log(exponent: Lanes, s: Lanes) -> Lanes:
     square = s * s
     return exponent * _LOG2 + s * (polynomial(_LOG_TERMS, square) * square + 2.0)
 
 
 @inline
-def short_log2(x: Lanes) -> Lanes:
-    """The same to base 2, and good to 2e-14."""
-    exponent, s = _split_logarithm(x)
+def short_joined_log2(exponent: Lanes, s: Lanes) -> Lanes:
+    """To base 2, and good to 2e-14."""
     return exponent + s * polynomial(_SHORT_LOG2_TERMS, s * s)
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """For positive normal x. Zero gives -1023 log(2) rather than minus infinity.
+
+    A hot loop gains a fifth by taking the two steps in two loops, which hides the division.
+    """
+    exponent, s = split_logarithm(x)
+    return joined_log(exponent, s)
 
 
 @inline

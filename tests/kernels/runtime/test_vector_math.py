@@ -48,7 +48,8 @@ def test_functions_are_good_to_a_few_ulps(function, oracle, x):
 
 def test_the_short_functions_are_as_good_as_they_say():
     x = np.geomspace(0.01, 100, 5001)
-    np.testing.assert_allclose(elementwise(vector.short_log2, x), np.log2(x), rtol=0, atol=2e-14)
+    log2 = numba.njit(lambda x: vector.short_joined_log2(*vector.split_logarithm(x)))
+    np.testing.assert_allclose(elementwise(log2, x), np.log2(x), rtol=0, atol=2e-14)
     x = np.linspace(-1021, 1023, 20001)
     np.testing.assert_allclose(elementwise(vector.short_exp2, x), np.exp2(x), rtol=1.2e-12)
 
