@@ -21,7 +21,7 @@ from .butterflies import (
     times_conjugate,
     two_point,
 )
-from .runtime.access import item, load, load_quad, store, store_unchecked
+from .runtime.access import item, load, load_quad, prefetch, store, store_unchecked
 from .runtime.lanes import QUAD, WIDTH, slide_one, slide_three, slide_two, spread, spread_quad
 from .runtime.options import inline, lean_kernel
 
@@ -143,11 +143,13 @@ def transform(
     steps: int,
     response: np.ndarray,
     total: np.ndarray,
+    upcoming: np.ndarray,
     start: int,
 ) -> None:
     """Take the first stage's block at `start` through the `steps`, depth first to stay in cache.
 
     MULTIPLY leaves the product with `response` in z, and ACCUMULATE adds it to `total`.
+    `total` and `upcoming` are fetched into the cache meanwhile.
     """
     small = 0
     while stages[small, 0] * stages[small, 1] > _CHUNK:
@@ -159,6 +161,8 @@ def transform(
             if level >= small or first % (stages[level, 0] * stages[level, 1]) == 0:
                 split(z, twiddles, stages[level], first, stop, stages[level, 1])
         for block in range(first, stop if steps & (MULTIPLY | ACCUMULATE) else 0, 4 * QUAD):
+            prefetch(total, block)
+            prefetch(upcoming, block)
             root = _repeated(twiddles, stages[-1, 2] + 3 * (block >> 4))
             for j in range(block, block + 4 * QUAD, QUAD):
                 product = _cubic_product(z, response, j, root)
@@ -189,12 +193,14 @@ def transform_rows(
     There is one response, or one for each row. ACCUMULATE adds to `out`.
     """
     for row in range(len(x)):
-        values, target = x[row], out[row]
+        values = x[row]
+        target = out[row]
+        upcoming = x[min(row + 1, len(x) - 1)]
         for j in range(0, values.size, WIDTH):
             store_unchecked(z, j, load(values, j, 0.0))
         for j in range(-(-values.size // WIDTH) * WIDTH, z.size, WIDTH):
             store_unchecked(z, j, spread(0.0))
         response = responses[min(row, len(responses) - 1)]
-        transform(z, twiddles, stages, steps, response, target, np.int64(0))
+        transform(z, twiddles, stages, steps, response, target, upcoming, np.int64(0))
         for j in range(0, 0 if steps & ACCUMULATE else target.size, WIDTH):
             store(target, j, load(z, start + j, 0.0))

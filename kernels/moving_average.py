@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .runtime.access import item, load, load_unchecked, store
-from .runtime.lanes import WIDTH, spread
+from .runtime.access import item, load, load_quad, store, store_unchecked
+from .runtime.lanes import WIDTH, spread, spread_quad
 from .runtime.options import lean_kernel
 
 POLYNOMIAL_TERMS = 12
@@ -11,14 +11,20 @@ POLYNOMIAL_TERMS = 12
 
 @lean_kernel
 def combine(draws: np.ndarray, table: np.ndarray, offset: np.ndarray, out: np.ndarray) -> None:
-    """draws @ table + offset, for a flattened table of WIDTH columns, adding in a fixed order."""
+    """draws @ table + offset, in the polynomial's columns of a flattened table that has WIDTH."""
     for row in range(draws.shape[0]):
         z = draws[row]
-        total = load_unchecked(offset, 0)
-        other = spread(0.0)  # two sums, so that neither waits for its last term
+        low, middle, high = load_quad(offset, 0), load_quad(offset, 4), load_quad(offset, 8)
+        # Two sets of sums take turns, so that neither waits for its last term.
+        resting = spread_quad(0.0), spread_quad(0.0), spread_quad(0.0)
         for k in range(z.size):
-            total, other = other, total + load_unchecked(table, k * WIDTH) * item(z, k)
-        store(out[row], 0, total + other)
+            low += load_quad(table, k * WIDTH) * item(z, k)
+            middle += load_quad(table, k * WIDTH + 4) * item(z, k)
+            high += load_quad(table, k * WIDTH + 8) * item(z, k)
+            (low, middle, high), resting = resting, (low, middle, high)
+        store_unchecked(out[row], 0, low + resting[0])
+        store_unchecked(out[row], 4, middle + resting[1])
+        store_unchecked(out[row], 8, high + resting[2])
 
 
 @lean_kernel

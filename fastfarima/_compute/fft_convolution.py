@@ -137,7 +137,7 @@ class Convolution:
 
         def block(first: int, *_: object) -> None:
             later = self._stages[shared:]
-            kernels.transform(z, self._twiddles, later, steps, response, total, first)
+            kernels.transform(z, self._twiddles, later, steps, response, total, total, first)
 
         for stage in self._stages[: shared if steps & FORWARD else 0]:
             self._share_stage(kernels.split, z, stage, threads)

@@ -61,7 +61,8 @@ class MSD(SlopeEstimator):
         shares = out if per_row == 1 else np.empty((batch.rows * per_row, scales.size))
 
         def task(first: int, stop: int, work: Workspace) -> None:
-            msd_of_increments(x, first, stop, work.vector("tile", scales.size * WIDTH), shares)
+            totals = work.vector("tile", (scales.size + 10) * WIDTH)
+            msd_of_increments(x, first, stop, totals, shares)
 
         batch.share(len(shares), task)
         if per_row > 1:

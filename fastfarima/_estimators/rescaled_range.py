@@ -59,9 +59,20 @@ def expected_rescaled_range(size: int) -> float:
 
 @dataclass(frozen=True)
 class RescaledRange(SlopeEstimator):
-    """d from R/S(block) ~ block^(d + 1/2) (Hurst 1951).
+    """d from the rescaled range, R/S(block) ~ block^(d + 1/2).
 
-    S has divisor block - `ddof`. `debias` takes out the slope expected of white noise.
+    Parameters
+    ----------
+    blocks : list of int, optional
+        The block sizes, each at least 2. By default they double from 16 up to n / 3.
+    debias : bool, default False
+        Take out the slope expected of white noise.
+    ddof : {0, 1}, default 0
+        S has the divisor block - `ddof`.
+
+    References
+    ----------
+    Hurst (1951); Anis and Lloyd (1976) for the expected slope.
     """
 
     name = "rs"
@@ -104,7 +115,17 @@ class RescaledRange(SlopeEstimator):
 
 @dataclass(frozen=True)
 class ModifiedRescaledRange(SlopeEstimator):
-    """d from Lo's (1991) statistic V(lag) ~ lag^-d."""
+    """d from the modified rescaled range, V(lag) ~ lag^-d.
+
+    Parameters
+    ----------
+    lags : list of int, optional
+        The lags of Bartlett's window. By default they double from 4 up to n / 15.
+
+    References
+    ----------
+    Lo (1991); Burnecki and Sikora (2017) for the slope.
+    """
 
     name = "mrs"
     intercept, gain = 0.0, -1.0

@@ -9,7 +9,9 @@ from tests import naive
 MODEL = ff.ARFIMA(0.2, noise=ff.Stable(1.5))
 BLOCKS = [[4, 8, 16], [3, 5, 7, 11], [16, 32, 50, 100], [10, 20, 40, 250]]
 LONG = MODEL.simulate(600_011, rng=1)
-pytestmark = pytest.mark.filterwarnings("ignore::fastfarima.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::fastfarima.DataWarning", "ignore::fastfarima.KindWarning"
+)
 
 
 def value(x, method, **options):
@@ -71,3 +73,11 @@ def test_a_bad_row_does_not_reach_the_piece_before_it(method):
     x[1, 0] = np.nan
     with pytest.warns(ff.FailedEstimateWarning):
         assert value(x, method)[0] == alone
+
+
+@pytest.mark.parametrize("max_lag", [2, 10, 11])
+def test_msd_at_every_short_length_and_around_a_cut(max_lag):
+    lags = np.arange(1, max_lag + 1)
+    for n in [*range(max_lag + 1, 60), *range(2**14 - 2, 2**14 + 14)]:
+        expected = (naive.slope(lags, naive.msd(naive.path_of(LONG[:n]), lags)) - 1) / 2
+        assert value(LONG[:n], "msd", max_lag=max_lag) == pytest.approx(expected, abs=1e-11)

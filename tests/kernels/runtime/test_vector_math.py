@@ -68,7 +68,7 @@ ROWS, STREAM = np.ones((1, 64)), (1, 0, 0)
     [
         (draws.stable, (STREAM, 0, 1.8, 0.1, 1.0, 0.0, ROWS)),
         (draws.normal, (STREAM, 0, np.ones(1), 0.0, ROWS)),
-        (msd.msd_of_increments, (ROWS, 0, 1, np.empty(160), np.empty((1, 10)))),
+        (msd.msd_of_increments, (ROWS, 0, 1, np.empty(320), np.empty((1, 10)))),
         (pvar.take_logs, (ROWS[0], np.empty(ROWS.size + 16), np.empty(pvar.TILE))),
         (convolution.split, (np.ones(32), np.ones(6), np.array([4, 4, 0]), 0, 16, 4)),
     ],
