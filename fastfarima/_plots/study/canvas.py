@@ -28,7 +28,7 @@ class Panel:
     ax: "Axes"
     rows: "pd.DataFrame"
     is_first: bool  # of those that share its vertical scale, in its row
-    is_lowest: bool
+    is_lowest: bool  # or beside one that is
 
 
 def _wrap(count: int, width: float, height: float) -> int:
@@ -102,11 +102,14 @@ class Canvas:
             rows = plan.table[(places == (row, column)).all(axis=1)]
             ax = self.figure.add_subplot(grid[row, column])
             _style(ax)
+            # Ticks that changed with the layout could be cut off at its edge.
+            ax.locator_params(axis="x", nbins=int(np.clip(self.panel_width / 0.4, 3, 8)))
             lines = self._name_panel(ax, rows.iloc[0], scale, (row, column), filled)
             title_lines[row] = max(title_lines[row], lines)
             self._scales.append(rows[scale or "quantity"].iloc[0] if scale else "")
             continues = (row, column - 1) in filled and self._scales[-2] == self._scales[-1]
-            panels.append(Panel(ax, rows, not continues, (row + 1, column) not in filled))
+            is_lowest = any((row + 1, own) not in filled for at, own in filled if at == row)
+            panels.append(Panel(ax, rows, not continues, is_lowest))
         self._height += 0.15 * title_lines.sum()
         return panels
 

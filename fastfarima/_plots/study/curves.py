@@ -53,7 +53,9 @@ def ideal(source: Source, plan: Plan) -> tuple[float, str] | None:
 
 def errors_of(rows: "pd.DataFrame", measure: str) -> np.ndarray:
     name = f"{measure}_mcse"
-    return Z * np.nan_to_num(rows[name].to_numpy()) if name in rows else np.zeros(len(rows))
+    return (
+        Z * np.nan_to_num(rows[name].to_numpy(), posinf=0) if name in rows else np.zeros(len(rows))
+    )
 
 
 def _is_logarithmic(values: np.ndarray, least_ratio: float) -> bool:

@@ -3,16 +3,15 @@
 import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..._core import figures
 from ..._core.errors import DataWarning, warn
 from ..._core.files import output_folder
-from ..._store.summary.keys import distinct
 from ..._store.summary.ranking import contested
 from ..._store.summary.source import Source
 from .drawing import draw
-from .plan import MOST_PANELS, MOST_PLAIN_SERIES, Wish
+from .plan import MOST_PANELS, MOST_PLAIN_SERIES, NotDrawable, Wish
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 _PER_PAGE = 12
 _MOST_OF_A_SMALL_STUDY = 24  # panels of each kind
 _MOST_OF_EVERY_SCENARIO = 120
+_MOST_LISTED = 16  # contaminated scenarios
 _MOST_GROUPED = 4  # estimators that can share the box plots against n
 Wishes = dict[str, Wish]
 
@@ -109,14 +109,21 @@ def default_wishes(source: Source, every_scenario: bool = False) -> Wishes:
     if tests["rejection_rate"].notna().any():
         pages["power"] = _trend(tests, "rejection_rate")
     if "added_rmse" in summary and summary["added_rmse"].notna().any():
-        apart: Any = {"x": "scenario"} if distinct(summary, ["scenario"]) <= 30 else {"x": "add"}
-        pages["contamination"] = dataclasses.replace(_trend(rows, "added_rmse"), **apart)
+        costs = summary.dropna(subset="added_rmse")
+        apart = "add" if costs["add"].nunique() > 1 else None
+        x = "scenario" if costs["scenario"].nunique() <= _MOST_LISTED else apart
+        pages["contamination"] = dataclasses.replace(_trend(rows, "added_rmse"), x=x)
     return pages
 
 
 def default_figures(source: Source, every_scenario: bool = False) -> Iterator[tuple[str, "Figure"]]:
     for name, wish in default_wishes(source, every_scenario).items():
-        yield name, draw(source, wish)
+        try:
+            figure = draw(source, wish)
+        except NotDrawable as error:  # the user did not ask for it, and still gets the others
+            warn(f"no {name} plot: {error}", DataWarning)
+        else:
+            yield name, figure
 
 
 def save_default_figures(source: Source, folder: Path, every_scenario: bool) -> list[Path]:

@@ -83,7 +83,10 @@ def draw_heatmaps(source: Source, plan: Plan) -> "Figure":
             panel.ax.set_ylim(edges[1][[-1, 0] if is_listed else [0, -1]])
             names = ["" if key in UNORDERED else term(key) for key in (plan.x, plan.y)]
             canvas.name_axes(panel, *names)
-        bar = canvas.figure.colorbar(mesh, ax=[panel.ax for panel in panels], aspect=30, pad=0.02)
+        aspect = min(40, 8 * canvas.figure.get_figheight() / len(canvas.groups()))
+        bar = canvas.figure.colorbar(
+            mesh, ax=[panel.ax for panel in panels], aspect=aspect, pad=0.02
+        )
         bar.set_label(of_measure(plan.measure, parameters_of(panels[0].rows)), fontsize=FONT)
         bar.ax.tick_params(which="both", labelsize=SMALL, width=0.6)
     if is_signed and compared:

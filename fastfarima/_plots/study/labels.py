@@ -28,7 +28,7 @@ _NAMES = {
     "qu_test": "Qu",
     "ljung_box": "Ljung–Box",
     "fgn": "fGn",
-    "student": "Student $t$",
+    "student_t": "Student $t$",
 }
 _BARE = ("estimator", "method", "process", "law", "add", "label", "scenario")
 _SIZE = re.compile(r"((?:noise|localization|outliers|level_shifts|trend|gaps)\d*)_(\w+)")
@@ -49,7 +49,7 @@ def is_size(key: str | None) -> bool:
 def axis_name(key: str) -> str:
     """A contamination stands for all its sizes."""
     size = _SIZE.fullmatch(key)
-    return term(size[1] if size else key)
+    return f"the size of {term(size[1])}" if size else term(key)
 
 
 def _words(text: str) -> str:
@@ -90,6 +90,23 @@ def of_measure(measure: str, parameters: Sequence[str]) -> str:
     return f"{name} of {' or '.join(map(term, parameters))}" if len(parameters) < 3 else name
 
 
+def _plain_value(value: Any) -> str:
+    mathematics = notation.as_mathematics(value)
+    return f"${mathematics}$" if mathematics else _proper(notation.value_text(value)) or "none"
+
+
+def _equation(key: str, value: Any) -> str:
+    """Such as "$d = 0.2$"."""
+    if value is True:
+        return term(key)
+    mathematics = notation.as_mathematics(value)
+    if key == "n" and mathematics and len(mathematics) > 4:
+        mathematics = re.sub(r"(?<=\d)(?=(\d{3})+$)", "{,}", mathematics)
+    if mathematics and notation.symbol(key):
+        return f"${notation.symbol(key)} = {{{mathematics}}}$"
+    return f"{term(key)} = {_plain_value(value)}"
+
+
 class Labels:
     def __init__(self, axes: Axes) -> None:
         self._axes = axes
@@ -106,7 +123,7 @@ class Labels:
         if not label.startswith(f"{method}(") or not options:
             return _words(label)
         written = [
-            self.setting(key, value)
+            _equation(key, value)
             for key, value in options.items()
             if re.search(rf"\b{re.escape(key)}=", label)
         ]
@@ -127,24 +144,12 @@ class Labels:
             return term(value)
         if key == "n":
             return f"{value:,}" if value >= 10_000 else str(value)
-        mathematics = notation.as_mathematics(value)
-        if mathematics:
-            return f"${mathematics}$"
-        text = notation.value_text(value)
-        return _words(text) if key == "label" else _proper(text) or "none"
+        return _words(str(value)) if key == "label" else _plain_value(value)
 
     def setting(self, key: str, value: Any) -> str:
-        """Such as "$d = 0.2$"."""
         if key in (*_BARE, "parameter", "quantity"):
             return self.value(key, value)
-        if value is True:
-            return term(key)
-        mathematics = notation.as_mathematics(value)
-        if key == "n" and value >= 10_000:
-            mathematics = f"{value:,}".replace(",", "{,}")
-        if mathematics and notation.symbol(key):
-            return f"${notation.symbol(key)} = {{{mathematics}}}$"
-        return f"{term(key)} = {self.value(key, value)}"
+        return _equation(key, value)
 
     def _contaminations(self, row: Mapping[str, Any], keys: Sequence[str]) -> list[str]:
         """Such as "outliers (rate = 0.01, scale = 5)", for those that the row has."""
@@ -155,7 +160,8 @@ class Labels:
         for kind, own in sizes.items():
             if any(value == 0 for name, value in own.items() if not name.startswith("law")):
                 continue
-            texts.append(f"{term(kind)} ({', '.join(self.setting(*item) for item in own.items())})")
+            parts = [self.setting(name.removeprefix("law_"), value) for name, value in own.items()]
+            texts.append(f"{term(kind)} ({', '.join(parts)})")
         if sizes and not texts:
             return [f"no {' or '.join(map(term, sizes))}"]
         return texts

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..._core import checks
 from ..._core.errors import InputError
-from ..._store.summary.axes import quantity_of
+from ..._store.summary.axes import quantities
 from ..._store.summary.keys import check_measure, distinct, leftover
 from ..._store.summary.marks import marks
 from ..._store.summary.names import COST_MEASURES
@@ -33,6 +35,10 @@ _ROLES = {
     "ranking": ("measure",),
     "coverage": ("x", "by"),
 }
+
+
+class NotDrawable(InputError):
+    """A figure would show nothing, or too much."""
 
 
 @dataclass(frozen=True)
@@ -137,15 +143,15 @@ def _rows(source: Source, wish: Wish, request: Request) -> tuple[Request, "pd.Da
     for key in named:
         checks.choice("column of the summary", key, list(summary))
     measure = check_measure(summary, wish.measure or _default_measure(wish, table))
-    table = table.assign(quantity=table["parameter"].map(quantity_of), marks=marks(table))
+    table = table.assign(quantity=quantities(table), marks=marks(table))
     if measure in COST_MEASURES and is_size(wish.x) and "add" in table:
         table = _with_no_cost(table, measure)
-    table = table[table[measure].notna()]
+    table = table[np.isfinite(table[measure])]
     if wish.x and is_size(wish.x):
         table = _along_a_size(table, wish.x)
     if table.empty:
-        what = "an estimate" if wish.kind == "box" else f"a value of {measure}"
-        raise InputError(f"no estimator here has {what}, so there is nothing to draw")
+        what = "an estimate" if wish.kind == "box" else f"a finite value of {measure}"
+        raise NotDrawable(f"no estimator here has {what}, so there is nothing to draw")
     if "parameter" not in (*named, *(wish.where or {})):
         is_test = table["parameter"] == "p_value"
         if measure == "rejection_rate" and is_test.any():
@@ -161,6 +167,7 @@ def _effect(table: "pd.DataFrame", key: str, measure: str) -> float:
     """How much the estimators' results change along an axis."""
     shown = "rmse" if measure == "median" and table["rmse"].notna().any() else measure
     means = table.groupby(["estimator", "parameter", key], dropna=False)[shown].mean()
+    means = means.clip(-1e100, 1e100)
     return float(means.groupby(["estimator", "parameter"]).std().fillna(0).mean())
 
 
@@ -174,6 +181,8 @@ def _natural_axes(
         name for name in whole if table[name].dtype.kind in "if" or name in source.axes.options
     ]
     varying = [name for name in usable if name not in taken and table[name].nunique() > 1]
+    # A term or a contamination that few scenarios have is 0 in all the others.
+    varying = [name for name in varying if (table[name] == 0).mean() < 0.7]
 
     def worth(name: str) -> tuple[int, float]:
         return min(3, table[name].nunique()), _effect(table, name, measure)
@@ -323,7 +332,7 @@ def _refuse_a_crowd(plan: Plan) -> None:
     }
     for what, (count, most) in counts.items():
         if count > most:
-            raise InputError(
+            raise NotDrawable(
                 f"the figure would have {count:,} {what}, and the limit is {most}; "
                 "choose some with `where=`, or join them with `pool=`"
             )

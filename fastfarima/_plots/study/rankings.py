@@ -24,8 +24,8 @@ _POINTS: dict[str, dict[str, Any]] = {
 
 def draw_rankings(source: Source, plan: Plan) -> "Figure":
     ranked = source.ranks_of(plan.measure, plan.request, plan.table)
-    table = plan.table.assign(tied=ranked["tied_with_best"].to_numpy())
-    table = table.assign(behind=ranked["behind"].to_numpy(), marks=ranked["marks"].to_numpy())
+    names = ("tied_with_best", "behind", "marks")
+    table = plan.table.assign(**{name: ranked[name].to_numpy() for name in names})
     table = table.dropna(subset="behind")
     # One order for all the panels, which keep theirs: by the mean distance from the best.
     panel_order = combinations(table, [*plan.grid, *plan.panels])[0]
@@ -41,7 +41,7 @@ def draw_rankings(source: Source, plan: Plan) -> "Figure":
         ax, rows = panel.ax, panel.rows
         values, error = rows[plan.measure].to_numpy(), errors_of(rows, plan.measure)
         at = places.of_row[rows.index].to_numpy()
-        tied = rows["tied"].to_numpy(bool)
+        tied = rows["tied_with_best"].to_numpy(bool)
         ax.hlines(at, values - error, values + error, color=INK, linewidth=0.7)
         for (name, style), chosen in zip(_POINTS.items(), (tied, ~tied), strict=True):
             (entries[name],) = ax.plot(values[chosen], at[chosen], ls="none", mew=0.7, **style)

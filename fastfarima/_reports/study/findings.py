@@ -4,7 +4,7 @@ import dataclasses
 import textwrap
 from typing import TYPE_CHECKING
 
-from ..._store.summary.axes import quantity_of
+from ..._store.summary.axes import quantities
 from ..._store.summary.ranking import contested
 from ..._store.summary.request import Request
 from ..._store.summary.source import Source
@@ -13,7 +13,7 @@ from .doubts import doubts
 from .long_table import split_tests
 from .notes import PARTIAL_NOTE, design_notes, replicates_text
 from .winners import winners
-from .wording import Finding, counted, listing, percent, span, where_text, with_error
+from .wording import Finding, counted, error_text, listing, percent, span, where_text, with_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ def _accuracy(rows: "pd.DataFrame") -> Finding:
     worst = own.loc[own["bias"].abs().idxmax()]
     answer = f"{first['estimator']} estimates {first['parameter']} with RMSE {span(own['rmse'])}. "
     if abs(worst["bias"]) > _REAL * worst["bias_mcse"]:
-        bias = f"{number(worst['bias'])}, Monte Carlo error {number(worst['bias_mcse'])}"
+        bias = f"{number(worst['bias'])}, {error_text(worst['bias_mcse'])}"
         answer += f"Its bias is largest at {_place(worst)} ({bias})."
     else:
         answer += "Its largest bias is within Monte Carlo error."
@@ -53,20 +53,20 @@ def _accuracy(rows: "pd.DataFrame") -> Finding:
 
 
 def _tests(source: Source, rows: "pd.DataFrame") -> Finding:
-    rows = rows.assign(level=source.axes.test_levels()[rows.index])
+    levels = source.axes.test_levels()
     is_null = rows["scenario"] == rows.get("null_scenario")
     lines = []
     oversized = []
     powers = {}
     for label, own in rows.groupby("estimator", sort=False):
         null, other = own[is_null[own.index]], own[~is_null[own.index]]
-        level = own["level"].iloc[0]
+        level = levels[own.index[0]]
         chance = (level * (1 - level) / null["replicates"]) ** 0.5
         over = null[null["rejection_rate"] > level + _REAL * chance]
         if len(over):
             where = where_text(source.axes, over, null)
             oversized.append(f"{label} (up to {percent(over['rejection_rate'].max())}; {where})")
-        adjusted = other["size_adjusted_power"] if len(null) else other["level"][:0]
+        adjusted = other["size_adjusted_power"] if len(null) else other["rejection_rate"][:0]
         if adjusted.notna().any():
             powers[label] = adjusted.mean()
         rates = (null["rejection_rate"], other["rejection_rate"], adjusted)
@@ -90,8 +90,8 @@ def _costs(source: Source, rows: "pd.DataFrame") -> Finding:
     pool = tuple(name for name in (*source.axes.parameters, "n") if name != "add")
     within = {"scenario": rows["scenario"].unique().tolist()}
     pooled = source.summary(Request(pool=pool, within=within)).dropna(subset="added_rmse")
-    main = quantity_of(pooled["parameter"].iloc[0])
-    pooled = pooled[pooled["parameter"].map(quantity_of) == main]
+    quantity = quantities(pooled)
+    pooled = pooled[quantity == quantity.iloc[0]]
     kinds = pooled["add"].unique().tolist()
     lines = []
     for label, own in pooled.groupby("estimator", sort=False):
@@ -105,8 +105,7 @@ def _costs(source: Source, rows: "pd.DataFrame") -> Finding:
     worst = pooled.loc[pooled["added_rmse"].idxmax()]
     answer = (
         f"The costliest contamination is {worst['add']}, which adds {number(worst['added_rmse'])} "
-        f"to the RMSE of {worst['estimator']} "
-        f"(Monte Carlo error {number(worst['added_rmse_mcse'])})."
+        f"to the RMSE of {worst['estimator']} ({error_text(worst['added_rmse_mcse'])})."
     )
     largest = pooled.groupby("estimator")["added_rmse"].max()
     if len(largest) > 1:
@@ -120,7 +119,7 @@ def findings(source: Source) -> list[Finding]:
     contests = {name: winners(source, name) for name in contested(estimates)[:_MOST_CONTESTS]}
     found = [finding for finding in contests.values() if finding]
     decided = [name for name, finding in contests.items() if finding]
-    rest = estimates[~estimates["parameter"].map(quantity_of).isin(decided)].dropna(subset="median")
+    rest = estimates[~quantities(estimates).isin(decided)].dropna(subset="median")
     if len(rest):
         accuracy = _accuracy(rest)
         found.append(dataclasses.replace(accuracy, answer="") if found else accuracy)

@@ -83,7 +83,7 @@ def _best(
 ) -> dict[str, np.ndarray]:
     """For each measure that ranks, the rows that cannot be told apart from the best."""
     ranked = [name for name in chosen if name in RANKED and summary[name].notna().any()]
-    if not ranked:
+    if not any(name in RANKED for name in chosen):
         raise InputError(f"bold needs a measure that ranks the estimators: {', '.join(RANKED)}")
     return {
         name: source.ranks_of(name, request, summary)["tied_with_best"].isin([True]).to_numpy()
@@ -137,7 +137,9 @@ def estimates_text(frame: "pd.DataFrame", style: str, digits: int | None) -> str
     style = "csv" if style == "table" else style
     checks.choice("format for every estimate", style, ("csv", "json"))
     if _checked_digits(digits) is not None:
-        frame = frame.round(dict.fromkeys(("estimate", "stderr", "error"), digits))
+        frame = frame.round(
+            dict.fromkeys(("estimate", "stderr", "error", "lower", "upper"), digits)
+        )
     return _for_machines(frame, style)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._store.summary.axes import quantity_of
+from ..._store.summary.axes import quantities
 from ..._store.summary.marks import all_of, legend
 from ..._store.summary.request import Request
 from ..._store.summary.source import Source
@@ -13,6 +13,7 @@ from ..text_table import TextTable, number
 from .wording import (
     Finding,
     counted,
+    error_text,
     listing,
     percent,
     span,
@@ -33,7 +34,7 @@ _REAL = "A difference is real if it is beyond its Monte Carlo error on the same 
 
 
 def _of_quantity(table: "pd.DataFrame", quantity: str) -> "pd.DataFrame":
-    return table[table["parameter"].map(quantity_of) == quantity]
+    return table[quantities(table) == quantity]
 
 
 def _duels(ranking: "pd.DataFrame") -> "pd.DataFrame":
@@ -42,15 +43,15 @@ def _duels(ranking: "pd.DataFrame") -> "pd.DataFrame":
     names = ["contest", "estimator", "marks", "behind", "behind_mcse", "tied_with_best"]
     duels = ranking[place == 0].merge(ranking[place == 1][names], on="contest", suffixes=("", "_2"))
     best = duels["rmse"].where(duels["rmse"] > 0)
-    return duels.assign(gap=duels["behind_2"] / best, gap_mcse=duels["behind_mcse_2"] / best)
+    return duels.assign(_gap=duels["behind_2"] / best, _gap_mcse=duels["behind_mcse_2"] / best)
 
 
 def _line(where: str, duels: "pd.DataFrame") -> list[str]:
     """Of duels that have one winner, and one verdict."""
     first = duels.iloc[0]
-    gap = span(duels["gap"], percent)
-    if len(duels) == 1 and np.isfinite(first["gap_mcse"]):
-        gap += f" ({percent(first['gap_mcse'])})"
+    gap = span(duels["_gap"], percent)
+    if len(duels) == 1 and np.isfinite(first["_gap_mcse"]):
+        gap += f" ({percent(first['_gap_mcse'])})"
     rivals = duels.groupby("estimator_2", sort=False)["marks_2"].agg(all_of)
     return [
         where,
@@ -62,15 +63,34 @@ def _line(where: str, duels: "pd.DataFrame") -> list[str]:
     ]
 
 
-def _lines_along(key: str, duels: "pd.DataFrame") -> list[list[str]]:
-    if duels[key].dtype.kind in "if":
-        duels = duels.sort_values(key)
+def _runs(duels: "pd.DataFrame") -> list["pd.DataFrame"]:
+    """Where there are many, neighbours with the same outcome are joined."""
     outcomes: Any = range(len(duels))
     if len(duels) > _MOST_VALUES:
         outcomes = zip(duels["estimator"], duels["tied_with_best_2"], strict=True)
     runs = itertools.groupby(enumerate(outcomes), key=lambda pair: pair[1])
-    parts = [duels.take([place for place, _ in run]) for _, run in runs]
-    return [_line(values_text(key, part[key], duels[key]), part) for part in parts]
+    return [duels.take([place for place, _ in run]) for _, run in runs]
+
+
+def _lines_along(source: Source, key: str, within: Any, quantity: str) -> list[list[str]]:
+    def duels_of(pool: list[str], chosen: Any) -> "pd.DataFrame":
+        ranking = source.ranking("rmse", Request(pool=tuple(pool), within=within | chosen))
+        return _duels(_of_quantity(ranking, quantity))
+
+    kept = source.axes.parameters if key == "scenario" else [key]
+    duels = duels_of([name for name in (*source.axes.parameters, "n") if name not in kept], {})
+    if duels[key].dtype.kind in "if":
+        duels = duels.sort_values(key)
+    values = duels[key]
+    runs = _runs(duels)
+    if len(runs) <= 2 * _MOST_VALUES:
+        return [_line(values_text(key, run[key], values), run) for run in runs]
+    lines = []
+    for places in np.array_split(np.arange(len(values)), _MOST_VALUES):
+        part = values.take(places)
+        pooled = duels_of(["scenario", "n"], {key: part.tolist()})
+        lines.append(_line(values_text(key, part, values), pooled))
+    return lines
 
 
 def _where_table(source: Source, cells: "pd.DataFrame", within: Any, quantity: str) -> TextTable:
@@ -84,10 +104,7 @@ def _where_table(source: Source, cells: "pd.DataFrame", within: Any, quantity: s
         return TextTable(_HEADER, lines, 4, (_REAL, *signs))
     lines = []
     for key in varying_axes(source.axes, duels)[-_MOST_AXES:]:
-        kept = source.axes.parameters if key == "scenario" else []
-        pool = [name for name in (*source.axes.parameters, "n") if name not in (key, *kept)]
-        ranking = source.ranking("rmse", Request(pool=tuple(pool), within=within))
-        lines += _lines_along(key, _duels(_of_quantity(ranking, quantity)))
+        lines += _lines_along(source, key, within, quantity)
     pooled = "Each line is pooled over the other axes, and has the signs of any of its cells."
     shown = all_of(line[1][-4:] + line[2][-4:] for line in lines)
     return TextTable(_HEADER, lines, 4, (pooled, _REAL, *legend(shown)))
@@ -130,14 +147,14 @@ def _answer(source: Source, overall: "pd.DataFrame", cells: "pd.DataFrame") -> t
     scope = f" over all {count:,} cells (scenario and n)" if count > 1 else ""
     what = f"RMSE of {' or '.join(overall['parameter'].unique())}{scope}"
     tied = overall["estimator"][overall["tied_with_best"]]
-    difference = f"{number(duel['behind_2'])}, Monte Carlo error {number(duel['behind_mcse_2'])}"
+    difference = f"{number(duel['behind_2'])}, {error_text(duel['behind_mcse_2'])}"
     if len(tied) > 1:
         text = (
             f"{listing(tied)} cannot be told apart, and have the lowest {what}: "
             f"{number(duel['rmse'])} (the first two differ by {difference})."
         )
     else:
-        gap = f"{percent(duel['gap'])} higher" if duel["rmse"] > 0 else "higher"
+        gap = f"{percent(duel['_gap'])} higher" if duel["rmse"] > 0 else "higher"
         text = (
             f"{best} has the lowest {what}: {number(duel['rmse'])}. The next best, "
             f"{duel['estimator_2']}, is {gap}, and the difference is real ({difference})."

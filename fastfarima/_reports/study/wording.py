@@ -40,7 +40,7 @@ def listing(names: Iterable[str], most: int = _MOST_NAMED, joint: str = "and") -
 def percent(share: float) -> str:
     if not np.isfinite(share):
         return ""
-    return f"{share:.1%}" if abs(share) < 0.0995 else f"{share:,.0%}"
+    return f"{share:.1%}" if abs(share) < 0.0995 else f"{number(100 * share, 0)}%"
 
 
 def span(values: Iterable[float], write: Any = number) -> str:
@@ -48,6 +48,10 @@ def span(values: Iterable[float], write: Any = number) -> str:
     known = [value for value in values if not np.isnan(value)]
     ends = [write(min(known)), write(max(known))] if known else []
     return " to ".join(dict.fromkeys(ends))
+
+
+def error_text(error: float) -> str:
+    return f"Monte Carlo error {number(error) or 'unknown'}"
 
 
 def with_error(value: float, error: float, digits: int = 4) -> str:

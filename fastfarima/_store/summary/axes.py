@@ -58,9 +58,16 @@ def _one_value(value: Any) -> Any:
     return canonical(value) if isinstance(value, list | dict) else value
 
 
-def quantity_of(parameter: str) -> str:
+def _quantity_of(parameter: str) -> str:
     """Errors in d and in H are errors in the same thing."""
     return "d" if parameter == "H" else parameter
+
+
+def quantities(table: "pd.DataFrame") -> "pd.Series":
+    """What each row competes for. The H of an estimator that also gives d stays apart."""
+    parameter = table["parameter"]
+    gives_d = table["estimator"].isin(table["estimator"][parameter == "d"])
+    return parameter.where(gives_d, parameter.map(_quantity_of))
 
 
 class Axes:
@@ -121,9 +128,9 @@ class Axes:
         first: dict[str, int] = {}
         for index, column in enumerate(self.layout.columns):
             if label in (None, column["estimator"]):
-                first.setdefault(quantity_of(column["parameter"]), index)
+                first.setdefault(_quantity_of(column["parameter"]), index)
         chosen = self.of_columns(
-            [first.get(quantity_of(column["parameter"]), -1) for column in self.layout.columns]
+            [first.get(_quantity_of(column["parameter"]), -1) for column in self.layout.columns]
         )
         return np.where(chosen < 0, -1, np.arange(chosen.size) - self.column + chosen)
 

@@ -50,7 +50,8 @@ def estimate_frame(
     frame["replicate"] = replicate
     for name in ("estimate", "stderr"):
         frame[name] = plane(name)
-    frame["error"] = frame["estimate"] - frame["truth"]
+    if "error" not in frame:  # as a key of the user's own
+        frame["error"] = frame["estimate"] - frame["truth"]
     if "lower" in result.layout.planes:
         frame["lower"], frame["upper"] = plane("lower"), plane("upper")
     on_bound = plane("at_bound")

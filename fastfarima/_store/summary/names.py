@@ -17,6 +17,7 @@ COUNTS = ("replicates", "failed", "warned")
 LEADING = ("n", "estimator", "parameter", "truth", "replicates", "failed")
 TRAILING = ("reference", "seconds", "outside_domain")
 REMARKS = ("warned", "warning", "outdated")
+_OF_TABLES = ("rank", "contest", "behind", "tied_with_best", "marks", "quantity", "measure")
 _DATASETS = ("column", "replicate", "estimate", "stderr", "lower", "upper", "failure", "message")
 
 
@@ -28,7 +29,7 @@ def with_errors(measures: tuple[str, ...] | list[str]) -> list[str]:
 RESERVED = frozenset(
     [
         *("scenario", "label", "clean_scenario", "null_scenario"),
-        *(*LEADING, *with_errors(MEASURES), *TRAILING, *REMARKS, *_DATASETS),
+        *(*LEADING, *with_errors(MEASURES), *TRAILING, *REMARKS, *_OF_TABLES, *_DATASETS),
     ]
 )
 

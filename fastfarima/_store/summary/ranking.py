@@ -1,13 +1,12 @@
 """Ranking estimators, from their differences on the same trajectories."""
 
-import statistics
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._core.errors import InputError
 from . import measures
-from .axes import quantity_of
+from .axes import quantities
 from .keys import check_measure
 from .marks import marked
 from .pooling import Rows, groups
@@ -62,17 +61,20 @@ def _loss(found: Found, ideal: np.ndarray) -> Found:
     return Found(np.abs(found.value - ideal), found.covariance * sign[:, :, None] * sign[:, None])
 
 
-def _compare(loss: Found) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _compare(loss: Found, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By (contest, estimator, rival): how far it is behind, the error, and whether that is real."""
+    from scipy.special import stdtrit
+
     behind = loss.value[:, :, None] - loss.value[:, None]
     variance = loss.error**2
     paired = variance[:, :, None] + variance[:, None] - 2 * loss.covariance
     error = np.sqrt(paired.clip(0))
     # Bonferroni's rule, over the rivals of one estimator.
     rivals = ((~np.isnan(loss.value)).sum(axis=1) - 1).clip(1)
-    normal = statistics.NormalDist()
-    critical = np.array([normal.inv_cdf(1 - FALSE_ALARMS / 2 / count) for count in rivals])
-    least = critical[:, None, None] * error + _ROUNDING * loss.value[:, None]
+    # Student's quantile, for the one of a pair that has fewer replicates.
+    own = stdtrit((replicates - 1).clip(1), 1 - FALSE_ALARMS / 2 / rivals[:, None])
+    critical = np.maximum(own[:, :, None], own[:, None])
+    least = critical * error + _ROUNDING * loss.value[:, None]
     return behind, error, behind > least
 
 
@@ -94,7 +96,7 @@ def _entrants(rows: Rows, by_cell: "pd.DataFrame", measure: str) -> np.ndarray:
 def contested(summary: "pd.DataFrame") -> list[str]:
     """The quantities whose truth is known and that several estimators give, the commonest first."""
     rows = summary[summary["rmse"].notna()]
-    givers = rows["estimator"].groupby(rows["parameter"].map(quantity_of), sort=False).nunique()
+    givers = rows["estimator"].groupby(quantities(rows), sort=False).nunique()
     return list(givers[givers > 1].sort_values(ascending=False, kind="stable").index)
 
 
@@ -120,7 +122,7 @@ def rank(
     entrants = _entrants(rows, by_cell, measure)
     keys = [key for key in rows.keys if key not in (*rows.estimator_keys, "parameter")]
     contests = rows.table.take(entrants)
-    contests = contests[keys].assign(parameter=contests["parameter"].map(quantity_of))
+    contests = contests[keys].assign(parameter=quantities(contests))
     places = groups(contests, [*keys, "parameter"])
     positions = np.where(places < 0, -1, entrants[places])
     if summary is None:
@@ -128,7 +130,8 @@ def rank(
     else:
         found = _independent(summary, measure, positions)
     loss = _loss(found, _ideals(rows, setting, by_cell, measure)[positions])
-    behind, error, beaten = _compare(loss)
+    usable = (by_cell["replicates"] - by_cell["failed"]).to_numpy()
+    behind, error, beaten = _compare(loss, rows.mean(usable)[positions])
 
     order = np.argsort(loss.value, axis=1, kind="stable")
     contest, place = np.nonzero(np.take_along_axis(positions, order, axis=1) >= 0)

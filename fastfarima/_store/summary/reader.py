@@ -82,8 +82,15 @@ def batches(count: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands memory back after each piece, which doubles the time, until a large block is
+    freed (see M_MMAP_THRESHOLD in mallopt(3)). This one is never touched."""
+    np.empty(30 << 20, np.uint8)
+
+
 @contextlib.contextmanager
 def opened(result: ResultFile) -> Iterator[Reader]:
+    _keep_freed_memory()
     pool = ThreadPoolExecutor(min(thread_count(None), _MOST_THREADS))
     with result.reading() as file, np.errstate(all="ignore"):
         try:

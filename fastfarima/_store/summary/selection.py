@@ -24,7 +24,7 @@ def _as_number(value: Any) -> float | None:
 
 def _equal(column: "pd.Series", value: Any) -> np.ndarray:
     """Numbers match to rounding. Text stands for any type, since a flag's value has none."""
-    if value is None:
+    if value is None or value != value:
         return column.isna().to_numpy()
     number = _as_number(value)
     if column.dtype.kind in "if" and number is not None:
@@ -45,13 +45,15 @@ def matching(table: "pd.DataFrame", where: Mapping[str, Any], what: str = "where
     kept = np.ones(len(table), bool)
     for name, values in where.items():
         column = table[checks.choice(f"column in {what}", name, list(table))]
-        among = np.zeros(len(table), bool)
+        codes, _ = column.factorize(use_na_sentinel=False)
+        distinct = column.take(np.unique(codes, return_index=True)[1])
+        among = np.zeros(len(distinct), bool)
         for value in checks.listed(values):
-            equal = _equal(column, value)
+            equal = _equal(distinct, value)
             if not equal.any():
-                raise InputError(f"{name} is never {value!r} (it is {_listing(column)})")
+                raise InputError(f"{name} is never {value!r} (it is {_listing(distinct)})")
             among |= equal
-        kept &= among
+        kept &= among[codes]
     if not kept.any():
         raise InputError(f"no row has all of {dict(where)} at once; leave one out of {what}")
     return kept
