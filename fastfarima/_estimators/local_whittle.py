@@ -25,9 +25,10 @@ class LocalWhittle(LowFrequencySearch):
         The number of frequencies: at least 2, or 6 with Velasco's taper.
     bounds : (float, float), default (-1, 2.5)
         Where d is sought, within [-6, 6].
-    taper : {"none", "hurvich_chen", "velasco"}, default "none"
+    taper : {"none", "hurvich_chen", "velasco", "differenced"}, default "none"
         Untapered, it needs d < 1. Hurvich and Chen's taper allows d < 1.5 and a linear trend, for
         1.5 times the variance; Velasco's allows d < 2.5 and a quadratic trend, for 3 times.
+        "differenced" is the untapered estimate of the differences plus 1, for 0.5 < d < 2.
     se : {"finite", "asymptotic"}, default "finite"
         The standard error for this m, or its limit, which is 1/(2 sqrt(m)) without a taper.
 
@@ -83,5 +84,5 @@ class LocalWhittle(LowFrequencySearch):
         return LogLog(taper.angles, power, -2 * values[0], "frequency", "tapered periodogram")
 
     def outside_domain(self, process: Traits) -> str | None:
-        high = self._taper.highest_d
-        return None if -0.5 < process.d < high else f"needs -0.5 < d < {high:g}"
+        low, high = self._taper.d_range
+        return None if low < process.d < high else f"needs {low:g} < d < {high:g}"

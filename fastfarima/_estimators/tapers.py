@@ -12,7 +12,7 @@ from .low_frequency import whittle_stderr
 class Taper:
     """No taper, and the base of the others. `angles` are the frequencies of the ordinates."""
 
-    highest_d = 1.0
+    d_range = (-0.5, 1.0)
     inflation = 1.0  # of the estimate's variance, as m grows
     fewest_frequencies = 2
     spare_values = 0  # beyond those that m frequencies need
@@ -28,44 +28,62 @@ class Taper:
         return whittle_stderr(2 * np.log(self.angles))
 
 
-class HurvichChen(Taper):
-    """The differences times (1 - exp(2 pi i (t - 1/2) / n)) / 2, with the differencing undone.
+class Differenced(Taper):
+    """No taper, on the differences; their spectrum is divided by frequency^2 to undo that."""
+
+    d_range = (0.5, 2.0)
+    spare_values = 2
+
+    def __init__(self, n: int, m: int) -> None:
+        self.angles = fourier_angles(n - 1, min(m, (n - 3) // 2))
+
+    def _transforms(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """The real and imaginary parts, at one more frequency than `angles` has."""
+        plans = real_plans(batch.n - 1, batch.work)
+        pairs = np.empty((batch.rows, 2 * self.angles.size + 2))
+        for span, rows in plans.spans(batch.rows):
+            np.subtract(batch.x[span, 1:], batch.x[span, :-1], out=plans.signal[:rows])
+            plans.forward()
+            pairs[span] = plans.spectrum[:rows, 2 : 2 + pairs.shape[1]]
+        return pairs[:, ::2], pairs[:, 1::2]
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def ordinates(self, batch: Batch) -> np.ndarray:
+        real, imaginary = self._transforms(batch)
+        return (real**2 + imaginary**2)[:, :-1] / self.angles**2
+
+
+class HurvichChen(Differenced):
+    """The differences times (1 - exp(2 pi i (t - 1/2) / n)) / 2.
 
     Its transform is the difference of two neighbouring plain ones.
     """
 
-    highest_d = 1.5
+    d_range = (-0.5, 1.5)
     inflation = 1.5
-    spare_values = 2
 
     def __init__(self, n: int, m: int) -> None:
-        self._count = min(m, (n - 3) // 2)
-        self.angles = fourier_angles(n - 1, self._count) + math.pi / (n - 1)
+        super().__init__(n, m)
+        self._half_step = math.pi / (n - 1)
+        self.angles += self._half_step
 
+    @np.errstate(invalid="ignore", over="ignore")
     def ordinates(self, batch: Batch) -> np.ndarray:
-        length = batch.n - 1
-        plans = real_plans(length, batch.work)
-        pairs = np.empty((batch.rows, 2 * self._count + 2))
-        cosine, sine = math.cos(math.pi / length), math.sin(math.pi / length)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for span, rows in plans.spans(batch.rows):
-                np.subtract(batch.x[span, 1:], batch.x[span, :-1], out=plans.signal[:rows])
-                plans.forward()
-                pairs[span] = plans.spectrum[:rows, 2 : 2 * self._count + 4]
-            next_real, next_imaginary = pairs[:, 2::2], pairs[:, 3::2]
-            real = pairs[:, :-2:2] - cosine * next_real - sine * next_imaginary
-            imaginary = pairs[:, 1:-2:2] - cosine * next_imaginary + sine * next_real
-            return (real * real + imaginary * imaginary) / (2 * self.angles**2)
+        real, imaginary = self._transforms(batch)
+        cosine, sine = math.cos(self._half_step), math.sin(self._half_step)
+        along = real[:, :-1] - cosine * real[:, 1:] - sine * imaginary[:, 1:]
+        across = imaginary[:, :-1] - cosine * imaginary[:, 1:] + sine * real[:, 1:]
+        return (along**2 + across**2) / (2 * self.angles**2)
 
     def stderr(self) -> float:
         """Hurvich and Chen's own, for finite samples."""
-        return math.sqrt(self.inflation / (self._count * memory_regressor(self.angles).var()))
+        return math.sqrt(self.inflation / (self.angles.size * memory_regressor(self.angles).var()))
 
 
 class Velasco(Taper):
     """Three boxes convolved, at every third frequency."""
 
-    highest_d = 2.5
+    d_range = (-0.5, 2.5)
     inflation = 3 * 1.00354
     fewest_frequencies = 6
 
@@ -90,4 +108,9 @@ class Velasco(Taper):
         return power[:, 2::3].copy()
 
 
-TAPERS = {"none": Taper, "hurvich_chen": HurvichChen, "velasco": Velasco}
+TAPERS = {
+    "none": Taper,
+    "differenced": Differenced,
+    "hurvich_chen": HurvichChen,
+    "velasco": Velasco,
+}

@@ -1,24 +1,18 @@
 """Exact local Whittle with an unknown mean and trend."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._compute.fft import real_plans
-from .._compute.fft_convolution import Convolution
-from .._compute.workspace import Workspace, borrow
 from .._core import checks
-from .._processes.polynomials import fractional_weights
-from ..kernels.two_step_elw import POINTS, SPACING, minimise_tabulated
 from ..kernels.whittle import minimise_tilt
 from .base import Evaluate, orthonormalised
 from .batch import Batch, fourier_angles
+from .exact_local_criterion import ExactCriterion
 from .low_frequency import LowFrequencySearch, whittle_stderr
 from .tapers import HurvichChen
 
 _REACH = 2.576  # of the second step, in standard errors of the first
-_KEPT_VALUES = 1 << 21  # of the filters' spectra
 _ROUNDING = 1e-13
 
 
@@ -66,8 +60,8 @@ class TwoStepELW(LowFrequencySearch):
         taper = HurvichChen(n, m)
         regressor = 2 * np.log(taper.angles)
         regressor -= regressor.mean()
-        reach = _REACH * taper.stderr()
-        second_step = _SecondStep(n, m)
+        reach = np.array([-_REACH, _REACH]) * taper.stderr()
+        criterion = ExactCriterion(n, m, self.bounds)
         stderr = whittle_stderr(2 * np.log(fourier_angles(n, m)))
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
@@ -76,66 +70,14 @@ class TwoStepELW(LowFrequencySearch):
                 for trend in trends[1:]:
                     x -= (x * trend).sum(axis=1, keepdims=True) * trend
                 is_trend = abs(x).max(axis=1) < _ROUNDING * abs(batch.x).max(axis=1)
-                minimise_tilt(
-                    taper.ordinates(Batch(x, batch.work)), regressor, *self.bounds, out[0]
-                )
-                first = np.where(is_trend, np.nan, out[0, :, 0])
-                lows, highs = np.clip([first - reach, first + reach], *self.bounds)
-                second_step.minimise(x, lows, highs, out[0], batch.work)
+            detrended = Batch(x, batch.work)
+            minimise_tilt(taper.ordinates(detrended), regressor, *self.bounds, out[0])
+            first_step = np.where(is_trend[:, None], np.nan, out[0])
+            out[0, :, 0] = criterion.minimise(
+                x, detrended.means, batch.work, starts=x[:, 0].copy(), ranges=first_step + reach
+            )
             for row in np.flatnonzero(is_trend).tolist():
                 batch.failures[row] = "nothing is left once the trend is removed"
             out[1] = stderr
 
         return evaluate
-
-
-class _SecondStep:
-    """The criterion's parts are smooth in d, so filters on a fixed grid serve every row."""
-
-    def __init__(self, n: int, m: int) -> None:
-        self._n, self._m = n, m
-        self._convolution = Convolution(2 * n - 1)
-        self._drift = 2 * np.log(fourier_angles(n, m)).mean()
-        kept = _KEPT_VALUES // self._convolution.length
-        self._filter = functools.lru_cache(maxsize=kept)(self._new_filter)
-
-    def _transforms(self, spectra: np.ndarray, response: np.ndarray, work: Workspace) -> np.ndarray:
-        """The filtered series' DFTs at the m frequencies, as pairs."""
-        plans = real_plans(self._n, work)
-        out = np.empty((len(spectra), 2 * self._m))
-        for span, rows in plans.spans(len(spectra)):
-            self._convolution.series(spectra[span], response, 0, plans.signal[:rows], work)
-            plans.forward()
-            out[span] = plans.spectrum[:rows, 2 : 2 * self._m + 2]
-        return out
-
-    def _new_filter(self, node: int) -> tuple[np.ndarray, np.ndarray]:
-        """The response of (1 - B)^d at a point of the grid, and its transform of a constant."""
-        response = self._convolution.response(fractional_weights(-node * SPACING, self._n))
-        with borrow() as work:
-            ones = self._convolution.spectrum(np.ones((1, self._n)), work).copy()
-            return response, self._transforms(ones, response, work)
-
-    def minimise(
-        self, x: np.ndarray, lows: np.ndarray, highs: np.ndarray, out: np.ndarray, work: Workspace
-    ) -> None:
-        if np.isnan(lows).all():
-            out[:] = np.nan
-            return
-        firsts = np.floor(lows / SPACING - 0.1) - POINTS // 2 + 1
-        lasts = np.floor(highs / SPACING + 0.1) + POINTS // 2
-        nodes = range(int(np.nanmin(firsts)), int(np.nanmax(lasts)) + 1)
-        tables = np.zeros((len(x), len(nodes), 3))
-        spectra = self._convolution.spectrum(x, work).copy()
-        for k, node in enumerate(nodes):
-            rows = np.flatnonzero((firsts <= node) & (node <= lasts))
-            if not rows.size:
-                continue
-            response, of_one = self._filter(node)
-            of_x = self._transforms(spectra[rows], response, work)
-            tables[rows, k, 0] = (of_x * of_x).sum(axis=1)
-            if (node + POINTS) * SPACING > 0.5:  # below that, the first value has no weight
-                of_first = x[rows, :1] * of_one
-                tables[rows, k, 1] = ((of_x - of_first) ** 2).sum(axis=1)
-                tables[rows, k, 2] = (of_first * of_first).sum(axis=1)
-        minimise_tabulated(tables, nodes.start, self._drift, lows, highs, out)

@@ -35,6 +35,12 @@ def test_tapers_follow_their_definitions(d, n):
         assert found == pytest.approx(plain(x, 29), abs=1e-6)
 
 
+def test_differenced_is_the_plain_estimate_of_the_differences_plus_one():
+    x = from_zeros(1.2, 200)
+    expected = 1 + ff.estimate(np.diff(x), "local_whittle", m=30).d
+    assert ff.estimate(x, "local_whittle", m=30, taper="differenced").d == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("method", "options", "degree"),
     [
@@ -113,17 +119,17 @@ def test_a_second_term_is_fitted_at_the_global_minimum(method, rival, bounds, n,
 
 
 @pytest.mark.parametrize(
-    ("method", "options", "expected", "digits"),
+    ("method", "options", "expected"),
     [
-        ("local_whittle", HURVICH_CHEN, (0.40943, 0.40633), 5),
-        ("two_step_elw", {"trend": 1}, (0.4415, 0.3828), 4),
-        ("hou_perron", {}, (0.40229, 0.28715), 5),
+        ("local_whittle", HURVICH_CHEN, (0.40943, 0.40633)),
+        ("two_step_elw", {"trend": 1}, (0.4415, 0.3828)),
+        ("hou_perron", {}, (0.40229, 0.28715)),
     ],
 )
-def test_the_nile_gives_the_published_values(real_series, method, options, expected, digits):
+def test_the_nile_gives_the_published_values(real_series, method, options, expected):
     x = real_series["nile_minima"][0]
     found = [ff.estimate(x, method, m=m, **options).d for m in (49, 94)]
-    assert found == pytest.approx(expected, abs=10**-digits)
+    assert found == pytest.approx(expected, abs=1e-4)  # as far as R's optimisers converge
 
 
 def test_temperatures_give_hurvich_and_chens_value(data_folder):

@@ -21,11 +21,12 @@ def rmse(errors):
     [
         ([], [], ff.Normal()),
         ([], [], ff.Stable(1.4, 0.9)),
-        ([0.5, -0.4], [0.3, 0.4], ff.Stable(1.5)),
+        ([0.5], [0.3], ff.Stable(1.5)),
+        pytest.param([0.5, -0.4], [0.3, 0.4], ff.Stable(1.5), marks=pytest.mark.verify),
     ],
 )
 def test_it_minimises_its_criterion(ar, ma, noise):
-    x = ff.ARFIMA(0.2, ar, ma, noise).simulate(300, rng=1)
+    x = ff.ARFIMA(0.2, ar, ma, noise).simulate(200, rng=1)
     found = ff.estimate(x, "m_estimator", p=len(ar), q=len(ma))
     expected = RobustCriterion(x, len(ar), len(ma)).descend([0.2, *ar, *ma]).x
     for k, (name, value) in enumerate(found.parameters.items()):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, signal, stats
 
-from . import binomial_weights, blocks_of, exact_local_whittle_criterion, path_of, slope
+from . import argmin, binomial_weights, blocks_of, exact_local_whittle_criterion, path_of, slope
 
 
 def ordinates(x, angles):
@@ -19,14 +19,6 @@ def whittle_loss(power, spectrum):
     return np.log(np.mean(power / spectrum, axis=-1)) + np.mean(np.log(spectrum), axis=-1)
 
 
-def lowest(function, low, high, points=141):
-    """The best point of a grid, refined."""
-    grid = np.linspace(low, high, points)
-    best = int(np.argmin([function(d) for d in grid]))
-    ends = grid[max(best - 1, 0)], grid[min(best + 1, points - 1)]
-    return optimize.minimize_scalar(function, bounds=ends, options={"xatol": 1e-10}).x
-
-
 def hurvich_chen(x, m):
     steps = np.diff(x)
     t = np.arange(1, steps.size + 1)
@@ -34,7 +26,7 @@ def hurvich_chen(x, m):
     j = np.arange(1, m + 1)
     power = ordinates(taper * steps, 2 * np.pi * j / steps.size)
     angles = 2 * np.pi * (j + 0.5) / steps.size
-    return 1 + lowest(lambda d: whittle_loss(power, angles ** (-2 * d)), -2, 1.5)
+    return 1 + argmin(lambda d: whittle_loss(power, angles ** (-2 * d)), -2, 1.5)
 
 
 def velasco(x, m):
@@ -42,7 +34,7 @@ def velasco(x, m):
     taper = np.convolve(np.convolve(box, box), box)
     angles = 2 * np.pi * np.arange(3, m + 1, 3) / x.size
     power = ordinates(taper * (x - x.mean())[: taper.size], angles)
-    return lowest(lambda d: whittle_loss(power, angles ** (-2 * d)), -1, 2.5)
+    return argmin(lambda d: whittle_loss(power, angles ** (-2 * d)), -1, 2.5)
 
 
 def local_polynomial(x, m, degree, bounds=(-1, 2.5)):
@@ -83,7 +75,7 @@ def two_step_elw(x, m, trend):
     logs = np.log(2 * np.sin(np.pi * (np.arange(1, m + 1) + 0.5) / (x.size - 1)))
     reach = 2.576 * np.sqrt(1.5 / (4 * m * logs.var()))
     ends = np.clip(hurvich_chen(x, m) + np.array([-reach, reach]), -1, 2.5)
-    return lowest(lambda d: two_step_criterion(x, d, m), *ends)
+    return argmin(lambda d: two_step_criterion(x, d, m), *ends)
 
 
 def higuchi(x, max_lag):
@@ -120,7 +112,7 @@ class RobustCriterion:
         n = self.x.size
         ar, ma = np.r_[1, -v[1 : 1 + self.p]], np.r_[1, v[1 + self.p : self.count]]
         level, log_scale, dof = v[self.count : self.count + 3]
-        differenced = np.convolve(self.x - level, binomial_weights(v[0], n))[:n]
+        differenced = np.convolve(self.x - level, binomial_weights(-v[0], n))[:n]
         residuals = signal.lfilter(ar, ma, differenced) + self.curves @ v[self.count + 3 :]
         lags = np.arange(1, n)
         power_sums = [(np.roots(one)[:, None] ** lags).sum(axis=0).real for one in (ar, ma)]
