@@ -27,6 +27,7 @@ from .runtime.vector_math import cos_pi, exp_in_range, sin_pi
 SQUARE, SINE, LOG_SIZE, TURN, USED = range(5)
 V, U, REST, WEIGHT = range(4)  # REST is 1 - u
 _GRID_STEP = 0.25
+_STEP_WITH_START = 1 / 64  # the weight w makes narrow dips
 _TOLERANCE = 3e-7
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
@@ -185,7 +186,8 @@ def _point(d: float, order: int, problem: Any) -> Point:
 @inline
 def _best_of_grid(low: float, high: float, problem: Any) -> tuple[Point, Point, Point]:
     """With its neighbours. On a bound, it is its own neighbour."""
-    cells = max(2, math.ceil((high - low) / _GRID_STEP))
+    step = _STEP_WITH_START if problem[0] else _GRID_STEP
+    cells = max(2, math.ceil((high - low) / step))
     below = best = above = last = _point(low, _order_of(low), problem)
     for cell in range(1, cells + 1):
         d = high if cell == cells else low + cell * (high - low) / cells

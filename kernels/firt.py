@@ -19,7 +19,8 @@ def firt_sizes(
 ) -> None:
     """The geometric mean of |coefficient| at each scale, over those that are not zero."""
     n = x.shape[1]
-    sums, thinned = np.empty(n + 1), np.empty(n + 1)
+    sums = np.empty(n + 1)
+    thinned = np.empty(n + 1)
     first_moment = 0.0
     for i in range(taps.size):
         first_moment += i * taps[i]
@@ -27,7 +28,8 @@ def firt_sizes(
         partial_sums(x[row], means[row], sums)
         for k in range(scales.size):
             scale = scales[k]
-            points, path = n // scale + 1, sums
+            points = n // scale + 1
+            path = sums
             if scale > 1:
                 path = thinned
                 for i in range(points):
@@ -39,8 +41,10 @@ def firt_sizes(
                 noise = spread(abs(means[row]) * scale)
                 for i in range(taps.size):
                     term = load(path, j + i, 0.0) * taps[i]
-                    coefficient, noise = coefficient + term, noise + abs(term)
+                    coefficient += term
+                    noise += abs(term)
                 size = abs(coefficient)
                 kept = (count_from(j) < count) & (size > noise * _ROUNDING)
-                logs, used = logs + where(kept, log(size), 0.0), used + where(kept, 1.0, 0.0)
+                logs += where(kept, log(size), 0.0)
+                used += where(kept, 1.0, 0.0)
             out[row, k] = math.exp(lane_sum(logs) / lane_sum(used))

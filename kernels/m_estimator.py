@@ -1,9 +1,11 @@
 """ARFIMA by the Student t likelihood of its residuals, less a few smooth curves.
 
 A point is d, the AR and MA partial autocorrelations, the level, and the sizes of the curves.
+The criterion also has a penalty, whose gradient is called the pull.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,67 +23,56 @@ from .runtime.access import load, store
 from .runtime.lanes import WIDTH
 from .runtime.options import kernel, subroutine
 from .student_loss import influence, mean_loss, moments, tune
+from .weighted_newton import (
+    ON_BOUND,
+    add_multiple,
+    allowed_share,
+    combine,
+    step_in_box,
+    weighted_products,
+)
 
-LEVEL_PRECISION = 0.25  # of a weak prior: at d = 0 the level and the constant curve are one
+_LEVEL_PRECISION = 0.25  # of a weak prior: at d = 0 the level and the constant curve are one
 _LONGEST_STEP = 0.25
 _NEWTON_GAIN = 20.0  # of the log-likelihood; farther out, reweighted least squares is safer
 _SETTLED_GAIN = 5e-3  # the last step is then within 0.1 standard errors, and leaves far less
+_SETTLED_WITH_ARMA = 2e-4  # their valleys are long
 _MOST_STEPS = 400
 _PROBE = 3.0  # standard errors
 
 
 @subroutine
-def _add_multiple(factor: float, x: np.ndarray, total: np.ndarray) -> None:
-    for t in range(0, x.size, WIDTH):
-        store(total, t, load(total, t, 0.0) + factor * load(x, t, 0.0))
+def _spectrum(x: np.ndarray, plan: Any, out: np.ndarray) -> None:
+    twiddles, stages, z = plan
+    transform_rows(x, twiddles, stages, np.int64(FORWARD), out, np.int64(0), z, out)
 
 
 @subroutine
-def _combine(factors: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
-    out.fill(0.0)
-    for a in range(len(rows)):
-        _add_multiple(factors[a], rows[a], out)
+def _convolve(spectrum: np.ndarray, response: np.ndarray, plan: Any, out: np.ndarray) -> None:
+    twiddles, stages, z = plan
+    steps = np.int64(MULTIPLY | BACKWARD)
+    transform_rows(spectrum, twiddles, stages, steps, response, np.int64(0), z, out)
 
 
 @subroutine
-def _weighted_products(
-    slopes: np.ndarray, weights: np.ndarray, scratch: np.ndarray, out: np.ndarray
-) -> None:
-    for a in range(len(slopes)):
-        slope = slopes[a]
-        for t in range(0, slope.size, WIDTH):
-            store(scratch, t, load(slope, t, 0.0) * load(weights, t, 0.0))
-        for b in range(a + 1):
-            out[a, b] = dot(scratch, slopes[b])
-
-
-@subroutine
-def _step_in_box(
+def _penalty(
     point: np.ndarray,
-    box: np.ndarray,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
-    factor: np.ndarray,
-    step: np.ndarray,
-) -> bool:
-    """Newton's step, in which a coordinate that would leave from its bound stays there."""
-    size = point.size
-    held = 0  # a bit for each coordinate
-    while True:
-        for a in range(size):
-            step[a] = 0.0 if held >> a & 1 else -gradient[a]
-            for b in range(a + 1):
-                is_held = (held >> a | held >> b) & 1
-                factor[a, b] = 1.0 * (a == b) if is_held else hessian[a, b]
-        if not cholesky(factor):
-            return False
-        solve_factored(factor, step)
-        before = held
-        for a in range(box.shape[1]):
-            if step[a] != 0 and point[a] == box[0 if step[a] < 0 else 1, a]:
-                held |= 1 << a
-        if held == before:
-            return True
+    ar: np.ndarray,
+    ma: np.ndarray,
+    overlaps: np.ndarray,
+    pull_on_d: float,
+    scratch: np.ndarray,
+    pull: np.ndarray,
+) -> float:
+    """The level's prior, and the term that cancels the bias from fitting the curves."""
+    count = len(ar) + len(ma) - 1
+    pull[0] = -pull_on_d
+    pull[count] = _LEVEL_PRECISION * point[count]
+    penalty = pull[0] * point[0] + pull[count] * point[count] / 2
+    if count > 1:
+        penalty += weighted_cepstrum(ar, 1.0, overlaps, scratch, pull[1 : len(ar)])
+        penalty += weighted_cepstrum(ma, -1.0, overlaps, scratch, pull[len(ar) : count])
+    return penalty
 
 
 @subroutine
@@ -139,40 +130,38 @@ def descend(
     stages: np.ndarray,
     gain: float,
     pull_share: float,
-    follows: bool,
+    is_careful: bool,
     losses: np.ndarray,
     symptoms: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Descend from each row's start, and keep the result if it lowers the row's entry of `losses`.
 
-    x is at unit scale, and `out` has axes (row, estimate or standard error, parameter). `overlaps`
-    is for `weighted_cepstrum`, `logarithm` is the response of log(1 - B), and `gain` scales a
-    spectrum to a response.
+    x is at unit scale, and `out` has axes (row, estimate or standard error, parameter). `logarithm`
+    is the response of log(1 - B), and `gain` scales a spectrum to a response. If `is_careful`, the
+    curves also absorb what a step's linear prediction misses, which a huge trace makes large.
     """
     n = x.shape[1]
     count = starts.shape[1]
-    q = count - 1 - p
     size = count + 1 + len(curves)
     slopes = np.empty((size, n))
     series = np.empty((4, n))
     residuals, scores, weights, scratch = series[0], series[1], series[2], series[3]
     spectra = np.empty((4, logarithm.size))
-    of_x, of_log, of_filter, z = spectra[0:1], spectra[1:2], spectra[2:3], spectra[3]
-    vectors = np.empty((8, size))
-    point, trial, gradient, step = vectors[0], vectors[1], vectors[2], vectors[3]
-    pull, direction = vectors[4], vectors[5]
-    along, drift = vectors[6], vectors[7]
+    of_x, of_log, of_filter = spectra[0:1], spectra[1:2], spectra[2:3]
+    plan = twiddles, stages, spectra[3]
+    vectors = np.zeros((7, size))
+    point, trial, step = vectors[0], vectors[1], vectors[2]
+    gradient, pull = vectors[3], vectors[4]
+    along, drift = vectors[5], vectors[6]  # the residuals' projections, and their change in a step
     hessian, factor = np.empty((size, size)), np.empty((size, size))
-    ar, ma = np.empty((p + 1, p + 1)), np.empty((q + 1, q + 1))
-    forward, backward, origin = np.int64(FORWARD), np.int64(MULTIPLY | BACKWARD), np.int64(0)
-    for k in range(len(curves)):
-        for t in range(n):
-            slopes[count + 1 + k, t] = curves[k, t]
-    settled = _SETTLED_GAIN if count == 1 else _SETTLED_GAIN / 25  # ARMA terms make long valleys
+    ar, ma = np.empty((p + 1, p + 1)), np.empty((count - p, count - p))
+    settled = _SETTLED_GAIN if count == 1 else _SETTLED_WITH_ARMA
     pull_on_d = 0.0
     for t in range(n):
         pull_on_d += overlaps[1, t]
+        for k in range(len(curves)):
+            slopes[count + 1 + k, t] = curves[k, t]
 
     for row in range(len(x)):
         if math.isnan(starts[row, 0]):
@@ -181,9 +170,9 @@ def descend(
         for t in range(n):
             largest = max(largest, abs(x[row, t]))
             residuals[t] = x[row, t] * gain
-        transform_rows(series[0:1], twiddles, stages, forward, of_x, origin, z, of_x)
-        transform_rows(of_x, twiddles, stages, backward, logarithm, origin, z, series[0:1])
-        transform_rows(series[0:1], twiddles, stages, forward, of_x, origin, z, of_log)
+        _spectrum(series[0:1], plan, of_x)
+        _convolve(of_x, logarithm, plan, series[0:1])
+        _spectrum(series[0:1], plan, of_log)
         narrowest = 1e-28 * largest * largest  # below this the residuals are rounding errors
         for a in range(size):
             trial[a] = starts[row, a] if a < count else 0.0
@@ -191,68 +180,63 @@ def descend(
         width = 8.0
         dof = 4.0
         least = promised = math.inf
-        dispersion = reach = 1.0
+        dispersion = share = 1.0
 
         for _ in range(_MOST_STEPS):
+            # The residuals and their slopes at the trial.
             differencing_weights(trial[0], residuals)
-            transform_rows(series[0:1], twiddles, stages, forward, of_x, origin, z, of_filter)
-            transform_rows(of_x, twiddles, stages, backward, of_filter, origin, z, series[0:1])
-            transform_rows(of_log, twiddles, stages, backward, of_filter, origin, z, slopes[0:1])
+            _spectrum(series[0:1], plan, of_filter)
+            _convolve(of_x, of_filter, plan, series[0:1])
+            _convolve(of_log, of_filter, plan, slopes[0:1])
             remove_level(trial[0], trial[count], residuals, slopes[0], slopes[count])
-            for a in range(size):
-                pull[a] = 0.0
-            pull[0] = -pull_on_d
-            pull[count] = LEVEL_PRECISION * trial[count]
-            penalty = pull[0] * trial[0] + pull[count] * trial[count] / 2
             if count > 1:
                 lag_polynomials(trial[1 : 1 + p], ar)
                 lag_polynomials(trial[1 + p : count], ma)
                 apply_arma(ar, ma, residuals, slopes, scratch)
-                of_ar, of_ma = pull[1 : 1 + p], pull[1 + p : count]
-                penalty += weighted_cepstrum(ar, 1.0, overlaps, scratch, of_ar)
-                penalty += weighted_cepstrum(ma, -1.0, overlaps, scratch, of_ma)
             for a in range(count + 1, size):
-                if follows:
-                    trial[a] = along[a] + reach * drift[a] - dot(slopes[a], residuals)
-                _add_multiple(trial[a], slopes[a], residuals)
-
+                if is_careful:
+                    trial[a] = along[a] + share * drift[a] - dot(slopes[a], residuals)
+                add_multiple(trial[a], slopes[a], residuals)
+            penalty = _penalty(trial, ar, ma, overlaps, pull_on_d, scratch, pull)
             found = moments(residuals, width)
+
+            # A better trial becomes the point and gives the next step; a worse one shortens it.
             if n * mean_loss(found[0], width, dof) + penalty <= least:
                 width, dof, loss = tune(residuals, width, found, narrowest)
                 least = n * loss + penalty
                 for a in range(size):
                     point[a] = trial[a]
-                is_newton = promised < _NEWTON_GAIN
-                while True:
+                is_solved = False
+                for is_newton in (promised < _NEWTON_GAIN, np.bool_(False)):
                     dispersion = influence(residuals, width, dof, is_newton, scores, weights)
-                    _weighted_products(slopes, weights, scratch, hessian)
-                    hessian[count, count] += LEVEL_PRECISION
+                    weighted_products(slopes, weights, scratch, hessian)
+                    hessian[count, count] += _LEVEL_PRECISION
+                    if box[1, 0] - box[0, 0] < ON_BOUND:  # d is known
+                        hessian[0, 0] = 1e30
                     for a in range(size):
-                        hessian[a, a] *= 1 + 1e-10  # AR and MA terms may cancel exactly
                         gradient[a] = pull[a] + dot(scores, slopes[a])
-                    is_solved = _step_in_box(point, box, gradient, hessian, factor, step)
-                    if is_solved or not is_newton:
+                    is_solved = step_in_box(point, box, gradient, hessian, factor, step)
+                    if is_solved:
                         break
-                    is_newton = False
                 if not is_solved:
                     least = math.inf
                     break
-                promised = -dot(gradient, step) / 2
-                if follows:
-                    _combine(step, slopes, scratch)
+                if is_careful:
+                    combine(step, slopes, scratch)
                     for a in range(count + 1, size):
                         along[a] = dot(slopes[a], residuals)
                         drift[a] = dot(slopes[a], scratch)
-                reach = 1.0
-                for a in range(count):
-                    reach = min(reach, _LONGEST_STEP / abs(step[a]))
+                promised = -dot(gradient, step) / 2
+                share = allowed_share(point, box, step, _LONGEST_STEP)
+                is_done = not promised > settled
             else:
-                reach /= 3
+                share /= 3
+                is_done = not share * promised > settled / 100
             for a in range(size):
-                trial[a] = point[a] + reach * step[a]
+                trial[a] = point[a] + share * step[a]
             for a in range(count):
                 trial[a] = min(max(trial[a], box[0, a]), box[1, a])
-            if not (promised > settled and reach * promised > settled / 100):
+            if is_done:
                 break
 
         if not least < losses[row] or not cholesky(hessian):
@@ -261,18 +245,17 @@ def descend(
         sizes = trial[count + 2 :]
         symptoms[row, 0] = dot(scores[1:], scores[:-1]) / dot(scores, scores)
         symptoms[row, 1] = math.sqrt(dot(sizes, sizes) * dof / width)
-        shift = weights
         lag_polynomials(trial[1 : 1 + p], ar)
         lag_polynomials(trial[1 + p : count], ma)
         for a in range(count):
-            out[row, 0, a] = _parameter(a, trial, ar, ma, step)
-            _parameter(a, trial, ar, ma, direction)
-            solve_factored(hessian, direction)
-            variance = dot(step, direction)
+            out[row, 0, a] = _parameter(a, trial, ar, ma, gradient)
+            _parameter(a, trial, ar, ma, step)
+            solve_factored(hessian, step)
+            variance = dot(gradient, step)
+            # The curves take more information than the Hessian shows, along the pull.
+            lost = dot(step[:count], pull[:count]) ** 2 * pull_share
             for b in range(size):
-                step[b] = direction[b] / math.sqrt(variance)
-            _combine(step, slopes, shift)
-            flatness = _flatness(residuals, scores, shift, width, dof, scratch)
-            # The curves take more information than the Hessian shows, along the penalty's gradient.
-            variance += dot(direction[:count], pull[:count]) ** 2 * pull_share
-            out[row, 1, a] = math.sqrt(variance * flatness * dispersion * n / (n - size))
+                step[b] /= math.sqrt(variance)
+            combine(step, slopes, weights)
+            flatness = _flatness(residuals, scores, weights, width, dof, scratch)
+            out[row, 1, a] = math.sqrt((variance + lost) * flatness * dispersion * n / (n - size))

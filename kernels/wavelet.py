@@ -13,7 +13,9 @@ def octave_energies(x: np.ndarray, means: np.ndarray, smooth: np.ndarray, out: n
     taps = smooth.size
     coarse = np.empty(x.shape[1] // 2 + WIDTH)
     for row in range(x.shape[0]):
-        source, size, centre = x[row], x.shape[1], means[row]
+        source = x[row]
+        size = x.shape[1]
+        centre = means[row]
         for octave in range(out.shape[1]):
             size = (size - taps) // 2 + 1
             energy = spread(0.0)
@@ -27,4 +29,5 @@ def octave_energies(x: np.ndarray, means: np.ndarray, smooth: np.ndarray, out: n
                 store(coarse, j, low)
                 energy += where(count_from(j) < size, high * high, 0.0)
             out[row, octave] = lane_sum(energy) / size
-            source, centre = coarse, 0.0
+            source = coarse
+            centre = 0.0

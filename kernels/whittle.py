@@ -24,16 +24,20 @@ def minimise_tilt(
     """The d in [low, high] that minimises the convex sum of power * exp(d * regressor)."""
     for row in range(power.shape[0]):
         ordinates = power[row, : regressor.size]
-        d, below, above = min(max(0.0, low), high), -math.inf, math.inf
+        d = min(max(0.0, low), high)
+        below, above = -math.inf, math.inf
         for _ in range(100):
             s0 = s1 = s2 = s3 = spread(0.0)
             for j in range(0, regressor.size, WIDTH):
                 r = load(regressor, j, 0.0)
                 w = load(ordinates, j, 0.0) * exp_in_range(r * d)
-                s0, s1, s2, s3 = s0 + w, s1 + w * r, s2 + w * r * r, s3 + w * r * r * r
+                s0 += w
+                s1 += w * r
+                s2 += w * r * r
+                s3 += w * r * r * r
             total = lane_sum(s0)
-            slope, m2 = lane_sum(s1) / total, lane_sum(s2) / total
-            curvature = m2 - slope * slope
+            slope = lane_sum(s1) / total
+            curvature = lane_sum(s2) / total - slope * slope
             third = lane_sum(s3) / total - slope * (3 * curvature + slope * slope)
             # Halley's step, held near Newton's.
             step = -slope / curvature / min(max(1 - slope * third / (2 * curvature**2), 0.5), 2.0)

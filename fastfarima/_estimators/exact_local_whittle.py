@@ -7,9 +7,9 @@ import numpy as np
 
 from .._core import checks
 from .base import Evaluate
-from .batch import Batch
+from .batch import Batch, fourier_angles
 from .exact_local_criterion import ExactCriterion
-from .low_frequency import LowFrequencySearch
+from .low_frequency import ERROR_RULES, LowFrequencySearch, whittle_stderr
 
 CENTERS = ("mean", "first", "none")
 
@@ -34,6 +34,8 @@ class ExactLocalWhittle(LowFrequencySearch):
     center : {"mean", "first", "none"}, default "mean"
         What is subtracted first. The first value is better for d > 0.75, and "none" suits a series
         known to start from zero.
+    se : {"finite", "asymptotic"}, default "finite"
+        The standard error for this m, or its limit 1/(2 sqrt(m)).
 
     References
     ----------
@@ -43,18 +45,24 @@ class ExactLocalWhittle(LowFrequencySearch):
     name = "exact_local_whittle"
     d_range = (-math.inf, math.inf)
     center: str = "mean"
+    se: str = "finite"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("center", self.center, CENTERS)
+        checks.choice("se", self.se, ERROR_RULES)
 
     def prepare(self, n: int) -> Evaluate:
         m = self.frequencies(n)
         criterion = ExactCriterion(n, m, self.bounds)
+        is_finite = self.se == "finite"
+        stderr = (
+            whittle_stderr(2 * np.log(fourier_angles(n, m))) if is_finite else 0.5 / math.sqrt(m)
+        )
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             out[0, :, 0] = criterion.minimise(batch.x, self._levels(batch), batch.work)
-            out[1] = 0.5 / math.sqrt(m)
+            out[1] = stderr
 
         return evaluate
 

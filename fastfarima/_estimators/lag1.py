@@ -23,6 +23,10 @@ class LagOne(Estimator):
 
     The interval holds each d under which r is not extreme. It allows for the bias, so it is not
     centred on the estimate.
+
+    References
+    ----------
+    Kettani and Gubner (2003).
     """
 
     name = "lag1"
@@ -66,7 +70,8 @@ def _leakage(d: float, n: int) -> tuple[float, float]:
     c = toeplitz(fractional_autocorrelation(d, n))
     c += c.mean() - c.mean(axis=0) - c.mean(axis=1, keepdims=True)
     f = np.fft.fft(np.fft.ifft(c), axis=0).diagonal().real
-    c, f = c / f[1], f / f[1]
+    c /= f[1]
+    f = f / f[1]
     return (c * c).sum() - (f**2).sum(), (np.einsum("ij,jk", c, c) * c).sum() - (f**3).sum()
 
 
@@ -77,7 +82,8 @@ def _spectral_moments(n: int) -> np.ndarray:
     P(r <= x) is the chance that sum (cos(frequency) - x) periodogram is negative. The ordinates
     are taken as exponentials with their exact means f, for Gaussian noise.
     """
-    cosines, lags = np.cos(fourier_angles(n, n // 2)), np.arange(n)
+    cosines = np.cos(fourier_angles(n, n // 2))
+    lags = np.arange(n)
     counted = np.where(2 * np.arange(1, n // 2 + 1) == n, 0.5, 1.0)
     rows = []
     for d in _MEMORY:
@@ -88,7 +94,8 @@ def _spectral_moments(n: int) -> np.ndarray:
         # A periodogram also pairs the last value with the first, which r does not.
         wrapped = rho[-1] - 2 * rho.mean() + (2 * weighted.sum() - 1) / n
         mean = (2 * (counted * f * cosines).sum() - wrapped) / total
-        share, gap = f / total, cosines - mean
+        share = f / total
+        gap = cosines - mean
         second = 4 * counted * share * share
         third = 4 * second * share
         if d > 0:

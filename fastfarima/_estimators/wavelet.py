@@ -31,7 +31,16 @@ def daubechies(moments: int) -> np.ndarray:
 class Wavelet(Estimator):
     """d from energy(octave) ~ 2^(2d octave), by weighted regression corrected for the log's bias.
 
-    `octaves` is (first, last); by default from 2 to the last that has four coefficients.
+    Parameters
+    ----------
+    octaves : (int, int), optional
+        The first and the last, from 1 to 40. By default from 2 to the last with four coefficients.
+    moments : int, default 3
+        The Daubechies wavelet's vanishing moments, from 1 to 10.
+
+    References
+    ----------
+    Abry and Veitch (1998); Veitch and Abry (1999).
     """
 
     name = "wavelet"
@@ -50,7 +59,8 @@ class Wavelet(Estimator):
 
     @property
     def shortest(self) -> int:
-        last, details = (self.octaves[1], 2) if self.octaves else (3, _FEWEST_DETAILS)
+        last = self.octaves[1] if self.octaves else 3
+        details = 2 if self.octaves else _FEWEST_DETAILS
         overlap = 2 * self.moments - 2
         return ((details + overlap) << last) - overlap
 

@@ -146,7 +146,7 @@ def test_nelson_and_plossers_series_give_shimotsus_values(data_folder, column, e
 
 
 @pytest.mark.parametrize("n", [256, pytest.param(2048, marks=pytest.mark.verify)])
-@pytest.mark.parametrize("method", ["sperio", "local_whittle"])
+@pytest.mark.parametrize("method", ["sperio", "local_whittle", "exact_local_whittle"])
 def test_the_finite_standard_error_covers_and_the_asymptotic_does_not(method, n):
     x = ff.ARFIMA(0.1).simulate(n, 3000, rng=4)
     scores = []

@@ -112,3 +112,11 @@ def test_a_series_of_ties_gives_nan_and_spoils_no_other_row():
         found = ff.estimate(x, "m_estimator").d
     assert np.isnan(found[1])
     np.testing.assert_array_equal(found[[0, 2]], ff.estimate(x[[0, 2]], "m_estimator").d)
+
+
+def test_with_d_held_the_other_terms_are_fitted_and_known_better():
+    x = ff.ARFIMA(0.2, [0.5], noise=ff.Stable(1.6)).simulate(200, rng=8)
+    free = ff.estimate(x, "m_estimator", p=1)
+    held = ff.estimate(x, "m_estimator", p=1, bounds=(free.d, free.d + 1e-9))
+    assert held.ar1 == pytest.approx(free.ar1, abs=0.05 * free.stderr["ar1"])
+    assert held.stderr["ar1"] < 0.7 * free.stderr["ar1"]

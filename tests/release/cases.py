@@ -86,8 +86,8 @@ _ITERATIVE = {"pvar", "whittle", "whittle_fgn", "local_whittle", "exact_local_wh
 
 
 def _estimated(x, method, **options):
-    if method in ("sperio", "local_whittle"):  # their released standard errors were too small
-        options["se"] = "asymptotic"
+    if method in ("sperio", "local_whittle", "exact_local_whittle"):
+        options["se"] = "asymptotic"  # the released standard errors, which are too small
     estimate = ff.estimate(x, method, **options)
     found = {"parameters": estimate.parameters, "stderr": estimate.stderr}
     if estimate.stderr:
