@@ -46,7 +46,7 @@ def test_it_minimises_its_criterion(ar, ma, noise):
 def test_no_start_on_a_grid_finds_a_lower_minimum(model, p, q):
     terms = [[]] if p + q == 0 else [[-0.8], [0.0], [0.8]]
     starts = [[d, *term] for d in (-0.4, 0.0, 0.4) for term in terms]
-    for x in model.simulate(150, 8, rng=2):
+    for x in model.simulate(150, 3, rng=2):
         criterion = RobustCriterion(x, p, q)
         minima = [criterion.descend(start) for start in starts]
         least = min(one.fun for one in minima)

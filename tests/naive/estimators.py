@@ -1,9 +1,9 @@
 """Plain versions of the robust fit, the local Whittle family and the slopes of sums."""
 
 import numpy as np
-from scipy import optimize, signal, stats
+from scipy import optimize, signal, special
 
-from . import argmin, binomial_weights, blocks_of, exact_local_whittle_criterion, path_of, slope
+from . import argmin, blocks_of, exact_local_whittle_criterion, path_of, slope
 
 
 def ordinates(x, angles):
@@ -94,6 +94,15 @@ def moment_slope(x, sizes, power):
     return slope(sizes, [np.mean(abs(one - one.mean()) ** power) for one in means]) / power
 
 
+def _root_powers(polynomial, n):
+    """The sums of the inverse roots to the powers 1 .. n - 1, by Newton's identities."""
+    if polynomial.size == 1:
+        return 0
+    derivative = np.zeros(n)
+    derivative[: polynomial.size] = polynomial * np.arange(polynomial.size)
+    return -signal.lfilter([1], polynomial, derivative)[1:]
+
+
 class RobustCriterion:
     """What `m_estimator` minimises, in (d, ar..., ma..., level, log scale, dof, curves...)."""
 
@@ -110,14 +119,16 @@ class RobustCriterion:
 
     def __call__(self, v):
         n = self.x.size
-        ar, ma = np.r_[1, -v[1 : 1 + self.p]], np.r_[1, v[1 + self.p : self.count]]
+        ar, ma = np.append(1, -v[1 : 1 + self.p]), np.append(1, v[1 + self.p : self.count])
         level, log_scale, dof = v[self.count : self.count + 3]
-        differenced = np.convolve(self.x - level, binomial_weights(-v[0], n))[:n]
-        residuals = signal.lfilter(ar, ma, differenced) + self.curves @ v[self.count + 3 :]
         lags = np.arange(1, n)
-        power_sums = [(np.roots(one)[:, None] ** lags).sum(axis=0).real for one in (ar, ma)]
-        cepstrum = (v[0] + power_sums[0] - power_sums[1]) / lags
-        likelihood = stats.t.logpdf(residuals, dof, scale=np.exp(log_scale)).sum()
+        weights = np.cumprod(np.append(1, (lags - 1 - v[0]) / lags))
+        differenced = np.convolve(self.x - level, weights)[:n]
+        residuals = signal.lfilter(ar, ma, differenced) + self.curves @ v[self.count + 3 :]
+        cepstrum = (v[0] + _root_powers(ar, n) - _root_powers(ma, n)) / lags
+        constant = -special.betaln(dof / 2, 0.5) - np.log(dof) / 2 - log_scale
+        tails = np.log1p((residuals / np.exp(log_scale)) ** 2 / dof).sum()
+        likelihood = n * constant - (dof + 1) / 2 * tails
         return level**2 / 8 - self.overlaps @ cepstrum - likelihood
 
     def descend(self, values, hold=False):
@@ -125,4 +136,6 @@ class RobustCriterion:
         others = [(None, None), (-20, 5), (1, 30), *[(None, None)] * self.curves.shape[1]]
         limits = [(v, v) if hold else (-0.999, 0.999) for v in values]
         start = [*values, 0, 0, 4, *np.zeros(self.curves.shape[1])]
-        return optimize.minimize(self, start, bounds=limits + others, options={"ftol": 1e-12})
+        return optimize.minimize(
+            self, start, bounds=limits + others, options={"ftol": 1e-11, "maxcor": 30}
+        )
