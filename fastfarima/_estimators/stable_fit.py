@@ -25,7 +25,7 @@ class StableFit(Estimator):
     ----------
     by : {"regression", "quantile", "mle"}, default "regression"
         Regression on the characteristic function; five quantiles, for alpha from 0.5; or maximum
-        likelihood, which is the most accurate and the slowest, and gives standard errors.
+        likelihood, for alpha from 0.2, which is the most accurate and gives standard errors.
 
     References
     ----------
@@ -74,7 +74,7 @@ class StableFit(Estimator):
 
     @property
     def _least_alpha(self) -> float:
-        return 0.5 if self.by == "quantile" else LEAST_ALPHA
+        return {"regression": 0.1, "quantile": 0.5, "mle": LEAST_ALPHA}[self.by]
 
     def on_boundary(self, values: np.ndarray) -> np.ndarray:
         return values[:, 0] <= self._least_alpha + 1e-9

@@ -77,7 +77,8 @@ class Normal(Law):
 
     @classmethod
     def _fit(cls, x: np.ndarray) -> Self:
-        return cls(x.mean(), x.std())
+        unit = math.ldexp(0.5, math.frexp(abs(x).max())[1])  # so that no square overflows
+        return cls(unit * (x / unit).mean(), unit * (x / unit).std())
 
 
 @public

@@ -83,7 +83,7 @@ class Stable(Law):
         )
 
     @classmethod
-    def fit(cls, data: Any, method: str = "regression") -> Self:
+    def fit(cls, data: Any, method: str | None = "regression") -> Self:
         """The stable law that fits independent observations.
 
         Parameters
@@ -92,7 +92,7 @@ class Stable(Law):
             At least 10 independent values.
         method : {"regression", "quantile", "mle"}, default "regression"
             Regression on the characteristic function; five quantiles, for alpha from 0.5; or
-            maximum likelihood, which is the most accurate and the slowest.
+            maximum likelihood, for alpha from 0.2, which is the most accurate and the slowest.
 
         Returns
         -------
@@ -109,7 +109,7 @@ class Stable(Law):
         >>> round(ff.Stable.fit(x, "mle").alpha, 1)
         1.5
         """
-        return cls._fit(cls._fittable(data), checks.choice("method", method, FITS))
+        return cls._fit(cls._fittable(data), checks.choice("method", method or "regression", FITS))
 
     @classmethod
     def _fit(cls, x: np.ndarray, method: str = "regression") -> Self:

@@ -6,16 +6,21 @@ import numpy as np
 
 from .._core.errors import InputError
 from .stable_distribution import s0_values
-from .stable_fit import Parameters, by_regression
+from .stable_fit import Parameters, by_quantiles, by_regression
 
-LEAST_ALPHA = 0.1
+LEAST_ALPHA = 0.2  # below it the density is a spike, and each value is a peak of the likelihood
 # At alpha = 2 and |beta| = 1 a tail vanishes and its log has no slope, so the search stops short.
 _EDGE = 1e-4
 _LOWER = np.array([LEAST_ALPHA, _EDGE - 1, -math.inf, -math.inf])
 _UPPER = np.array([2 - _EDGE, 1 - _EDGE, math.inf, math.inf])
 _NUDGE = 1e-5  # for slopes
 _ENOUGH = 1e-3  # a gain in log likelihood, worth a twentieth of a standard error
-_ROUNDS, _HALVINGS = 80, 12
+_STALLED = 0.5  # a search that can find none of such a gain has failed
+_ROUNDS, _HALVINGS = 150, 12
+_NO_MAXIMUM = (
+    f"the stable likelihood has no clear maximum, as when alpha is near {LEAST_ALPHA} or a value "
+    'is often repeated; fit by "regression"'
+)
 
 # Six nodes around each value give a polynomial; their fifth difference shows where it fails.
 _OFFSETS = np.arange(-2, 4)
@@ -30,10 +35,17 @@ def by_likelihood(x: np.ndarray) -> Parameters:
 
 def with_covariance(x: np.ndarray) -> tuple[Parameters, np.ndarray]:
     """The fit, and the covariance of alpha, beta, log scale and loc / scale from the scores."""
-    alpha, beta, unit, origin = by_regression(x)
-    standard = (x - origin) / unit
+    rough = by_regression(x)
+    # On a dozen values the regression can collapse, and the quantiles cannot.
+    has_collapsed = rough[0] < LEAST_ALPHA
+    alpha, beta, unit, origin = by_quantiles(x) if has_collapsed else rough
+    with np.errstate(over="ignore"):
+        standard = np.clip((x - origin) / unit, -1e300, 1e300)
     start = np.array([np.clip(alpha, 0.3, 1.95), np.clip(beta, -0.8, 0.8), 0.0, 0.0])
     point, scores = _climb(standard, start)
+    if has_collapsed and point[0] < 2 * LEAST_ALPHA:
+        raise InputError(_NO_MAXIMUM)
+    scores[:, 3] *= math.exp(point[2])
     covariance = np.linalg.pinv(scores.T @ scores, rcond=1e-15, hermitian=True)
     alpha, beta, log_scale, loc = point.tolist()
     scale = math.exp(log_scale)
@@ -46,44 +58,61 @@ def with_covariance(x: np.ndarray) -> tuple[Parameters, np.ndarray]:
 
 
 def _climb(x: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Steps of Berndt, Hall, Hall and Hausman within the bounds: regress 1 on the scores."""
-    from scipy.optimize import lsq_linear
-
+    """Quasi-Newton steps within the bounds. The scores' own products are the first curvature."""
     value, scores = _likelihood(x, point)
-    ones = np.ones(x.size)
+    curvature = scores.T @ scores + np.eye(4)  # which keeps it regular
     for _ in range(_ROUNDS):
-        room = np.maximum(_LOWER - point, -1), np.minimum(_UPPER - point, 1)
-        step = lsq_linear(scores, ones, room, method="bvls").x
-        changes = scores @ step
-        slope = changes.sum()
-        if slope - changes @ changes / 2 < _ENOUGH:
-            break
-        step[3] *= math.exp(point[2])
+        gradient = scores.sum(axis=0)
+        step = _best_step(point, gradient, curvature)
+        foreseen_gain = gradient @ step
+        if foreseen_gain < _ENOUGH:
+            return point, scores
         for _ in range(_HALVINGS):
             trial = np.clip(point + step, _LOWER, _UPPER)
             trial_value, trial_scores = _likelihood(x, trial)
-            if trial_value > value + slope / 10:
+            if trial_value > value + gradient @ step / 10:
                 break
             step /= 2
-            slope /= 2
         else:
-            break
+            if foreseen_gain > _STALLED:
+                break
+            return point, scores  # what is left is below the interpolation's error
         point, value, scores = trial, trial_value, trial_scores
+        curvature = _updated(curvature, step, gradient - scores.sum(axis=0))
         if point[2] < -15:
-            raise InputError(
-                "the stable likelihood has no maximum: it grows as the scale shrinks around one "
-                'value, as it does with many ties; fit by "regression"'
-            )
-    return point, scores
+            break
+    raise InputError(_NO_MAXIMUM)
+
+
+def _best_step(point: np.ndarray, gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """The top of the quadratic within the bounds, as a problem of least squares."""
+    from scipy.optimize import lsq_linear
+
+    sizes, directions = np.linalg.eigh(curvature)
+    roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1]))
+    room = np.maximum(_LOWER - point, -1), np.minimum(_UPPER - point, 1)
+    return lsq_linear((directions * roots).T, gradient @ directions / roots, room, method="bvls").x
+
+
+def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """BFGS, damped as by Powell. The scores' products mislead if the data are not stable."""
+    foreseen = curvature @ step
+    expected, found = step @ foreseen, step @ fall
+    if found < expected / 5:
+        share = 0.8 * expected / (expected - found)
+        fall = share * fall + (1 - share) * foreseen
+    return (
+        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(foreseen, foreseen) / expected
+    )
 
 
 def _likelihood(x: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log likelihood, and each value's slopes by alpha, beta, log scale and loc / scale."""
+    """The log likelihood, and each value's slopes by the four parameters."""
     alpha, beta, log_scale, loc = point.tolist()
     z = (x - loc) / math.exp(log_scale)
     logs, by_alpha, by_beta, by_position = _interpolated(np.arcsinh(z), alpha, beta, _SPACING)
     by_z = by_position / np.hypot(1, z)
-    scores = np.stack([by_alpha, by_beta, -1 - z * by_z, -by_z], axis=1)
+    scores = np.stack([by_alpha, by_beta, -1 - z * by_z, -by_z / math.exp(log_scale)], axis=1)
     return logs.sum() - x.size * log_scale, scores
 
 

@@ -60,7 +60,10 @@ def backtest() -> Finding:
     tests = [ff.backtest(fit, HOLDOUT, origin="fixed") for fit in fits]
     figure, axes = panels(2, 2, width=4, height=2.8)
     hours = np.arange(N + HOLDOUT)
-    forecasts = (tests[0], N - HOLDOUT, "backtest"), (fits[0].forecast(HOLDOUT), N, "prediction")
+    forecasts: list[tuple[ff.Backtest | ff.Forecast, int, str]] = [
+        (tests[0], N - HOLDOUT, "backtest"),
+        (fits[0].forecast(HOLDOUT), N, "prediction"),
+    ]
     for ax, (forecast, start, name) in zip(axes, forecasts, strict=True):
         ahead = hours[start : start + HOLDOUT]
         ax.plot(hours[N - 80 : N], speeds[0, -80:], color=INK, linewidth=0.9)

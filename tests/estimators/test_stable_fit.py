@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastfarima as ff
+from fastfarima._noise.stable_distribution import s0_values
 from tests.naive.stable_information import bound
 from tests.statistics import Z, rate_score
 
@@ -58,6 +59,25 @@ def test_the_likelihood_reaches_the_edges():
     law = ff.Stable.fit(levy, "mle")
     assert (law.alpha, law.beta) == (pytest.approx(0.5, abs=0.08), 1)
     assert law.pdf(levy).all()
+
+
+@pytest.mark.parametrize("outlier", [1e3, 1e30])
+def test_the_likelihood_is_climbed_to_its_top_on_data_that_are_not_stable(outlier):
+    x = np.append(np.random.default_rng(4).normal(size=200), outlier)
+    law = ff.Stable.fit(x, "mle")
+
+    def likelihood(alpha):
+        return s0_values((x - law._bulk[0]) / law.scale, alpha, law.beta)[1].sum()
+
+    assert likelihood(law.alpha) > max(likelihood(law.alpha - 0.02), likelihood(law.alpha + 0.02))
+    assert ff.Stable.fit(np.tile([0, 1], 20), "mle").alpha == 2
+
+
+def test_a_likelihood_of_spikes_is_refused():
+    x = np.random.default_rng(4).normal(size=200)
+    for data in (np.append(x, 1e300), np.where(np.arange(200) % 5 < 2, 0, x)):
+        with pytest.raises(ff.InputError, match="no clear maximum"):
+            ff.Stable.fit(data, "mle")
 
 
 def test_a_study_knows_the_true_law(tmp_path):

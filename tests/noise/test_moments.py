@@ -25,6 +25,7 @@ def test_the_fitted_law_has_the_samples_moments(family, in_scipy):
 
 @pytest.mark.parametrize("unit", [1e-200, 1e200])
 def test_moments_do_not_overflow(unit):
+    assert ff.Normal.fit(X * unit).scale / unit == pytest.approx(X.std())
     for family, shape in [(ff.Pareto, "alpha"), (ff.LogNormal, "sigma")]:
         scaled, plain = (getattr(family.fit(x, "moments"), shape) for x in (X * unit, X))
         assert scaled == pytest.approx(plain)
