@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO_STUDIES := msd-consistency pvar-consistency pvar-vs-firt memory-estimators
 
-.PHONY: demo test verify lint bench figures clean
+.PHONY: demo test verify lint bench docs figures clean
 
 demo: .venv/core
 	@set -e; for study in $(DEMO_STUDIES); do \
@@ -26,11 +26,15 @@ bench: .venv/core .venv-bench/peers
 	$(BIN)/pip install -q --disable-pip-version-check py-spy
 	$(BIN)/python -m bench --peers .venv-bench/bin/python --write docs/performance.md
 
+docs: .venv/core
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[docs]"
+	$(BIN)/sphinx-build -q -W docs build/site
+
 figures: .venv/core
 	$(BIN)/python -m fastfarima.studies.single_paths figures
 
 clean:
-	rm -rf .venv .venv-bench build dist demo figures *.egg-info
+	rm -rf .venv .venv-bench build dist demo figures docs/reference *.egg-info
 
 .venv/core: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -18,7 +18,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 @pytest.fixture(scope="session")
 def data_folder():
-    if not (folder := os.environ.get("FASTFARIMA_TEST_DATA")):
+    folder = os.environ.get("FASTFARIMA_TEST_DATA")
+    if not folder:
         pytest.skip("FASTFARIMA_TEST_DATA is not set")
     return Path(folder)
 

@@ -1,0 +1,28 @@
+"""Sphinx settings. `make docs` builds the site."""
+
+import fastfarima
+
+project = "fastfarima"
+author = "the fastfarima developers"
+release = fastfarima.__version__
+html_title = project
+html_theme = "furo"
+html_show_copyright = False
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+templates_path = ["templates"]
+exclude_patterns = ["templates"]
+myst_heading_anchors = 3
+default_role = "code"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+autosummary_ignore_module_all = False
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+# A class and a function may differ only in case, which some file systems ignore.
+autosummary_filename_map = {
+    f"fastfarima.{name}": f"fastfarima.{name}-class"
+    for name in fastfarima.__all__
+    if not name.islower() and name.lower() in fastfarima.__all__
+}
