@@ -63,9 +63,9 @@ def _folders() -> Iterator[Path]:
 
 class _KernelCache(caching.NullCache):
     def __init__(self, function: Any) -> None:
-        module = function.__module__.rpartition(".")[2]
-        self._name = f"{module}.{function.__qualname__}"
-        self._source = _source_digest(Path(function.__code__.co_filename))
+        file = Path(function.__code__.co_filename)
+        self._name = f"{file.stem}.{function.__qualname__}"
+        self._source = _source_digest(file)
 
     def _file_name(self, signature: Any, context: Any) -> str:
         build = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
