@@ -105,3 +105,7 @@ def test_another_version_of_an_estimator_is_not_mixed_with_the_stored_one(tmp_pa
     assert np.array_equal(run("1", 4)[:2], first)
     with pytest.raises(ff.InputError, match='of version "1", not "2"'):
         run("2", 6)
+
+
+def test_a_law_that_shares_alpha_with_no_other_keeps_the_name():
+    assert study(ff.ARFIMA(noise=ff.NIG(3.0)), ff.FGN(0.5)).scenarios["alpha"][0] == 3
