@@ -11,7 +11,7 @@ from .._core.errors import InputError
 from .._core.files import result_path
 from .._study.engines import dask_executor, mpi_executor, start_mpi
 from .leaving import impatient, stoppable
-from .plugins import plugin_functions
+from .named_study import named_study
 
 
 def run(arguments: Namespace) -> None:
@@ -38,14 +38,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _compute(arguments: Namespace, executor: Executor | None) -> Any:
-    from .._api.study import Study
-
-    given = {"replicates": arguments.replicates, "seed": arguments.seed}
-    changes = {key: value for key, value in given.items() if value is not None}
-    with plugin_functions(arguments.plugin) as functions:
-        study = Study.from_toml(arguments.study, functions=functions)
-        if changes:
-            study = study.replace(**changes)
+    with named_study(arguments) as study:
         if not arguments.dry_run:
             return _run_study(study, arguments, executor)
         shards = arguments.shard[1] if arguments.shard else 1

@@ -3,6 +3,7 @@
 A layout's entry for a scenario or an estimator may have:
 
 - "outdated": why the scenario's series were made wrongly;
+- "superseded": how the estimator differed in 0.1.0, which made some of its estimates;
 - "parts": a hash of each thing that a user's function depends on, by name;
 - "random": true if that function gives other values each time, and has no version;
 - "witness": the scenario's first estimates by column, which every shard computes for itself.
@@ -18,7 +19,7 @@ from .layout import Layout, Table
 
 # Another CPU, or a batch of another size, changes the last digits of single precision.
 LOOSE = 1e-4
-_KEYS = ("outdated", "parts", "random", "witness")
+_KEYS = ("outdated", "superseded", "parts", "random", "witness")
 
 
 class Conflict(Exception):
@@ -52,6 +53,8 @@ def inherit(layout: Layout, sources: list[Source]) -> Layout:
         new = [scenarios[k] for k in placement.scenarios]
         new += [estimators[k] for k in placement.estimators]
         for stored, entry in zip(old, new, strict=True):
+            if "superseded" in stored:
+                entry["superseded"] = stored["superseded"]
             if "parts" in stored:
                 _take_parts(entry, stored, first_files.setdefault(id(entry), file), file)
     _take_witnesses(inherited, sources)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.errors import InputError
+from .._core.errors import FastfarimaWarning, InputError, warn
 from .._store.evidence import LOOSE, differing
 from .._store.inventory import Inventory
 from .._store.layout import Layout
@@ -31,6 +31,7 @@ def take_stock(design: Design, path: Path, shard: Shard | None, compute: Compute
 def _take_stock(design: Design, path: Path, shard: Shard | None, compute: Compute) -> Inventory:
     inventory = Inventory(path, design.layout, shard)
     _refuse_to_extend_outdated(inventory)
+    _warn_of_superseded(inventory)
     if not design.layout.has_user_code:
         return inventory
     suspects = Suspects(design, inventory.layout)
@@ -48,6 +49,29 @@ def _refuse_to_extend_outdated(inventory: Inventory) -> None:
                 f"nothing can be added to scenario {k} ({entry['label']}) of {inventory.path}: "
                 f"{entry['outdated']}; {way_out(inventory.path)}"
             )
+
+
+def _warn_of_superseded(inventory: Inventory) -> None:
+    layout = inventory.layout
+    marked = {k for k, entry in enumerate(layout.estimators) if "superseded" in entry}
+    if not marked:
+        return
+    growing = {
+        estimator
+        for scenario, spans in enumerate(inventory.missing())
+        for start, _ in spans
+        for _, estimator in inventory.cells(scenario, start) or layout.cells
+    }
+    labels: dict[str, list[str]] = {}
+    for k in sorted(marked & growing):
+        entry = layout.estimators[k]
+        labels.setdefault(entry["superseded"], []).append(entry["label"])
+    for reason, own in labels.items():
+        warn(
+            f"{inventory.path} has {', '.join(own)} from 0.1.0, where {reason}; new replicates are "
+            "by the corrected method, so choose another result path to have only those",
+            FastfarimaWarning,
+        )
 
 
 def _witnesses(

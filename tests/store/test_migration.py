@@ -42,6 +42,18 @@ def test_it_is_not_known_whether_old_estimates_lay_on_a_bound(stored, tmp_path):
     assert ResultFile(path).plane("at_bound")[0, 0, 0].tolist() == [-1] * old + [0] * (8 - old)
 
 
+def test_two_rules_for_a_standard_error_do_not_meet_unannounced(tmp_path):
+    path = released.result("errors", tmp_path)
+    old = ff.load(path).stderr
+    study = released.errors().replace(estimators=["gph", "local_whittle", "sperio"])
+    study.run(path, **QUIET)
+    with pytest.warns(ff.FastfarimaWarning, match="has local_whittle from 0.1.0.*asymptotic"):
+        new = study.replace(replicates=7).run(path, **QUIET).stderr
+    assert_array_equal(new[:, :, :2, :6], old)
+    assert new[0, 0, 0, 6] == pytest.approx(old[0, 0, 0, 0])
+    assert new[0, 0, 1, 6] > old[0, 0, 1, 0]
+
+
 def test_a_wrong_scenario_opens_and_says_so(tmp_path):
     with pytest.warns(ff.FastfarimaWarning, match=WRONG):
         results = ff.load(released.result("tails", tmp_path))

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from .values import count, seconds, shard
+from .named_study import add_study_flags
+from .values import seconds, shard
 
 
 def add_commands(command: Any) -> None:
     add = command("run", "studies:run", "run a study, or go on with one that was stopped")
-    add("study", metavar="STUDY", help="a built-in study's name, or a TOML file")
+    add_study_flags(add)
     add("-o", "--output", metavar="OUT.h5", help="the result file (default: the study's name)")
-    add("--replicates", type=count, metavar="R", help="instead of the study's own number")
-    add("--seed", type=count, help="instead of the study's own seed")
-    add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
     add("--no-plots", action="store_true", help="draw no plots")
     add("--shard", type=shard, metavar="I/N", help="compute only shard I of N; I counts from 0")
     add("--dask", metavar="ADDRESS", help="compute on the Dask cluster with this scheduler")
@@ -22,13 +20,6 @@ def add_commands(command: Any) -> None:
         type=float,
         metavar="E",
         help="add replicates until no bias has a larger Monte Carlo error",
-    )
-    add(
-        "--plugin",
-        action="append",
-        default=[],
-        metavar="FILE.py",
-        help="run this file, whose functions the study may name",
     )
     add("--dry-run", action="store_true", help="only estimate the time, memory and disk")
     command("slurm", "slurm:submit", "run a study as a Slurm job array, and merge it")

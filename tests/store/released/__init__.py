@@ -1,6 +1,6 @@
 """Studies whose files in this folder were written by 0.1.0, and are never to be written again.
 
-`tails.h5` and `own.h5` are whole results. `tails` and `own` hold the pieces of shard 0 of 2.
+Each `.h5` is a whole result. `tails` and `own` hold the pieces of shard 0 of 2.
 The source of the two functions is part of what was stored, so it must stay as it is.
 """
 
@@ -29,6 +29,11 @@ def tails():
 
 def own(process):
     return ff.Study("own", models=process, estimators=["msd", spread], n=32, replicates=6)
+
+
+def errors():
+    estimators = ["gph", "local_whittle"]
+    return ff.Study("errors", models=ff.FGN(0.7), estimators=estimators, n=64, replicates=6)
 
 
 def result(name, folder):
