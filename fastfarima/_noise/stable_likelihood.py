@@ -60,8 +60,9 @@ def with_covariance(x: np.ndarray) -> tuple[Parameters, np.ndarray]:
 def _climb(x: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Quasi-Newton steps within the bounds. The scores' own products are the first curvature."""
     value, scores = _likelihood(x, point)
-    curvature = scores.T @ scores + np.eye(4)  # which keeps it regular
+    learnt = None
     for _ in range(_ROUNDS):
+        curvature = scores.T @ scores + np.eye(4) if learnt is None else learnt
         gradient = scores.sum(axis=0)
         step = _best_step(point, gradient, curvature)
         foreseen_gain = gradient @ step
@@ -74,11 +75,14 @@ def _climb(x: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 break
             step /= 2
         else:
-            if foreseen_gain > _STALLED:
+            if foreseen_gain < _STALLED:
+                return point, scores  # what is left is below the interpolation's error
+            if learnt is None:
                 break
-            return point, scores  # what is left is below the interpolation's error
+            learnt = None
+            continue
         point, value, scores = trial, trial_value, trial_scores
-        curvature = _updated(curvature, step, gradient - scores.sum(axis=0))
+        learnt = _updated(curvature, step, gradient - scores.sum(axis=0))
         if point[2] < -15:
             break
     raise InputError(_NO_MAXIMUM)

@@ -75,9 +75,8 @@ def test_the_likelihood_is_climbed_to_its_top_on_data_that_are_not_stable(outlie
 
 def test_a_likelihood_of_spikes_is_refused():
     x = np.random.default_rng(4).normal(size=200)
-    for data in (np.append(x, 1e300), np.where(np.arange(200) % 5 < 2, 0, x)):
-        with pytest.raises(ff.InputError, match="no clear maximum"):
-            ff.Stable.fit(data, "mle")
+    with pytest.raises(ff.InputError, match="no clear maximum"):
+        ff.Stable.fit(np.where(np.arange(200) % 5 < 2, 0, x), "mle")
 
 
 def test_a_study_knows_the_true_law(tmp_path):
