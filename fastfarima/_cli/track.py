@@ -2,14 +2,33 @@
 
 from argparse import Namespace
 
+from .._core.errors import InputError
 from .._core.files import output_path, write_text
+from .._estimators.estimate import estimate
+from .._estimators.registry import build_estimator
 from .._readers.video import track_video
+from .._tracks.track import Track
 from .messages import say
+
+
+def _exponent(found: Track, options: dict[str, float | None]) -> str:
+    try:
+        result = estimate(found, "noisy_fbm", **options)  # type: ignore[arg-type]
+    except InputError as error:  # the track is still worth having
+        return str(error)
+    lower, upper = result.interval()
+    return (
+        f"H = {result.H:.3f} (95% interval {lower:.3f} to {upper:.3f}) by noisy_fbm, "
+        f"so the MSD grows as the lag to the power {2 * result.H:.2f}"
+    )
 
 
 def track(arguments: Namespace) -> None:
     target = arguments.output and output_path(arguments.output, arguments.file)
-    found = track_video(arguments.file, smoothing=arguments.smoothing, dark=arguments.dark)
+    options = {"noise": arguments.noise, "blur": arguments.blur}
+    build_estimator("noisy_fbm", options)  # so that a mistake costs no tracking
+    names = ("smoothing", "dark", "position", "channel")
+    found = track_video(arguments.file, **{name: getattr(arguments, name) for name in names})
     rows = (
         f"{frame},{x!r},{y!r}".replace("nan", "")
         for frame, (x, y) in enumerate(found.positions.tolist())
@@ -20,3 +39,4 @@ def track(arguments: Namespace) -> None:
         write_text(target, text)
     else:
         print(text, end="")
+    say(_exponent(found, options))

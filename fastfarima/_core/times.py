@@ -22,7 +22,7 @@ TIME_NAME = re.compile(
 
 
 def is_time_name(name: Any) -> bool:
-    return isinstance(name, str) and bool(TIME_NAME.fullmatch(name.strip()))
+    return isinstance(name, str) and bool(TIME_NAME.fullmatch(name.strip().strip("<>#")))
 
 
 def are_years(values: np.ndarray) -> bool:

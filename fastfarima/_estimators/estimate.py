@@ -16,7 +16,7 @@ from .base import Estimator, prepared, run
 from .batch import Batch
 from .catalogue import with_methods
 from .collection import Collection, collect, rolling
-from .failures import warn_about
+from .failures import warn_about, warn_of_remarks
 from .kinds import KINDS, warn_if_other_kind
 from .misuse import warn_of_misuse
 from .of_tracks import estimate_tracks
@@ -164,6 +164,7 @@ def estimate_each(
         # A table's columns may each be unlike the rest; a bare batch is mostly of one model.
         warn_of_misuse(estimator, rows, is_path, 64 if data.labels else 3)
     warn_about(estimator, results, reason, data.labels)
+    warn_of_remarks(estimator, results, reasons)
     return Estimate(estimator, lengths(data, is_path), results, data.shape, series, data.labels)
 
 

@@ -25,6 +25,18 @@ def warn_about(
         )
 
 
+def warn_of_remarks(estimator: Estimator, results: np.ndarray, reasons: dict[int, str]) -> None:
+    """What the estimator has to say of series that do have an estimate, as of a second optimum."""
+    if not reasons:
+        return
+    is_silent = ~np.isnan(results[0]).any(axis=1) & ~estimator.on_boundary(results[0])
+    remarks = [text for row, text in sorted(reasons.items()) if is_silent[row]]
+    if remarks:
+        count = results.shape[1]
+        where = f", for {len(remarks)} of {count} series" if count > 1 else ""
+        warn(f"{estimator.name}{where}: {remarks[0]}", BoundaryWarning)
+
+
 def warn_failed(what: str, failed: np.ndarray, reason: str, labels: Labels = None) -> None:
     which = ""
     if failed.size > 1:

@@ -50,6 +50,8 @@ def _field_values(table: Table, column: Column, field: str) -> np.ndarray | None
 
 
 def _number_of(label: str, field: str) -> int | None:
+    if field not in ("month", "quarter"):
+        return None
     numbered = re.fullmatch(
         r"[Qq]([1-4])" if field == "quarter" else r"[Mm](0?[1-9]|1[0-2])", label
     )
@@ -62,7 +64,8 @@ def _cycles(values: np.ndarray) -> bool:
     """As a month does, and a count of rainy days does not."""
     steps = np.diff(values[:100_000])
     moves = abs(steps[steps != 0])
-    return bool(moves.size and np.mean(moves == np.median(moves)) > 0.6)
+    is_slow = 10 * moves.size < steps.size
+    return bool(is_slow or moves.size and np.mean(moves == np.median(moves)) > 0.6)
 
 
 def _unnamed_fields(table: Table, columns: list[Column]) -> dict[str, Column]:
@@ -71,6 +74,8 @@ def _unnamed_fields(table: Table, columns: list[Column]) -> dict[str, Column]:
     for field, column in zip(_UNNAMED, columns, strict=False):
         values = _field_values(table, column, field) if column.is_numeric else None
         if values is None or not (are_years(values) if field == "year" else _cycles(values)):
+            break
+        if field != "year" and not np.ptp(values):
             break
         found[field] = column
     is_year = found and np.mean(np.diff(table.values(found["year"])[:100_000]) == 0) > 0.5
@@ -82,15 +87,22 @@ def calendar_fields(table: Table, columns: list[Column]) -> dict[str, Column]:
     for column in columns[:200]:
         name = re.sub(r"\s*[(\[].*", "", column.name).lstrip("#% ")
         for field, (names, _, _) in _FIELDS.items():
-            if field in found or not re.fullmatch(names, name, re.IGNORECASE):
+            is_named = re.fullmatch(names, name, re.IGNORECASE)
+            is_spelt = "year" in found and column.sample and _number_of(column.sample[0], field)
+            if field in found or not (is_named or is_spelt):
                 continue
             values = _field_values(table, column, field)
             is_full_name = name.lower() in _ALONE
             if values is not None and (is_full_name or field == "year" or _cycles(values)):
                 found[field] = column
                 break
-    if "year" not in found:
-        return _unnamed_fields(table, columns) or found
+    if "year" not in found:  # d, min and the like are then as likely to be values
+        full = {
+            field: one
+            for field, one in found.items()
+            if re.match(rf"(?i)\W*{field}|hh|hr", one.name)
+        }
+        return _unnamed_fields(table, columns) or full
     return found
 
 

@@ -1,5 +1,6 @@
 """Which columns of a table hold the values."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -88,8 +89,12 @@ def only_column(table: Table, candidates: list[Column]) -> Column:
             DataWarning,
         )
         return varying[0]
-    tracks = "; or, as it holds tracks, use read_tracks or --track" * has_several_tracks(table)
+    other = ""
+    if has_several_tracks(table):
+        other = "; or, as it holds tracks, use read_tracks or --track"
+    elif 2 * sum(bool(re.search(r"(19|20)\d\d", one.name)) for one in candidates) > len(candidates):
+        other = "; or, if each row is a series, pass `axis=1`"
     raise InputError(
         f"{table.source} has several columns of values: {table.listing(candidates)}; "
-        f'choose one with `column=`, or take each with `column="all"`{tracks}'
+        f'choose one with `column=`, or take each with `column="all"`{other}'
     )

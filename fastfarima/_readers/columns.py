@@ -92,7 +92,11 @@ class Table:
             )
         if found:
             return found[0]
-        if isinstance(key, str) and not re.fullmatch(r"-?\d{1,18}", key):
+        is_name = isinstance(key, str) and not re.fullmatch(r"-?\d{1,18}", key)
+        for column in self.columns:
+            if column.refusal and (not is_name or key.startswith(f"{column.name}[")):
+                raise column.refusal
+        if is_name:
             names = [column.name for column in self.columns if column.name]
             if names:
                 raise InputError(f"{self.source}: {checks.unknown('column', key, names[:200])}")

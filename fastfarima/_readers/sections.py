@@ -31,7 +31,8 @@ def _filled(cells: list[str]) -> int:
 
 def _is_wordy(row: Row) -> bool:
     cells = row[1]
-    if starts_with_digit(cells) or any(map(numbers.is_number, cells)):
+    is_dated = starts_with_digit(cells) and not re.search(r"[a-z]{3} +[a-z]{3}", cells[0])
+    if is_dated or any(map(numbers.is_number, cells)):
         return False
     return not all(map(numbers.is_missing, cells))
 

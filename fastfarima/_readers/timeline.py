@@ -19,6 +19,7 @@ from .columns import Column, Table
 _ROW_NUMBER = re.compile(r"|i|n|no\.?|nr\.?|#|id|idx|index|row|obs|unnamed: \d+|_+index.*", re.I)
 # Temperature, the period of a wave, a reaction's time and the like go by these names too.
 _ALSO_A_QUANTITY = re.compile(r"(?i:t|period|step|sec\w*|hour|minute|day|temps|tiempo)(\W.*|_.*)?")
+_HINT_OF_DATES = re.compile(r"(?i)time|date|^ts$|epoch|unix")
 _LOOKED_AT = 100_000  # rows
 
 
@@ -137,12 +138,16 @@ class _Search:
         is_named = _is_named_as_time(column)
         is_counter = bool(column.names and _ROW_NUMBER.fullmatch(column.name))
         is_first = column is self.table.columns[0]
-        if column.refusal or not (is_named or is_first or is_counter and column.name):
+        is_hinted = bool(_HINT_OF_DATES.search(column.name))
+        if column.refusal or not (is_named or is_hinted or is_first or is_counter and column.name):
             return
         values = _values(self.table, column)
         if values is None or np.isnan(values[:_LOOKED_AT]).all():
             return
-        times = _as_times(values, column.name, is_named)
+        times = _as_times(values, column.name, is_named or is_hinted)
+        is_named = is_named or is_hinted and times.dtype.kind == "M"
+        if not (is_named or is_first or is_counter):
+            return
         is_dated = times.dtype.kind == "M" or are_years(values)
         if is_named:
             is_constant = values[0] == values[-1] == values[values.size // 2]

@@ -76,3 +76,44 @@ def test_a_mistake_is_one_line_and_status_2(cli, series, words, message):
     status, output, messages = cli(*words.split())
     assert (status, output, messages.count("\n")) == (2, "", 1)
     assert message in messages
+
+
+def estimates(cli, words):
+    status, output, messages = cli("estimate", *words.split(), "--format", "csv")
+    assert status == 0, messages
+    return pd.read_csv(io.StringIO(output))
+
+
+def test_estimate_takes_every_column_group_and_window(cli):
+    x = ff.ARFIMA(0.3).simulate(300, 2, rng=1)
+    d = dict(zip(["a", "b c"], ff.estimate(x, "gph").d, strict=True))
+    wide = pd.DataFrame(x.T, pd.date_range("2021-01-01", periods=300, name="date"), list(d))
+    wide.to_csv("wide.csv")
+    wide.melt(var_name="who", ignore_index=False).to_csv("long.csv")
+    np.save("rows.npy", x)
+    found = estimates(cli, "wide.csv --column all --method gph")
+    assert found.set_index("column")["estimate"].to_dict() == pytest.approx(d)
+    assert "as --where who=a," in cli("estimate", "long.csv")[2]
+    found = estimates(cli, "long.csv --where who=all --method gph")
+    assert found.set_index("who")["estimate"].to_dict() == pytest.approx(d)
+    found = estimates(cli, "rows.npy --column 1 --axis 1 --method gph")
+    assert found["estimate"].item() == pytest.approx(d["b c"])
+    found = estimates(cli, "long.csv --where who=all --window 200 --step 100 --method gph")
+    assert found[["who", "end"]].values.tolist()[:2] == [["a", "2021-07-19"], ["a", "2021-10-27"]]
+    assert found["estimate"][3] == pytest.approx(ff.estimate(x[1, 100:], "gph").d)
+    assert "only estimate takes all" in cli("analyze", "wide.csv", "--column", "all")[2]
+
+
+def test_estimate_takes_every_track_with_its_gaps(cli):
+    paths = ff.to_path(ff.FGN(0.3).simulate(99, 4, rng=1)).reshape(2, 2, 100).transpose(0, 2, 1)
+    frames = np.delete(np.arange(100), [40, 41])
+    tables = [
+        pd.DataFrame(path[frames], columns=["east", "north"]).assign(who=k, frame=frames)
+        for k, path in enumerate(paths)
+    ]
+    pd.concat(tables).to_csv("tracks.csv", index=False)
+    assert "--track-columns x=NAME" in cli("estimate", "tracks.csv", "--track", "all")[2]
+    words = "tracks.csv --track-columns x=east y=north track=who --method noisy_fbm --track"
+    expected = [ff.estimate(ff.Track(path[frames], frames), "noisy_fbm").H for path in paths]
+    assert estimates(cli, f"{words} all")["estimate"].tolist() == pytest.approx(expected)
+    assert estimates(cli, f"{words} 1")["estimate"].item() == pytest.approx(expected[1])

@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fastfarima as ff
@@ -65,3 +66,70 @@ def test_files_from_the_wild(data_folder, name, track, expected):
     found = every.size, len({t.id for t in tracks}), one[0], one[-1], every.mean()
     assert found == pytest.approx(expected, abs=1e-6)
     assert {t.positions.shape[1] for t in tracks} == {2}
+
+
+XY = np.random.default_rng(0).normal(size=(2, 12, 2)).round(3)
+SPOTS = [(track, frame, *XY[track, frame]) for frame in range(12) for track in (0, 1)]
+
+
+def written(top, row, bottom=""):
+    rows = (
+        row.format(k=k, f=f, x=x, y=y, s=f / 30, ms=round(1000 * f / 30)) for k, f, x, y in SPOTS
+    )
+    return io.StringIO("\n".join([top, *rows, bottom]))
+
+
+def trackmate_model():
+    spot = '<Spot ID="{f}{k}" FRAME="{f}" POSITION_X="{x}" POSITION_Y="{y}" POSITION_Z="0"/>'
+    edge = '<Edge SPOT_SOURCE_ID="{0}{2}" SPOT_TARGET_ID="{1}{2}"/>'
+    tracks = "".join(
+        f'<Track TRACK_ID="{k}">{"".join(edge.format(f, f + 1, k) for f in range(11))}</Track>'
+        for k in (0, 1)
+    )
+    end = f"</AllSpots><AllTracks>{tracks}</AllTracks></Model></TrackMate>"
+    return written('<?xml version="1.0"?><TrackMate><Model><AllSpots>', spot, end)
+
+
+def trackmate_export():
+    spot = '<detection t="{}" x="{}" y="{}" z="0"/>'
+    tracks = ("".join(spot.format(f, *at) for f, at in enumerate(track)) for track in XY)
+    return io.StringIO(
+        f"<Tracks><particle>{'</particle><particle>'.join(tracks)}</particle></Tracks>"
+    )
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        written(
+            " \nPosition\n ==========\nPosition X,Position Y,Position Z,Unit,Time,TrackID,ID,",
+            "{x},{y},0.5,um,{f},100000000{k},{f}{k},",
+        ),
+        written("Track n°\tSlice n°\tX\tY", "{k}\t{f}\t{x}\t{y}"),
+        written("track_id,t [s],x (µm),y (µm)", "{k},{s:.4f},{x},{y}"),
+        written("cell id,time_ms,pos_x,pos_y", "c{k},{ms},{x},{y}"),
+        written("particle,time,x,y", "{k},2021-03-01 10:00:{s:09.6f},{x},{y}"),
+        trackmate_model(),
+        trackmate_export(),
+        pd.DataFrame(SPOTS, columns=["particle", "frame", "x", "y"]).set_index("frame", drop=False),
+        pd.DataFrame(SPOTS, columns=["particle", "frame", "x", "y"]).set_index(
+            ["particle", "frame"]
+        ),
+        XY,
+    ],
+)
+def test_each_exporter_gives_the_same_tracks(source):
+    np.testing.assert_array_equal([track.positions for track in ff.read_tracks(source)], XY)
+
+
+def test_times_in_seconds_show_the_missing_frames():
+    text = "t,x\n0,1\n0.02,2\n0.04,3\n0.1,6\n0.12,7\n"
+    assert [len(track) for track in ff.read_tracks(io.StringIO(text))] == [3, 2]
+    (whole,) = ff.read_tracks(io.StringIO(text), split=False)
+    assert whole.gaps == pytest.approx([0.06, 0.08])
+    assert ff.track_msd(whole, [1, 2]).tolist() == [1, 4]
+
+
+def test_tracks_are_not_run_together_as_a_series():
+    with pytest.raises(ff.InputError, match="several tracks"):
+        ff.read_series(written("TrackID,Time,Position X", "{k},{f},{x}"), "Position X")
