@@ -27,10 +27,31 @@ def test_a_file_of_format_1_opens_whole(tmp_path):
     assert "<h1>kept</h1>" in results.report(tmp_path / "report.html").read_text()
 
 
+def test_a_file_and_pieces_of_format_2_open_and_resume(tmp_path):
+    """Like those of format 1, they are never to be written again."""
+    path = shutil.copy(KEPT.with_name("format-2.h5"), tmp_path)
+    kept = ff.load(path)
+    estimate = kept.estimate
+    assert kept.provenance["format_version"] == 2
+    assert np.nansum(estimate) == pytest.approx(-0.25861507553201335, rel=1e-12)
+    assert np.nansum(kept.stderr) == pytest.approx(26.07449343648942, rel=1e-14)
+    assert len(kept.failures()) == 34
+    assert kept._file.plane("at_bound").sum() == 38
+    shutil.copytree(KEPT.with_name("format-2-pieces"), f"{path}.parts")
+    assert ff.status(path).missing == {0: [(22, 24)], 1: [(22, 24)]}
+    file = tmp_path / "again.toml"
+    file.write_text(kept.provenance["study"])
+    study = ff.Study.from_toml(file).replace(replicates=24)
+    resumed = study.run(path, progress=False).estimate
+    assert resumed[..., :20].tobytes() == estimate.tobytes()
+    np.testing.assert_allclose(resumed, study.run(progress=False).estimate, atol=1e-6)
+
+
 def test_its_own_text_runs_the_study_again_and_extends_it(copy, tmp_path):
     """This fails if the random stream changes while its version stays the same."""
     kept = ff.load(KEPT)
-    (file := tmp_path / "again.toml").write_text(kept.provenance["study"])
+    file = tmp_path / "again.toml"
+    file.write_text(kept.provenance["study"])
     study = ff.Study.from_toml(file)
     np.testing.assert_allclose(study.run(progress=False).estimate, kept.estimate, atol=1e-9)
     longer = study.replace(replicates=30).run(copy, progress=False)
@@ -47,17 +68,15 @@ def test_the_layout_is_as_documented(tmp_path):
         assert axes == ["/scenario", "/n", "/column", "/replicate"]
         assert file["column"].asstr()[:].tolist() == ["gph:d", "rs:d"]
         assert np.isnan(file["stderr"][0, 0]).all(axis=1).tolist() == [False, True]
-        assert [file.attrs[key] for key in ("format_version", "seed", "stream_version")] == [
-            2,
-            9,
-            1,
-        ]
+        stated = [file.attrs[key] for key in ("format_version", "seed", "stream_version")]
+        assert stated == [2, 9, 1]
         assert "numba" in file.attrs["versions"]
         assert file.attrs["cpu"]
 
 
 def test_xarray_reads_it_with_no_help():
-    xarray, results = pytest.importorskip("xarray"), ff.load(KEPT)
+    xarray = pytest.importorskip("xarray")
+    results = ff.load(KEPT)
     with xarray.open_dataset(KEPT) as dataset:
         assert dataset["estimate"].dims == ("scenario", "n", "column", "replicate")
         np.testing.assert_array_equal(dataset["estimate"], results.estimate)
