@@ -48,7 +48,7 @@ def read_input(arguments: Namespace) -> Any:
 
 
 def _series(arguments: Namespace, options: dict[str, Any], with_times: bool) -> Any:
-    is_untimed = str(arguments.time).lower() in ("false", "none")
+    is_untimed = (arguments.time or "").lower() in ("false", "none")
     options |= {
         name: getattr(arguments, name) for name in ("gaps", "axis", "dayfirst", "duplicates")
     }
