@@ -111,9 +111,38 @@ def test_kettani_and_gubners_claim_holds_only_without_an_ar_term():
     assert rows["relative_efficiency"][5] < 1
 
 
-def test_the_shootout_holds_every_estimator_of_memory():
+def test_the_shootouts_hold_every_estimator_of_memory():
     from fastfarima._estimators.registry import ESTIMATORS
 
-    rows = summary("shootout", 5)
-    assert set(rows.index.get_level_values("estimator")) >= set(ESTIMATORS) - {"mean", "stable_fit"}
-    assert rows["mean"].notna().all()
+    labels = set()
+    for name in ("shootout", "shootout-short"):
+        rows = summary(name, 5)
+        labels |= set(rows.index.get_level_values("estimator"))
+        assert rows["mean"].notna().all()
+    assert labels >= set(ESTIMATORS) - {"mean", "stable_fit"}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "estimator", "mean", "variance"),
+    [
+        (0, "untapered", 0.2742, 0.0403),
+        (0, "tapered", -0.0013, 0.0186),
+        (6, "untapered", 0.4389, 0.0130),
+        (6, "tapered", 0.3964, 0.0174),
+        (19, "tapered", 1.2553, 0.0164),
+        (20, "tapered", 1.4453, 0.0056),
+    ],
+)
+def test_hurvich_and_chens_table_1(scenario, estimator, mean, variance):
+    row = summary("hurvich-chen").loc[scenario, estimator].iloc[0]
+    assert score(row, "mean", mean, 0.00005, 500) < Z < score(row, "mean", mean + 0.1, 0, 500)
+    assert score(row, "variance", variance, 0.00005, 500) < Z
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(("scenario", "rmse"), [(0, 0.037), (2, 0.071), (3, 0.078), (8, 0.349)])
+def test_hou_and_perrons_table_1(scenario, rmse):
+    rows = summary("hou-perron").xs((scenario, "d", 1024), level=[0, 2, 3])
+    assert score(rows.loc["hou_perron(m=n^0.8)"], "rmse", rmse, 0.0005, 500) < Z
+    has_shifts = scenario % 4 > 0
+    assert (score(rows.loc["local_whittle"], "rmse", rmse, 0.0005, 500) > Z) == has_shifts
