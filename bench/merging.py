@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -50,17 +49,17 @@ def _store(path: Path, layout: Layout, shards: int) -> None:
             write_piece(parts_folder(path), layout, (shard, shards), 0.0, done)
 
 
-def _command(path: Path) -> None:
+def _merge(path: Path) -> None:
     words = [sys.executable, "-m", "fastfarima", "merge", str(path)]
     subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
 
 
-def _seconds(merge: Callable[[Path], object], stored: Path) -> float:
+def _seconds(stored: Path) -> float:
     """Of a copy of the pieces, since a merge removes them."""
     path = stored.with_name("copy.h5")
     shutil.copytree(parts_folder(stored), parts_folder(path))
     began = time.perf_counter()
-    merge(path)
+    _merge(path)
     spent = time.perf_counter() - began
     path.unlink()
     return spent
@@ -72,7 +71,7 @@ def _row(scenarios: int, replicates: int) -> str:
         paths = [Path(folder, f"{shards}.h5") for shards in (1, _SHARDS)]
         for path, shards in zip(paths, (1, _SHARDS), strict=True):
             _store(path, layout, shards)
-        rounds = [[_seconds(_command, path) for path in paths] for _ in range(_ROUNDS)]
+        rounds = [[_seconds(path) for path in paths] for _ in range(_ROUNDS)]
     one, many = np.min(rounds, axis=0)
     work = f"{scenarios} × {replicates:,}"
     return f"| {work} | {one:.2f} s | {many:.2f} s | {many / one:.2f} | at most {_TARGET} |"

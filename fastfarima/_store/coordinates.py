@@ -36,7 +36,8 @@ def write_variable(
 
 
 def write_coordinates(file: h5py.File, layout: Layout) -> None:
-    scenarios, columns = layout.scenarios, layout.columns
+    scenarios = layout.scenarios
+    columns = layout.columns
     write_axis(file, "scenario", list(range(len(scenarios))))
     write_axis(file, "n", layout.n)
     write_axis(file, "column", [f"{entry['estimator']}:{entry['parameter']}" for entry in columns])

@@ -77,7 +77,8 @@ def _take_outdated(scenarios: list[Table], sources: list[Source]) -> None:
     sound: set[int] = set()
     for file, placement, worked in sources:
         for j in worked:
-            k, reason = placement.scenarios[j], placement.source.scenarios[j].get("outdated")
+            k = placement.scenarios[j]
+            reason = placement.source.scenarios[j].get("outdated")
             if reason:
                 scenarios[k]["outdated"] = reason
                 wrong[k] = file

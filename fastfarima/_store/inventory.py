@@ -212,7 +212,8 @@ class Inventory:
         Shards divide the replicates of a complete result, and those beyond it, each by themselves.
         So their shares are even whichever way a study grows.
         """
-        merged, wanted = self.merged_replicates, self.layout.replicates
+        merged = self.merged_replicates
+        wanted = self.layout.replicates
         missing = []
         for k in range(len(self.layout.scenarios)):
             share = ranges.shard_share(0, merged, k, *shard)

@@ -47,7 +47,8 @@ class SealedReader:
 
     def read(self, plane: str, row: Row, start: int, stop: int) -> np.ndarray:
         values = np.empty(stop - start, MARKS.get(plane, np.float64))
-        step, replicates = self._grid.chunk, self._grid.shape[3]
+        step = self._grid.chunk
+        replicates = self._grid.shape[3]
         for first, last in ranges.cut(start, stop, step):
             wanted = values[first - start : last - start]
             edge = first - first % step

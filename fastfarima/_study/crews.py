@@ -109,7 +109,10 @@ class Crew:
             if self._tasks and time.monotonic() > counted_at + _RECOUNT_SECONDS:
                 workers = _worker_count(executor)
                 counted_at = time.monotonic()
-            while len(running) < 2 * workers and (task := self._next(workers)):
+            while len(running) < 2 * workers:
+                task = self._next(workers)
+                if task is None:
+                    break
                 future = executor.submit(self._call, *task)
                 running.add(future)
                 future.add_done_callback(collect)

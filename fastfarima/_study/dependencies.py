@@ -93,7 +93,8 @@ class _Walk:
         self._parts[part] = digest.hexdigest()[:16]
 
     def _add_function(self, function: types.FunctionType) -> None:
-        code, name = function.__code__, function.__name__
+        code = function.__code__
+        name = function.__name__
         described = repr(_instructions(code, function.__doc__)).encode()
         self._keep(f"{_CODE_OF_THIS_PYTHON}:the code of {name}", hashlib.sha256(described))
         names = list(dict.fromkeys(_names(code)))
