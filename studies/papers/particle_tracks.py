@@ -15,6 +15,10 @@ _WHY = (
     "The paper's value is from the data, and its lags are not printed; ours is from the model "
     "that it fitted to them, over lags 1 to 10."
 )
+CANCELLING = (
+    "Where a model has both an AR and an MA term, they nearly cancel. Whittle's criterion is then "
+    "often lowest at a false pair near 1 or -1, so one series does not give the model back."
+)
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,9 @@ def envelopes(tracks: Mapping[str, Published], remark: str = "") -> Finding:
         ax.axvspan(1, 10, color="0.92", zorder=0)
         ax.set(xlabel="lag", ylabel="sample MSD")
         title(ax, name)
+        why = CANCELLING if track.model.ar and track.model.ma else ""
         for parameter, pair in fitted_back(track.model, x[:_FITS]).items():
-            checks.append(one_series(f"{name}: {parameter}, fitted", *pair))
+            checks.append(one_series(f"{name}: {parameter}, fitted", *pair, why))
         by_msd = ff.estimate(x, "msd").d
         checks.append(one_series(f"{name}: d by MSD", track.d_by_msd, by_msd, _WHY))
     text = (

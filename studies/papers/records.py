@@ -10,11 +10,12 @@ from typing import Any
 
 import fastfarima as ff
 from fastfarima._core.figures import save
-from fastfarima._core.files import output_folder, write_text
+from fastfarima._core.files import output_folder, unnamed_path, write_text
 
 from .catalogue import Item
 
 Record = dict[str, Any]
+_MARK = "an item of fastfarima reproduce"
 
 
 @functools.cache
@@ -28,7 +29,7 @@ def _edition() -> str:
 
 
 def _record_path(item: Item, folder: Path) -> Path:
-    return folder / "items" / f"{item.name}.json"
+    return unnamed_path(folder / "items" / f"{item.name}.json", _MARK)
 
 
 def _checksum(record: Record, folder: Path) -> str:
@@ -40,8 +41,9 @@ def _checksum(record: Record, folder: Path) -> str:
 
 def stored(item: Item, folder: Path) -> Record | None:
     """What an earlier run left, if it is whole and of this edition."""
+    path = _record_path(item, folder)
     try:
-        record = json.loads(_record_path(item, folder).read_bytes())
+        record = json.loads(path.read_bytes())
         is_whole = record.pop("checksum") == _checksum(record, folder)
         return record if is_whole and record["edition"] == _edition() else None
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
@@ -64,6 +66,7 @@ def compute(item: Item, folder: Path) -> None:
         picture, _ = save(figure, output_folder(folder / "figures"), name)
         figures.append({"file": picture.name, "inches": float(figure.get_figwidth())})
     record = {
+        "kind": _MARK,
         "edition": _edition(),
         "text": finding.text,
         "figures": figures,

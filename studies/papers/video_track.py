@@ -8,7 +8,7 @@ from fastfarima._reports.text_table import TextTable
 
 from .boxes import box_plot, mark_papers_values
 from .findings import Finding, one_series, usually
-from .particle_tracks import Published, fitted_back
+from .particle_tracks import CANCELLING, Published, fitted_back
 
 # The paper prints neither the parameters of the NIG law nor the sizes of the steps.
 _WIDE, _NARROW = ff.NIG(0.5, scale=2), ff.NIG(1, scale=1)
@@ -87,14 +87,22 @@ def models() -> Finding:
     ]
     rows = []
     for axis in "XY":
-        report = ff.analyze(steps[axis][0], split=True, periods=None, replicates=39)
+        report = ff.analyze(steps[axis][0], split=True, periods=None)
         for number, part in enumerate(report.parts, 1):
-            rows.append([f"{axis}{number}", part.fit.name, str(part.fit.n), f"{part.d:.2f}"])
+            rows.append(
+                [
+                    f"{axis}{number}",
+                    part.fit.name,
+                    str(part.fit.n),
+                    "{:.2f} to {:.2f}".format(*part.d_interval),
+                ]
+            )
     text = (
         f"Each model is fitted back to {_TRACKS} of its own series. The table is what "
-        "analyze(split=True) makes of one track, told neither the change nor the orders."
+        "analyze(split=True) makes of one track, told neither the change nor the orders. "
+        f"{CANCELLING}"
     )
-    table = TextTable(["part", "model", "steps", "d"], rows, left=2)
+    table = TextTable(["part", "model", "steps", "95% interval of d"], rows, left=2)
     return Finding(text, tables=[table], checks=checks)
 
 
@@ -107,8 +115,10 @@ def every_law(of_residuals: bool) -> Finding:
         if of_residuals:
             order = len(part.model.ar), len(part.model.ma)
             x = ff.fit(x, order, noise="normal").residuals
-        for law in LAWS:
-            p_values = list(ff.goodness_of_fit(x, law, replicates=59).p_values.values())
+        for law, test in zip(
+            LAWS, ff.choose_noise(x, LAWS, every=True, replicates=59).tried, strict=True
+        ):
+            p_values = list(test.p_values.values())
             accepted[law].append(min(p_values) > 0.05)
             rows.append([name, law, *(f"{p:.2f}" for p in p_values)])
     header = ["part", "law", "Kolmogorov-Smirnov", "Kuiper", "Cramér-von Mises", "Anderson-Darling"]

@@ -83,3 +83,26 @@ def test_the_lag_one_width_for_white_noise_is_bartletts_and_not_the_papers():
     at_middle = a * 512**-b * 512**0.5
     error = 3.92 * 0.96 / np.sqrt(4000)  # of a range between two quantiles
     assert abs(at_middle - 3.92) < Z * error < abs(at_middle - 5.57)
+
+
+@pytest.mark.verify
+def test_analyze_takes_each_case_through_the_papers_steps():
+    steps = video_track.simulate(1)["Y"][0]
+    first, second = ff.analyze(steps, split=True, periods=None).parts
+    assert abs(first.fit.n - 715) < 60
+    assert first.d_interval[0] < -0.38 < first.d_interval[1]
+    assert not second.d_interval[0] < -0.38 < second.d_interval[1]
+
+    scaled = umts.follow_the_paper(umts.simulate(1, rng=9)).scaled[0]
+    scheme = ff.analyze(scaled, order="2017", periods=None, scaling=None).scheme
+    assert scheme.d == pytest.approx(0.32, abs=0.07)
+    assert sum(scheme.order) > 0
+    row = scheme.table.set_index(["p", "q"]).loc[1, 0]
+    assert (row["d"], row["ar1"], row["d_after"]) == pytest.approx((0.34, -0.17, 0), abs=0.07)
+
+    pytest.importorskip("arch")
+    speed = wind.simulate(1, rng=10)[0]
+    report = ff.analyze(speed, differences=1, periods=None, scaling=None, garch=True)
+    assert report.preferred == "ARFIMA"
+    bursts = ff.GARCH(0.1, 0.15, 0.8).sample(1300, rng=11)
+    assert ff.analyze(bursts, periods=None, scaling=None, garch=True).preferred == "ARMA-GARCH"

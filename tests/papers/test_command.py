@@ -16,7 +16,7 @@ FIRST, SECOND = "monograph-figure-5.6", "monograph-figure-5.9"
 SECTIONS = {
     "M": "3.1 3.2 3.3 3.4 3.5 3.6.1 3.6.2 3.6.3 4.1 4.2 4.3 4.3.1 4.3.2 5.1.1 5.1.2 5.2 5.3.1 "
     "5.3.2 5.3.3 5.4 5.4.1 5.4.2 5.4.3 6.1.1 6.2 6.2.1 6.3.1 6.3.2 6.3.3 7.1 7.4",
-    "B": "2 3.1.1 3.1.2 3.1.3 3.2 3.3 3.4 4.1.1 4.1.2 4.2 4.3 5.1 5.4",
+    "B": "2 3.1.1 3.1.2 3.1.3 3.2 3.3 3.4 4.1.1 4.1.2 4.2 4.3 5.1 5.2 5.3 5.4",
     "K": "3 4",
     "G": "(4) (6) (7) (12) (16) (17) (18) (19) (20) (22) (24) (26)",
     "R": "1 2 3 4 6 7",
@@ -50,7 +50,8 @@ def test_items_run_alone_add_to_one_page_and_are_computed_once(cli, monkeypatch)
     assert files() == before
 
     Path(f"out/figures/{FIRST}.png").unlink()
-    Path(f"out/items/{SECOND}.json").write_text("[")
+    record = Path(f"out/items/{SECOND}.json")
+    record.write_bytes(record.read_bytes()[:200])
     assert "2 of 2" in cli("reproduce", "-o", "out", FIRST, SECOND)[2]
     assert Path("out/index.html").read_text("utf-8") == page
     monkeypatch.setattr(records, "_edition", lambda: "another")
@@ -63,9 +64,13 @@ def test_mistakes_get_one_line_and_other_files_are_kept(cli):
     assert "did you mean 'monograph-figure-5.7'" in message
     assert not Path("out").exists()
     Path("index.html").write_text("mine")
+    Path("items").mkdir()
+    Path(f"items/{FIRST}.json").write_text("mine too")
     assert cli("reproduce", "-o", "index.html", FIRST)[0] == 2
     assert cli("reproduce", "-o", ".", FIRST)[:2] == (0, "index-2.html\n")
     assert Path("index.html").read_text() == "mine"
+    assert Path(f"items/{FIRST}.json").read_text() == "mine too"
+    assert "nothing to compute" in cli("reproduce", "-o", ".", FIRST)[2]
 
 
 def test_a_check_can_fail():
