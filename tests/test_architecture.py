@@ -46,3 +46,15 @@ def test_whatever_is_marked_public_is_exported():
             if "public" in map(ast.unparse, getattr(node, "decorator_list", [])):
                 marked.add(node.name)
     assert marked == set(ff.__all__)
+
+
+STEPS = ["prepare", "fit", "forecast", "validate"]
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_step_of_modelling_imports_only_the_steps_before_it(step):
+    later = set(STEPS[STEPS.index(step) + 1 :])
+    for file in (PACKAGE / "_modelling" / step).glob("*.py"):
+        for node in ast.parse(file.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                assert node.module.partition(".")[0] not in later, file

@@ -100,10 +100,12 @@ class MEstimator(Estimator):
             x, is_usable = _standardised(batch)
             best = Minima(*out.shape[1:])
             guesses = []
+            own_failures = dict(batch.failures)
             for pilot in pilots:
                 pilot(batch, out)
                 guesses.append(out[0, :, 0].copy())
                 usual.lower(best, x, out[0], is_usable)
+            batch.failures = own_failures  # without what the pilots say of their own minima
             # A huge shock before the sample misleads the pilots, and few curves do not absorb it.
             is_trusted = (
                 (abs(best.misfit) < _LARGEST_MISFIT)

@@ -9,7 +9,14 @@ from .._core import checks
 from .._processes.base import Traits
 from ..kernels.whittle import minimise_tilt
 from ..kernels.whittle_arma import asymptotic_stderr
-from .arfima.space import HIGHEST_ORDER, default_bounds, on_edge, parameter_names
+from .arfima.space import (
+    HIGHEST_ORDER,
+    SECOND_OPTIMUM,
+    close_seconds,
+    default_bounds,
+    on_edge,
+    parameter_names,
+)
 from .arfima.whittle_search import WhittleSearch
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch, fourier_angles, memory_regressor
@@ -71,7 +78,7 @@ class Whittle(Estimator):
 
     def prepare(self, n: int) -> Evaluate:
         if self.p or self.q:
-            return self.search_within(n, *self.d_bounds)
+            return self._with_arma_terms(n)
         regressor = memory_regressor(fourier_angles(n))
         regressor -= self.debias * regressor.mean()
 
@@ -81,13 +88,15 @@ class Whittle(Estimator):
 
         return evaluate
 
-    def search_within(self, n: int, low: float, high: float) -> Evaluate:
-        """The search with ARMA terms; equal bounds hold d fixed."""
-        search = WhittleSearch(n, (self.p, self.q), (low, high), self.debias)
+    def _with_arma_terms(self, n: int) -> Evaluate:
+        search = WhittleSearch(n, (self.p, self.q), self.d_bounds, self.debias)
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            out[0] = search.minima(batch.periodogram)[0][:, 0]
-            asymptotic_stderr(out[0], self.p, n, low < high, out[1])
+            minima, shortfalls = search.minima(batch.periodogram)
+            out[0] = minima[:, 0]
+            asymptotic_stderr(out[0], self.p, n, True, out[1])
+            rivalled = np.flatnonzero(close_seconds(minima, shortfalls).any(axis=1))
+            batch.failures.update(dict.fromkeys(rivalled.tolist(), SECOND_OPTIMUM))
 
         return evaluate
 

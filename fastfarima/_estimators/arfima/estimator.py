@@ -13,7 +13,7 @@ from ..low_frequency import periodogram_plot
 from .exact_search import by_likelihood, with_observed_errors
 from .likelihood import LARGEST_D
 from .sample import Sample
-from .space import HIGHEST_ORDER, Bounds, default_bounds, on_edge, parameter_names
+from .space import HIGHEST_ORDER, SECOND_OPTIMUM, Bounds, default_bounds, on_edge, parameter_names
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,8 @@ class MaximumLikelihood(Estimator):
                 found = by_likelihood(Sample(batch.x[row]), (self.p, self.q), self.d_bounds)
                 out[0, row] = found.values
                 out[1, row] = list(with_observed_errors(found).stderr.values())
+                if found.second is not None:
+                    batch.failures[row] = SECOND_OPTIMUM
 
         return evaluate
 

@@ -11,6 +11,7 @@ Bounds = tuple[float, float]  # of d; equal ends fix it
 HIGHEST_ORDER = 20
 NEARLY_AS_GOOD = 2.0  # of log-likelihood: a 95% likelihood interval would hold the second optimum
 APART = 0.1  # optima that differ by less in every parameter tell the same story
+SECOND_OPTIMUM = "a second optimum fits nearly as well, so the standard errors are too small"
 
 
 def parameter_names(order: Order) -> tuple[str, ...]:

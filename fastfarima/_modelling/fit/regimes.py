@@ -21,6 +21,7 @@ from ..._processes.regimes import RegimeSwitching
 _STARTS = ([0.9, 0.1, -0.7, 0.7, 0.5, 0.5], [0.9, 0.1, 0.0, 0.0, 0.3, 2.0])
 _SHARES = 0.1, 0.3, 0.5, 0.7, 0.9  # of the values, in regime 0
 _PERSISTENCES = -0.8, 0.0, 0.7, 0.97
+_WORTH_A_CLIMB = 25.0  # of log-likelihood, below the best maximum so far
 _SHRUNK = 1e-10  # a variance at which a regime has closed on one value
 _FEWEST_VALUES = 4  # in a regime; on fewer, the likelihood has spikes that mean nothing
 
@@ -101,17 +102,24 @@ def fit_regimes(x: Any) -> RegimeFit:
 
 
 def _best_fit(model: Any, x: np.ndarray) -> Any:
-    """From two fixed starts, and from the best node of each of two grids; None if all fail."""
+    """From two fixed starts, and from each grid's best node if it comes close; None if all fail."""
     fits = []
+
+    def climb(start: np.ndarray) -> None:
+        with contextlib.suppress(np.linalg.LinAlgError, RuntimeError):
+            found = model.fit(start, em_iter=10, cov_type="none")
+            if _is_proper(found):
+                fits.append(found)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # one start may wander off; the best is kept
-        starts = [np.array(start) for start in _STARTS]
+        for start in _STARTS:
+            climb(np.array(start))
         for ranked in (np.sort(x), x[np.argsort(abs(x - np.median(x)))]):
-            starts.append(max(_nodes(ranked), key=lambda node: _height(model, node)))
-        for start in starts:
-            with contextlib.suppress(np.linalg.LinAlgError, RuntimeError):
-                fits.append(model.fit(start, em_iter=10, cov_type="none"))
-    return max(filter(_is_proper, fits), key=lambda fit: fit.llf, default=None)
+            node = max(_nodes(ranked), key=lambda one: _height(model, one))
+            if all(_height(model, node) > fit.llf - _WORTH_A_CLIMB for fit in fits):
+                climb(node)
+    return max(fits, key=lambda fit: fit.llf, default=None)
 
 
 def _nodes(ranked: np.ndarray) -> list[np.ndarray]:

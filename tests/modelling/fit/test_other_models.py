@@ -1,11 +1,13 @@
 """ARMA-GARCH and two regimes, recovered from simulated data."""
 
+import itertools
 import sys
 
 import numpy as np
 import pytest
 
 import fastfarima as ff
+from tests.naive.fits import garch_loglik, regimes_loglik
 from tests.statistics import Z
 
 GARCH = ff.ARFIMA(ar=[0.6], ma=[0.3], noise=ff.GARCH(0.2, 0.15, 0.8, df=7))
@@ -63,3 +65,62 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "arch", None)
     with pytest.raises(ff.MissingExtraError, match=r"pip install .*\[garch\]"):
         ff.fit_arma_garch(np.arange(200))
+
+
+def noise_without_bursts(seed, df=None):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=250) if df is None else rng.standard_t(df, 250)
+
+
+@pytest.mark.parametrize(("seed", "df"), [(0, None), (9, 6)])
+def test_garch_at_its_limit_is_flagged_and_used_as_it_was_fitted(seed, df):
+    arch = pytest.importorskip("arch")
+    x = noise_without_bursts(seed, df)
+    with pytest.warns(ff.BoundaryWarning, match="held at its limit"):
+        fit = ff.fit_arma_garch(x, (0, 0), shocks="normal")
+    terms = fit.model.noise.omega, fit.model.noise.alpha, fit.model.noise.beta
+    theirs = arch.arch_model(fit.residuals, mean="Zero").fix(terms)
+    assert fit.loglik == pytest.approx(theirs.loglikelihood)
+    forecast = fit.forecast(5, estimation_error=False)
+    expected = 1.6448536 * np.sqrt(theirs.forecast(horizon=5).variance.iloc[-1])
+    np.testing.assert_allclose(forecast.upper - forecast.mean, expected, rtol=1e-6)
+    assert fit.simulate(paths=50, rng=1).std() == pytest.approx(x.std(), rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")
+@pytest.mark.parametrize("count", [2, pytest.param(40, marks=pytest.mark.verify)])
+def test_garch_scores_no_lower_than_a_grid_or_normal_shocks(count):
+    pytest.importorskip("arch")
+    pairs = itertools.product([0, 0.03, 0.1, 0.3, 0.6], [0, 0.35, 0.65, 0.85, 0.95])
+    grid = [(1 - alpha - beta, alpha, beta) for alpha, beta in pairs if alpha + beta < 1]
+    rng = np.random.default_rng(1)
+    for _ in range(count):
+        x = ff.GARCH(*grid[rng.integers(len(grid))], df=rng.choice([4, 100])).sample(250, rng=rng)
+        x = (x - x.mean()) / x.std()
+        normal = ff.fit_arma_garch(x, (0, 0), shocks="normal").loglik
+        assert normal >= max(garch_loglik(x, *terms) for terms in grid) - 1e-6
+        # arch stops at 500 degrees of freedom, where a light-tailed sample loses up to n / 1000.
+        assert ff.fit_arma_garch(x, (0, 0)).loglik > normal - x.size / 1000
+
+
+@pytest.mark.parametrize("count", [1, pytest.param(30, marks=pytest.mark.verify)])
+def test_regimes_score_no_lower_than_the_truth_or_one_regime(count):
+    pytest.importorskip("statsmodels")
+    rng = np.random.default_rng(1)
+    for _ in range(count):
+        truth = (0, rng.uniform(0, 4)), rng.uniform(0.1, 0.98, 2), (1, rng.uniform(0.3, 3))
+        x = ff.RegimeSwitching(*truth).simulate(200, rng=rng)
+        fit = ff.fit_regimes(x)
+        model = fit.model
+        assert fit.loglik == pytest.approx(regimes_loglik(x, model.means, model.stay, model.scales))
+        single = regimes_loglik(x, [x.mean()] * 2, [0.5, 0.5], [x.std()] * 2)
+        assert fit.loglik > max(single, regimes_loglik(x, *truth)) - 1e-3
+
+
+def test_what_a_regime_shrinks_onto_is_named():
+    pytest.importorskip("statsmodels")
+    x = ff.Normal().sample(150, rng=1)
+    with pytest.raises(ff.InputError, match="the outlier 1000 at position 77"):
+        ff.fit_regimes(np.where(np.arange(150) == 77, 1000, x))
+    with pytest.raises(ff.InputError, match="a repeated value, 0;"):
+        ff.fit_regimes(np.maximum(x, 0))
