@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.errors import InputError
 from ..._processes.arfima import ARFIMA
 from ...kernels.whittle_arma import asymptotic_stderr
-from .likelihood import LARGEST_D, Likelihood, likelihood, residuals, start_is_felt
+from .likelihood import FEWEST_EXACT, LARGEST_D, Likelihood, likelihood, residuals, start_is_felt
 from .sample import NOT_RANDOM, Sample
 from .space import (
     Bounds,
@@ -64,8 +64,11 @@ class Candidate:
 
     @functools.cached_property
     def loglik(self) -> float:
-        # Most candidates are only scored, which takes half the work with a mean that is given.
-        found = self.likelihood if self._regresses else likelihood(self.model, self.sample.rows[:1])
+        # Most candidates are only scored, which for a long series is half the work.
+        if self._regresses or self.sample.x.size <= FEWEST_EXACT:
+            found = self.likelihood
+        else:
+            found = likelihood(self.model, self.sample.rows[:1])
         return self.sample.loglik_in_given_units(found.loglik)
 
     @property

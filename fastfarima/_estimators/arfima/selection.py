@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .candidate import Candidate, by_whittle
+from .likelihood import FEWEST_EXACT
 from .sample import Sample
 from .space import Bounds, Order
 
@@ -31,14 +32,26 @@ def by_aicc(sample: Sample, max_order: Order, bounds: Bounds | None = None) -> S
 
 
 def by_bic(sample: Sample, max_order: Order, bounds: Bounds | None = None) -> Selection:
-    """The least BIC. A fit on an edge, or with a redundant pair, pays for one more term."""
+    """The least restricted BIC. A fit on an edge, or with a redundant pair, pays for a term."""
     tried = _every_order(sample, max_order, bounds)
 
     def score(candidate: Candidate) -> float:
         suspect = candidate.boundary or _is_redundant(candidate)
-        return candidate.bic + (math.log(sample.x.size) if suspect else 0.0)
+        surcharge = math.log(sample.x.size) if suspect else 0.0
+        return candidate.bic - _credit_for_the_mean(candidate) + surcharge
 
     return Selection(min(tried, key=score), tried)
+
+
+def _credit_for_the_mean(candidate: Candidate) -> float:
+    """The term of the restricted likelihood (Harville 1974).
+
+    Estimating the mean costs a model with strong memory most, so that without this term a short
+    series goes to (d - 1, ar = 1). A long series has no need of it, and it would double the work.
+    """
+    if candidate.sample.x.size > FEWEST_EXACT or not math.isfinite(candidate.loglik):
+        return 0.0
+    return float(np.linalg.slogdet(candidate.likelihood.covariance)[1])
 
 
 def _every_order(sample: Sample, max_order: Order, bounds: Bounds | None) -> list[Candidate]:

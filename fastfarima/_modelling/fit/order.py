@@ -123,7 +123,8 @@ def select_order(
     x : array_like or Prepared
         One stationary series.
     order : {"auto", "aicc", "reisen"}
-        "auto" takes the least BIC; a fit on the edge of its range, or with AR and MA roots that
+        "auto" takes the least BIC, up to 2048 values less the log of the variance of the mean, as
+        in a restricted likelihood. A fit on the edge of its range, or with AR and MA roots that
         nearly cancel, pays for one more term. "aicc" takes the smallest model within 2 of the
         least AICc. "reisen" estimates d first, and may choose plain ARMA.
     max_order : tuple of int
@@ -141,7 +142,7 @@ def select_order(
 
     References
     ----------
-    Schwarz (1978); Hurvich and Tsai (1989); Reisen and Lopes (1999).
+    Schwarz (1978); Harville (1974); Hurvich and Tsai (1989); Reisen and Lopes (1999).
     """
     most = checked_order("max_order", max_order)
     sample = Sample(one_series("x", x, shortest_for(most), "select_order"))

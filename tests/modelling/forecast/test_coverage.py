@@ -34,3 +34,36 @@ def test_bootstrap_intervals_cover(law):
         ff.bootstrap(fit, "rs", replicates=199, level=0.9, rng=k) for k, fit in enumerate(fits)
     ]
     assert rate_score([one.lower <= 0.15 <= one.upper for one in found], 0.9) < Z
+
+
+WEEK = np.array([5, 0, -1, 0, 2, 9, -8])
+T = np.arange(84)
+# The signal, the model of what is left, and how the first 70 values are fitted.
+ESTIMATED = {
+    "a week": (np.tile(WEEK, 12), ff.ARFIMA(), lambda y: ff.fit(ff.prepare(y))),
+    "a week, d = 0.3": (np.tile(WEEK, 12), ff.ARFIMA(0.3), lambda y: ff.fit(ff.prepare(y))),
+    "a period of 9.3": (
+        3 * np.sin(T / 9.3 * 2 * np.pi),
+        ff.ARFIMA(),
+        lambda y: ff.fit(ff.prepare(y)),
+    ),
+    "a trend": (
+        0.1 * T,
+        ff.ARFIMA(ar=[0.5]),
+        lambda y: ff.fit(y, (1, 0), "mle", d=0, trend="linear"),
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")
+@pytest.mark.parametrize("case", ESTIMATED)
+def test_with_70_values_the_intervals_allow_for_what_was_estimated(case):
+    signal, model, fitted = ESTIMATED[case]
+    shares = []
+    for y in signal + model.simulate(T.size, 600, rng=2):
+        fit = fitted(y[:70])
+        forecasts = [fit.forecast(14, estimation_error=allow) for allow in (True, False)]
+        shares.append([np.mean((one.lower <= y[70:]) & (y[70:] <= one.upper)) for one in forecasts])
+    allowing, ignoring = np.mean(shares, axis=0)
+    print(f"{case}: {allowing:.1%}, and {ignoring:.1%} for the noise alone")
+    assert ignoring < 0.87 < allowing < 0.93
