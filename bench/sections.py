@@ -15,7 +15,7 @@ from .worker import AVX2, Worker, instruction_sets
 
 ROUNDS = 5
 Section = Callable[[Worker, Worker], str]
-_AREAS = "merging", "summaries", "tracks"  # modules that each have a `section`
+_AREAS = "estimators", "merging", "summaries", "tracks"  # modules that each have a `section`
 
 
 def machine(us: Worker, them: Worker) -> str:

@@ -1,4 +1,4 @@
-"""Redraw the pictures of results.md, from that page's own commands, and the README's."""
+"""Redraw the manual's pictures, from its pages' own examples."""
 
 import contextlib
 import re
@@ -12,6 +12,7 @@ import fastfarima as ff
 from fastfarima._cli.main import main
 
 DOCS = Path(__file__).resolve().parent
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
 def shrink(source: Path, target: Path, width: int) -> None:
@@ -21,15 +22,24 @@ def shrink(source: Path, target: Path, width: int) -> None:
     image.quantize(256, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
 
 
+def run_examples(page: Path) -> None:
+    names: dict[str, object] = {}
+    for file, language, code in BLOCK.findall(page.read_text("utf-8")):
+        if file:
+            Path(file).write_text(code, "utf-8")
+        elif language == "python":
+            exec(code, names)
+        elif language == "bash":
+            for command in code.splitlines():
+                if main(shlex.split(command, comments=True)[1:]):
+                    raise SystemExit(f"failed: {command}")
+
+
 def draw() -> None:
-    page = (DOCS / "results.md").read_text("utf-8")
-    for name, text in re.findall(r"(?s)<!-- file: (\S+) -->\n```toml\n(.*?)```", page):
-        Path(name).write_text(text, "utf-8")
-    for command in re.findall(r"(?m)^fastfarima (.*)", page):
-        if main(shlex.split(command)):
-            raise SystemExit(f"failed: {command}")
+    for page in (DOCS / "results.md", *DOCS.glob("tutorial-*.md")):
+        run_examples(page)
     for picture in Path().glob("*.png"):
-        shrink(picture, DOCS / "pictures" / picture.name, 430)
+        shrink(picture, DOCS / "pictures" / picture.name, 840 if picture.stem == "river" else 430)
     ff.Study.from_toml("memory-estimators").run().plot("plots")
     shrink(Path("plots/comparison.png"), DOCS / "comparison.png", 1000)
 
