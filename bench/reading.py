@@ -23,9 +23,9 @@ def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 read = {"ours": fastfarima.read_series, "pandas": pandas.read_csv}[sys.argv[1]]
 before = peak()
-began = time.process_time()
+began = time.perf_counter()
 rows = len(read(sys.argv[2]))
-seconds = time.process_time() - began
+seconds = time.perf_counter() - began
 print(json.dumps([rows, seconds, peak() - before]))
 """
 
@@ -44,7 +44,7 @@ def _write(path: Path, first: str | None) -> None:
 
 
 def _cost(reader: str, path: Path) -> tuple[float, float]:
-    """CPU seconds and megabytes."""
+    """Seconds and megabytes."""
     done = subprocess.run(
         [sys.executable, "-c", _CHILD, reader, str(path)], capture_output=True, check=True
     )
@@ -77,7 +77,7 @@ def _batch_row(title: str, method: str, given: object, array: np.ndarray, **opti
     bare = _best(
         lambda: ff.estimate(array, method, threads=1, kind="path" if options else "increments")
     )
-    return f"| {title} | {method} | {labelled:.3f} s | {bare:.3f} s | {labelled / bare:.2f} | about 1 |"
+    return f"| {title} | {method} | {labelled:.3f} s | {bare:.3f} s | {labelled / bare:.2f} | 1 |"
 
 
 def section() -> str:
@@ -89,7 +89,7 @@ def section() -> str:
         [
             "## Reading and labelling",
             "",
-            "A CSV file of 10^7 rows, each reader in a new process: CPU time, and the rise in peak "
+            "A CSV file of 10^7 rows, each reader in a new process: wall time, and the rise in peak "
             "memory. `read_series` also parses and checks the times, which pandas leaves as text.",
             "",
             "| Columns | `read_series` | `pandas.read_csv` | Time ratio | Memory ratio | Target |",

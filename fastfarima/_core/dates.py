@@ -260,9 +260,12 @@ def _parse_part(part: Any, rules: list[tuple[str, Any]], formats: list[str]) -> 
     for _ in range(_LAYOUTS):
         model = bytes(part[left[0]])
         own = [spelling for spelling in _formats(lenient(model)) if spelling in formats]
-        found = dates_by_position(part[left], model, own[0]) if own else None
+        cells = part if left.size == len(part) else part[left]
+        found = dates_by_position(cells, model, own[0]) if own else None
         if found is None or np.isnat(found[0]):
             break
+        if cells is part and not np.isnat(found).any():
+            return found
         times[left] = found
         left = left[np.isnat(found)]
         if not left.size:

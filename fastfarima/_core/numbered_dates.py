@@ -1,12 +1,14 @@
 """Dates that are written as numbers, or in fields of digits."""
 
+import functools
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _FIELDS = ("month", "day", "hour", "minute", "second")
-_DIRECTIVES = dict(zip("YmdHMSf", ("year", *_FIELDS, "fraction"), strict=True))
+_DIRECTIVES = dict(zip("YmdHMSf", ("year", *_FIELDS, "microsecond"), strict=True))
 _SLICE = 250_000  # so that the fields of a long column are never all held
 # Counts of days: the least and the most that are taken for dates, and the count on 1970-01-01.
 _DAY_COUNTS = {
@@ -119,13 +121,12 @@ def dates_by_position(cells: np.ndarray, model: bytes, spelling: str) -> np.ndar
         for k in range(run.start(), min(run.end(), run.start() + 6)):
             digit = letters[k] - np.uint8(48)
             fits &= digit < 10
-            value = value * 10 + digit
+            value *= 10
+            value += digit
         fields[_DIRECTIVES[directive]] = value
-    if "fraction" in fields:
-        fields["second"] = fields["second"] + fields.pop("fraction") / 10 ** min(
-            6, len(runs[-1][0])
-        )
-    times = dates_of_fields(fields).to_numpy(copy=True)
+    if "microsecond" in fields:
+        fields["microsecond"] *= 10 ** max(0, 6 - len(runs[-1][0]))
+    times = _ticks_of_fields(fields)
     if zone:
         digits = zone[0].strip().replace(b":", b"")
         times -= np.timedelta64(int(digits[:3]) * 60 + int(digits[:1] + digits[3:]), "m")
@@ -133,18 +134,33 @@ def dates_by_position(cells: np.ndarray, model: bytes, spelling: str) -> np.ndar
     return times
 
 
+@functools.cache
+def _month_starts() -> np.ndarray:
+    """In days from 1970, for each month from the year 0."""
+    return (np.arange(12 * 10_000 + 2) - 12 * 1970).astype("M8[M]").astype("M8[D]").astype(np.int32)
+
+
+def _ticks_of_fields(fields: dict[str, Any]) -> np.ndarray:
+    year, month, day = fields["year"], fields.get("month", 1), fields.get("day", 1)
+    valid = (year > 0) & (year < 10_000) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.where(valid, year * 12 + month - 1, 0).astype(np.intp)
+    days = _month_starts().take(months) + (day - 1)
+    valid &= days < _month_starts()[1:].take(months)
+    seconds: Any = 0
+    for name, size, most in (("hour", 3600, 24), ("minute", 60, 59), ("second", 1, 60)):
+        if name in fields:
+            valid &= (fields[name] >= 0) & (fields[name] <= most)
+            seconds = seconds + size * fields[name]
+    with np.errstate(invalid="ignore"):
+        ticks = (days * np.int64(86_400) + seconds).astype(np.int64, copy=False)
+    ticks *= 10**6
+    ticks += fields.get("microsecond", 0)
+    times = ticks.view("M8[us]")
+    times[~valid] = np.datetime64("NaT", "us")
+    return times
+
+
 def dates_of_fields(fields: dict[str, np.ndarray]) -> pd.DatetimeIndex:
     """From a year, and any of month, day, hour, minute and second. NaT where there is no such."""
-    month, day = fields.get("month", 1), fields.get("day", 1)
-    with np.errstate(invalid="ignore"):
-        valid = (abs(fields["year"] - 5000) < 5000) & (month >= 1) & (month <= 12)
-        months = np.where(valid, (fields["year"] - 1970) * 12 + month - 1, 0).astype("M8[M]")
-        seconds = (day - 1) * 86400.0
-        for name, size, most in (("hour", 3600, 24), ("minute", 60, 59), ("second", 1, 60)):
-            part = fields.get(name, 0)
-            valid &= (part >= 0) & (part <= most)
-            seconds = seconds + size * part
-        valid &= (day >= 1) & (day <= ((months + 1).astype("M8[D]") - months).astype(int))
-        times = months + np.round(np.where(valid, seconds, 0) * 1e6).astype("m8[us]")
-    times[~valid] = np.datetime64("NaT", "us")
-    return pd.DatetimeIndex(times, copy=False)
+    wide = {name: np.asarray(values, float) for name, values in fields.items()}
+    return pd.DatetimeIndex(_ticks_of_fields(wide), copy=False)

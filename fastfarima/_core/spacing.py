@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 _DAY = pd.Timedelta(days=1)
+_SLICE = 50_000
 _JITTER = 0.3  # of a step
 _LONGEST_HOLIDAY = 4  # working days
 _SPARSEST = 50  # times with more holes than this for each value follow no grid
@@ -32,9 +33,18 @@ def _ticks(times: pd.Index) -> np.ndarray:
     return times.to_numpy() if times.dtype.kind in "iuf" else times.array.view("i8")
 
 
+def steps_of(ticks: np.ndarray) -> np.ndarray:
+    """Which take no memory if they are all equal."""
+    step = ticks[1] - ticks[0]
+    for start in range(0, ticks.size, _SLICE):
+        if (np.diff(ticks[start : start + _SLICE + 1]) != step).any():
+            return np.diff(ticks)
+    return np.broadcast_to(step, ticks.size - 1)
+
+
 def on_grid(steps: np.ndarray) -> tuple[Any, np.ndarray | None]:
     """The usual step, and how many of it each step is."""
-    if steps.min() == steps.max():
+    if not steps.strides[0] or steps.min() == steps.max():
         return steps[0], np.broadcast_to(1, steps.shape)
     sample = steps[:: steps.size // 100_000 + 1]
     short = np.quantile(sample, 0.25, method="lower")
@@ -103,7 +113,7 @@ def spacing_of(times: pd.Index) -> Spacing:
     """Of times that rise."""
     if len(times) < 2:
         return Spacing(None, np.ones(0, np.int64))
-    steps = np.diff(_ticks(times))
+    steps = steps_of(_ticks(times))
     usual, counts = on_grid(steps)
     if isinstance(times, pd.PeriodIndex):
         if times.freqstr == "D" and counts is not None and counts.max() > 1:

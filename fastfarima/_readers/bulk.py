@@ -3,7 +3,6 @@
 import functools
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -44,7 +43,11 @@ class Block:
 
 def whole_lines(file: BinaryIO, size: int, lines: int = 1) -> bytes:
     """At least so many bytes and lines, if there are, and ending outside quotation marks."""
-    pieces = [file.read(size), file.readline()]
+    start = file.tell()
+    file.seek(start + size)
+    size += len(file.readline())
+    file.seek(start)
+    pieces = [file.read(size)]  # in one piece, which need not be copied again
     if lines > 1:
         pieces += [file.readline() for _ in range(lines - pieces[0].count(b"\n"))]
     quotes = sum(piece.count(b'"') for piece in pieces if b'"' in piece)
@@ -65,7 +68,7 @@ def _exact() -> dict[str, Any]:
 
 
 class BulkParser:
-    """For lines like those of `shape`."""
+    """For lines like those of `shape`. Threads may share it: what it learns only spares retries."""
 
     def __init__(self, shape: Shape, delimiter: str, mark: str | None, missing: list[str]) -> None:
         self._width = shape.width
@@ -74,6 +77,7 @@ class BulkParser:
         self._gaps = _NAMED_GAPS | {"NaN", *missing}
         self._text: dict[int, int] = {}  # the columns that are kept as text, and their room
         self._joins_times = False
+        self._has_gaps = False  # looking for them slows pandas, so it waits for the first
         plain = re.compile(rf"\s*[-+]?\d*([{self._mark}]\d*)?([eE][-+]?\d+)?\s*")
         for k, cells in enumerate(zip(*shape.sample, strict=True)):
             odd = {cell for cell in cells if not plain.fullmatch(cell)}
@@ -85,89 +89,93 @@ class BulkParser:
 
     def pieces(self, raw: bytes) -> Iterator[Block | bytes]:
         """Blocks, and the irregular lines between them."""
-        lines = raw.count(b"\n")
-        columns = self._parse(raw, lines)
+        columns = self._parse(raw)
         if columns is not None:
-            yield Block(lines, columns)
+            yield Block(len(columns[0]), columns)
             return
-        if len(raw) < _SMALLEST_PIECE or lines < 4:
+        if len(raw) < _SMALLEST_PIECE or raw.count(b"\n") < 4:
             yield raw
             return
         file = io.BytesIO(raw)
         for part in iter(functools.partial(whole_lines, file, len(raw) // 8), b""):
-            if len(part) == len(raw):
-                yield raw
-            else:
-                yield from self.pieces(part)
+            yield from [raw] if len(part) == len(raw) else self.pieces(part)
 
-    def _has_odd_lines(self, raw: bytes, lines: int) -> bool:
-        """Those that pandas would take for rows, but comments or titles are."""
-        if not raw.endswith(b"\n") or b"\0" in raw or raw.startswith((b"\n", b"\r")):
-            return True
-        if any(sign in raw for sign in (b"#", b"%", b"/")) and self._has_comment(raw):
-            return True
-        if self._width == 1 or self._delimiter == " ":
-            return b"\n\n" in raw or b"\r" in raw and b"\n\r" in raw
-        return b'"' not in raw and raw.count(self._delimiter.encode()) != lines * (self._width - 1)
-
-    def _has_comment(self, raw: bytes) -> bool:
-        if b"#" in raw:
-            self._gaps |= {cell.decode() for cell in set(re.findall(rb"#[A-Z/0]+[!?]", raw))}
-            return bool(_COMMENT.search(b"\n" + raw))
-        return raw.startswith((b"%", b"//")) or b"\n%" in raw or b"\n//" in raw
-
-    def _parse(self, raw: bytes, lines: int) -> list[np.ndarray] | None:
-        if self._has_odd_lines(raw, lines):
+    def _parse(self, raw: bytes) -> list[np.ndarray] | None:
+        if not raw.endswith(b"\n") or b"\0" in raw or b"#" in raw and self._has_comment(raw):
             return None
         if self._joins_times:
             raw = _DATE_AND_TIME.sub(b"T", raw)
-        frame = self._frame(raw)
-        if frame is None or frame.shape != (lines, self._width):
+        rooms = dict(self._text)
+        has_gaps = self._has_gaps
+        frame = self._frame(raw, rooms, has_gaps)
+        if frame is None and not has_gaps:
+            self._has_gaps = True
+            frame = self._frame(raw, rooms, True)
+        if frame is None or frame.shape[1] != self._width:
+            return None
+        if b'"' in raw and len(frame) != raw.count(b"\n"):
             return None
         columns = [values.to_numpy() for _, values in frame.items()]
-        for k, room in self._text.items():
+        for k, room in rooms.items():
             columns[k] = np.ascontiguousarray(columns[k], f"S{room}")
             if columns[k].view(np.uint8)[room - 1 :: room].any():  # a cell was cut short
-                self._text[k] *= 2
-                return self._parse(raw, lines) if room < 1000 else None
-        return None if self._has_rows_without_values(columns) else columns
+                self._text[k] = 2 * room
+                return self._parse(raw) if room < 1000 else None
+        return None if self._has_odd_lines(raw, columns) else columns
 
-    def _frame(self, raw: bytes) -> pd.DataFrame | None:
+    def _has_comment(self, raw: bytes) -> bool:
+        self._gaps = self._gaps | {
+            cell.decode() for cell in set(re.findall(rb"#[A-Z/0]+[!?]", raw))
+        }
+        return bool(_COMMENT.search(b"\n" + raw))
+
+    def _frame(self, raw: bytes, rooms: dict[int, int], has_gaps: bool) -> pd.DataFrame | None:
         types: Any = float
-        gaps: Any = list(self._gaps)
         if self._text:
             types = dict.fromkeys(range(self._width), float)
-            types |= {k: f"S{room}" for k, room in self._text.items()}
+            types |= {k: f"S{room}" for k, room in rooms.items()}
+        is_padded = raw.startswith(b" ") or f"{self._delimiter} ".encode() in raw[:1000]
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                return pd.read_csv(
-                    io.BytesIO(raw),
-                    sep=r"\s+" if self._delimiter == " " else self._delimiter,
-                    header=None,
-                    dtype=types,
-                    na_values=gaps,
-                    keep_default_na=False,
-                    decimal=self._mark,
-                    skipinitialspace=True,
-                    skip_blank_lines=False,
-                    low_memory=False,
-                    encoding_errors="replace",
-                    **_exact(),
-                )
+            return pd.read_csv(
+                io.BytesIO(raw),
+                sep=r"\s+" if self._delimiter == " " else self._delimiter,
+                header=None,
+                dtype=types,
+                na_filter=has_gaps,
+                na_values=list(self._gaps) if has_gaps else None,
+                keep_default_na=False,
+                decimal=self._mark,
+                skipinitialspace=is_padded or has_gaps or b'"' in raw,
+                skip_blank_lines=False,
+                low_memory=False,
+                encoding_errors="replace",
+                **_exact(),
+            )
         except (ValueError, TypeError, OverflowError):
             return None
 
-    def _has_rows_without_values(self, columns: list[np.ndarray]) -> bool:
-        """With no time either: a row of delimiters, or a title."""
-        if self._width == 1:
+    def _has_odd_lines(self, raw: bytes, columns: list[np.ndarray]) -> bool:
+        """Comments, titles and empty lines, which pandas has taken for rows."""
+        if 0 in self._text:
+            letters = columns[0].view(np.uint8)[:: columns[0].itemsize].tobytes()
+            if b"%" in letters or b"/" in letters:
+                return True
+        rows = self._rows_without_values(columns)
+        if not rows.size:
             return False
-        rows = np.arange(len(columns[0]))
-        for k, column in enumerate(columns):
-            if k not in self._text and rows.size:
-                rows = rows[np.isnan(column if rows.size == column.size else column[rows])]
+        if self._width == 1:
+            return raw.startswith((b"\n", b"\r")) or b"\n\n" in raw or b"\n\r" in raw
         if 0 not in self._text:
-            return bool(rows.size)
-        if len(self._text) == self._width:
-            rows = rows[columns[-1] == b""]
-        return bool((columns[0][rows] == b"").any())
+            return True
+        return not all(
+            re.search(rb"\d", cell) and len(cell.split()) < 5 for cell in columns[0][rows]
+        )
+
+    def _rows_without_values(self, columns: list[np.ndarray]) -> np.ndarray:
+        numeric = [column for k, column in enumerate(columns) if k not in self._text]
+        if not numeric:
+            return np.flatnonzero(columns[-1] == b"")
+        rows = np.flatnonzero(np.isnan(numeric[0]) if self._has_gaps else [])
+        for column in numeric[1:]:
+            rows = rows[np.isnan(column[rows])] if rows.size else rows
+        return rows

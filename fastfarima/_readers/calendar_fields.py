@@ -43,10 +43,12 @@ def _field_values(table: Table, column: Column, field: str) -> np.ndarray | None
         values = table.values(column)
     except InputError:
         return None
-    known = values[~np.isnan(values)]
     _, least, most = _FIELDS[field]
-    fits = known.size and known.min() >= least and known.max() <= most and not (known % 1).any()
-    return values if fits else None
+    for part in (values[:: values.size // 100 + 1], values):  # most columns fail at once
+        known = part[~np.isnan(part)]
+        if ((known < least) | (known > most) | (known != known.round())).any():
+            return None
+    return values if known.size else None
 
 
 def _number_of(label: str, field: str) -> int | None:

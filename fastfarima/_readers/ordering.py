@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.errors import DataWarning, InputError, warn
-from .._core.spacing import Spacing, spacing_of, with_holes_filled
+from .._core.spacing import Spacing, spacing_of, steps_of, with_holes_filled
 from .._core.times import runs_one_way, shown, time_order
 from .columns import Table
 from .timeline import Timeline
@@ -75,7 +75,9 @@ def _without_clock_changes(times: pd.Index) -> pd.Index | None:
     if not pd.Timedelta(0) < usual <= _HOUR:
         return None
     ticks = times.to_numpy()
-    steps = np.diff(ticks)
+    steps = steps_of(ticks.view(np.int64)).view(f"m8[{times.unit}]")
+    if not steps.strides[0]:  # all are equal
+        return None
     odd = np.flatnonzero((steps == usual + _HOUR) | (steps == usual - _HOUR))
     before = times[odd] + usual
     forward = steps[odd] > usual

@@ -1,8 +1,12 @@
 """A text file as a table: its ends and any odd lines cell by cell, and the rest in bulk."""
 
 import io
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, BinaryIO
 
+from .._compute.machine import thread_count
 from .._core.errors import InputError, TooLargeError
 from .._core.text import decode, detect_encoding, lenient
 from .bulk import Block, BulkParser, whole_lines
@@ -14,9 +18,10 @@ from .sources import LARGEST, LARGEST_IRREGULAR, Source, within
 if TYPE_CHECKING:
     from .formats import Reading
 
-HEAD = 100_000  # bytes from which the layout is found
-CHUNK = 2_000_000
-_TAIL = 4000  # bytes that may hold a footer
+HEAD = 20_000  # bytes from which the layout is found
+CHUNK = 3_000_000
+_MOST_THREADS = 4
+_TAIL = 3000  # bytes that may hold a footer
 
 
 def _in_bytes(source: Source, encoding: str | None) -> tuple[BinaryIO, int]:
@@ -67,9 +72,9 @@ class _Pieces:
         self.rows += rows
         self.comments += comments
 
-    def add_chunk(self, raw: bytes, line: int, parser: BulkParser) -> int:
+    def add_pieces(self, pieces: Iterator[Block | bytes], line: int) -> int:
         """Returns the number of the next line."""
-        for piece in parser.pieces(raw):
+        for piece in pieces:
             if isinstance(piece, Block):
                 piece.line = line
                 self.blocks.append(piece)
@@ -96,6 +101,24 @@ def _head(file: BinaryIO, source: str, skipped: int) -> list[str]:
     return lines
 
 
+def _chunks(file: BinaryIO, size: int, chunk: int, tail: int) -> Iterator[bytes]:
+    while size - file.tell() > 2 * tail:
+        yield whole_lines(file, min(chunk, size - file.tell() - tail))
+
+
+def _parsed(chunks: Iterator[bytes], parser: BulkParser) -> Iterator[Block | bytes]:
+    """In order, with a few chunks under way at once: pandas' parser lets go of the GIL."""
+    threads = min(thread_count(None), _MOST_THREADS)
+    waiting: deque[Future[list[Block | bytes]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for raw in chunks:
+            waiting.append(pool.submit(list, parser.pieces(raw)))
+            if len(waiting) > threads:
+                yield from waiting.popleft().result()
+        while waiting:
+            yield from waiting.popleft().result()
+
+
 def text_table(source: Source, reading: "Reading") -> Table:
     within(source.size, LARGEST, source.name)
     file, size = _in_bytes(source, reading.encoding)
@@ -115,10 +138,9 @@ def text_table(source: Source, reading: "Reading") -> Table:
         mark = reading.decimal or evident_mark(shape) or usual_mark
         parser = BulkParser(shape, delimiter, mark, reading.missing)
         tail = max(_TAIL, 3 * len(lines[-1]))
-        chunk = max(CHUNK, min(3000 * shape.width, 30 * CHUNK))
-        while shape.numeric and size - file.tell() > 2 * tail:
-            raw = whole_lines(file, min(chunk, size - file.tell() - tail))
-            line = pieces.add_chunk(raw, line, parser)
+        chunk = max(CHUNK, min(3000 * shape.width, 20 * CHUNK))
+        if shape.numeric:
+            line = pieces.add_pieces(_parsed(_chunks(file, size, chunk, tail), parser), line)
     for raw in iter(lambda: whole_lines(file, CHUNK), b""):
         lines = _lines(raw, source.name)
         pieces.add_lines(lines, line)
