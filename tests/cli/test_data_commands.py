@@ -117,3 +117,13 @@ def test_estimate_takes_every_track_with_its_gaps(cli):
     expected = [ff.estimate(ff.Track(path[frames], frames), "noisy_fbm").H for path in paths]
     assert estimates(cli, f"{words} all")["estimate"].tolist() == pytest.approx(expected)
     assert estimates(cli, f"{words} 1")["estimate"].item() == pytest.approx(expected[1])
+
+
+def test_analyze_forecasts_from_the_latest_of_prices_listed_newest_first(cli):
+    prices = 100 + np.cumsum(0.5 + np.random.default_rng(1).normal(size=120))
+    days = pd.date_range("2021-03-01", periods=120).strftime("%m/%d/%Y")
+    pd.DataFrame({"Date": days, "Close": prices})[::-1].to_csv("in.csv", index=False)
+    status, _, messages = cli("analyze", "in.csv", "--horizon", "2", "-o", "a.json")
+    assert (status, messages.count("reversed")) == (0, 1)
+    forecast = json.loads(Path("a.json").read_text())["forecast"]
+    assert "2021-06-29" in json.dumps(forecast)
