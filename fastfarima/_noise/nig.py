@@ -83,6 +83,12 @@ class NIG(Law):
         )
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
+        if not 1e-100 < self.scale < 1e100:  # the kernel forms the square of the scale
+            standard = NIG(self.alpha * self.scale, self.beta * self.scale)
+            standard._fill(stream, start, 0.0, out)
+            out *= self.scale
+            out += self.loc + shift
+            return
         other_draws.normal_inverse_gaussian(
             stream, start, self._gamma, self.beta, self.scale, self.loc + shift, out
         )

@@ -61,7 +61,8 @@ def whittle(results: ff.Results) -> Finding:
     text = (
         f"Whittle's estimator on {results.replicates} paths of ARFIMA(1, d, 1), with stable noise "
         "of alpha = 1.8 and beta = 0.5. The black lines are the true values. In the first model "
-        "the AR and MA terms nearly cancel, so 1000 values hardly fix them."
+        "the AR and MA terms nearly cancel, so 1000 values hardly fix them. "
+        "At that length the lowest minimum is also sometimes a false one, with an AR root near 1."
     )
     return Finding(text, [figure], checks=checks)
 

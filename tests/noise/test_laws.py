@@ -264,3 +264,9 @@ def test_no_nearby_nig_law_is_likelier_than_the_fit(source):
 def test_bad_input_is_named(make, message):
     with pytest.raises(ff.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+def test_nig_draws_carry_any_unit(unit):
+    law = ff.NIG(2, 1, 1.5, 3)
+    np.testing.assert_allclose(law._rescaled(unit).sample(50, rng=1) / unit, law.sample(50, rng=1))
