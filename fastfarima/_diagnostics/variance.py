@@ -73,7 +73,7 @@ def _change_scores(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class ScaleChange(SeriesTest):
-    """The test of one scale throughout, by the cumulative sum of Mood's rank scores."""
+    """The test of one scale throughout, by the cumulative sum of Mood's (1954) rank scores."""
 
     name = "variance_change_point"
 
@@ -127,6 +127,10 @@ def variance_change_point(x: Any) -> ChangePoint:
     >>> x = np.repeat([1, 3], 200) * ff.Normal().sample(400, rng=1)
     >>> ff.variance_change_point(x).p_value < 0.001
     True
+
+    References
+    ----------
+    Mood (1954) for the scores, and Siegmund (1985) for the p-value's correction.
     """
     series = one_series("x", x, ScaleChange().shortest, "variance_change_point")
     before = np.arange(1, series.size)

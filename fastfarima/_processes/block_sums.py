@@ -2,7 +2,7 @@
 
 The few dozen innovations that weigh most in the whole remote past are drawn one by one, as a
 Poisson process. The others of each block are one normal draw, with their mean and variance. So a
-draw costs the same however many innovations it stands for (Asmussen and Rosinski 2001).
+draw costs the same however many innovations it stands for (Asmussen and Rosiński 2001).
 """
 
 import math
