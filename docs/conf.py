@@ -1,5 +1,7 @@
 """Sphinx settings. `make docs` builds the site."""
 
+import re
+
 import fastfarima
 
 project = "fastfarima"
@@ -26,3 +28,15 @@ autosummary_filename_map = {
     for name in fastfarima.__all__
     if not name.islower() and name.lower() in fastfarima.__all__
 }
+
+
+def _keep_bars(app, what, name, item, options, lines):
+    """A docstring's |x| is an absolute value, where reStructuredText would see a substitution."""
+    for index, line in enumerate(lines):
+        if line.startswith(">>>"):
+            return
+        lines[index] = re.sub(r"(`[^`]*`)|\|", lambda match: match[1] or r"\|", line)
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _keep_bars, priority=400)
