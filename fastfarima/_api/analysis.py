@@ -50,7 +50,9 @@ class Analysis(Evidence):
     forecast : Forecast
     backtest : Backtest
     tests : dict of Outcome
-        The nine behind `status`. `envelope` is one of them.
+        The nine behind `status`.
+    envelope : Envelope
+        One of them: the series' MSD against the model's.
     noise : NoiseChoice
         The laws that were tried on the residuals.
     recognition : Recognition or None

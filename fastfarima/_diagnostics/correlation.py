@@ -52,6 +52,10 @@ def acf(x: Any, max_lag: int | None = None) -> np.ndarray:
     --------
     >>> ff.acf([1.0, 2.0, 3.0, 4.0], 2).round(6)
     array([ 1.  ,  0.25, -0.3 ])
+
+    References
+    ----------
+    Brockwell and Davis (2002).
     """
     values = one_series("x", x, 2, "acf")
     default = min(values.size - 1, int(10 * np.log10(values.size)))
@@ -79,6 +83,10 @@ def pacf(x: Any, max_lag: int | None = None) -> np.ndarray:
     --------
     >>> ff.pacf([1.0, 2.0, 3.0, 4.0], 2).round(3)
     array([ 1.   ,  0.25 , -0.387])
+
+    References
+    ----------
+    Brockwell and Davis (2002).
     """
     correlations = acf(x, max_lag)
     partials, variances = np.empty((2, correlations.size))

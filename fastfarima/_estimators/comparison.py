@@ -79,6 +79,10 @@ def compare_estimators(
         method parameter
     0  whittle         d
     1     firt         H
+
+    References
+    ----------
+    `fastfarima list METHOD` names each method's source.
     """
     is_path = checks.choice("kind", kind, KINDS) == "path"
     level = checks.real("level", level, 0, 1)

@@ -78,6 +78,10 @@ def estimate(
     (3,)
     >>> ff.estimate(x[0], "whittle", window=1000, step=500).to_frame().index.tolist()
     [999, 1499, 1999]
+
+    References
+    ----------
+    `fastfarima list METHOD` names each method's source.
     """
     estimator = build_estimator(method, options)
     is_path = checks.choice("kind", kind, KINDS) == "path"

@@ -28,6 +28,10 @@ class Empirical(Law):
     --------
     >>> ff.Empirical([1, 2, 2, 5]).cdf(2)
     0.75
+
+    References
+    ----------
+    Davison and Hinkley (1997), on resampling.
     """
 
     name = "empirical"

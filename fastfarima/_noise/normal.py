@@ -30,6 +30,10 @@ class Normal(Law):
     --------
     >>> ff.Normal(loc=3, scale=2).cdf(3)
     0.5
+
+    References
+    ----------
+    Box and Muller (1958), for the draws.
     """
 
     name = "normal"

@@ -34,6 +34,10 @@ class RegimeSwitching(Process):
     --------
     >>> ff.RegimeSwitching(means=[0, 1], stay=[0.99, 0.99]).simulate(500, rng=1).shape
     (500,)
+
+    References
+    ----------
+    Hamilton (1989).
     """
 
     name = "regimes"

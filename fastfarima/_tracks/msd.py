@@ -33,6 +33,10 @@ def track_msd(track: Any, lags: Any) -> Any:
     --------
     >>> ff.track_msd([[0, 0], [3, 4], [6, 8]], [1, 2])
     array([ 25., 100.])
+
+    References
+    ----------
+    Burnecki (2012), Section 5.4.3.
     """
     positions = (track if isinstance(track, Track) else Track(track)).positions
     steps = checks.integers("lags", lags)

@@ -4,6 +4,7 @@ import re
 import pytest
 
 from fastfarima._cli.listing import _KINDS
+from fastfarima._processes.contamination.registry import CONTAMINATIONS
 from fastfarima._study.toml_text import built_in_studies
 
 EVERYTHING = [kind for _, registry in _KINDS.values() for kind in registry.values()]
@@ -17,6 +18,16 @@ def test_everything_is_listed_and_has_a_page_with_its_defaults(kind, cli):
     assert ">>>" not in page
     for field in dataclasses.fields(kind):
         assert re.search(rf"\n  {field.name}  ", page)
+
+
+@pytest.mark.parametrize("kind", EVERYTHING, ids=lambda kind: kind.name)
+def test_each_option_is_explained_and_the_source_is_named(kind, cli):
+    page = cli("list", kind.name)[1]
+    explanation = re.sub(r"\nDefaults\n(  .*\n)*", "", page)
+    for field in dataclasses.fields(kind):
+        assert re.search(rf"\b{field.name}\b", explanation)
+    if kind.name != "mean" and kind not in CONTAMINATIONS.values():
+        assert re.search(r"\b(19|20)\d\d[),]", page)
 
 
 def test_a_method_shows_its_options_bounds_and_reference(cli):

@@ -46,6 +46,10 @@ def periodogram(x: Any) -> tuple[np.ndarray, np.ndarray]:
     >>> angles, power = ff.periodogram(np.sin(2 * np.pi * np.arange(120) / 12))
     >>> round(float(2 * np.pi / angles[power.argmax()]), 6)
     12.0
+
+    References
+    ----------
+    Brockwell and Davis (2002).
     """
     values = one_series("x", x, 3, "periodogram")
     angles = fourier_angles(values.size)
