@@ -29,7 +29,11 @@ def residual_correlations() -> Finding:
         what = f"Do the residuals of order {order} pass Ljung and Box's test?"
         checks.append(usually(what, "yes" if passes else "no", (p_values > 0.05) == passes, why))
     figure = rival_figure([_fit(series[0], order) for order in umts.ORDERS])
-    return Finding("The residuals of one series, and their squares.", [figure], checks=checks)
+    text = (
+        "The residuals of one series, and their squares. The squares are slightly anticorrelated, "
+        "since a large value raises the moving variance by which its neighbours are divided."
+    )
+    return Finding(text, [figure], checks=checks)
 
 
 def ljung_box() -> Finding:
