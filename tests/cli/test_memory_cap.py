@@ -31,7 +31,7 @@ FITTING = [
     "analyze small.csv -o small.html",
     "track video.tif",
     "save-paths small.toml -o paths.h5",
-    "reproduce --list",
+    "reproduce gora-weights",
     "slurm small.toml o.h5 3 --dry-run",
 ]
 TOO_LARGE = [

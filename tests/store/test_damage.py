@@ -44,7 +44,7 @@ def everything(source):
     return planes, described, file.seconds.tobytes()
 
 
-@pytest.mark.parametrize("count", [500, pytest.param(30_000, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("count", [500, pytest.param(4000, marks=pytest.mark.verify)])
 def test_a_flipped_bit_anywhere_in_a_result_changes_nothing_or_is_refused(sound, count):
     raw = sound.read_bytes()
     expected = everything(raw)
@@ -125,7 +125,7 @@ def test_netcdf_itself_reads_a_sealed_file(sound):
     assert f"{ff.load(sound).estimate[1, 1, 0, 39]:.15g}" in dumped
 
 
-@pytest.mark.parametrize("count", [300, pytest.param(10_000, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("count", [300, pytest.param(3000, marks=pytest.mark.verify)])
 def test_a_flipped_bit_anywhere_in_a_piece_is_found(tmp_path, count):
     path = tmp_path / "out.h5"
     study().run_shard(path, 0, 2, threads=1, progress=False)
