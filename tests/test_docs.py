@@ -21,10 +21,12 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 @every_page
-@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")
+@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning", "ignore:.*so it is reversed")
 def test_the_examples_run(page, cli):
-    text, names = page.read_text("utf-8"), {}
-    if data := os.environ.get("FASTFARIMA_TEST_DATA"):
+    text = page.read_text("utf-8")
+    names = {}
+    data = os.environ.get("FASTFARIMA_TEST_DATA")
+    if data:
         for file in Path(data).glob("*.csv"):
             Path(file.name).symlink_to(file)
     for mark, value, language, code in BLOCK.findall(text):

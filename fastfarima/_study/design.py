@@ -34,7 +34,9 @@ from .user_process import UserProcess
 _DEFAULTS = {"name": "study", "description": "", "seed": 0, "replicates": 1000}
 _MOST_METHODS = 1000
 _KEPT_OF_A_MESSAGE = 600  # characters at each end
-_ESTIMATOR_ARRAYS = 24  # the most arrays of a block's size that one estimator holds
+# The most that one estimator holds: arrays of a block's size, and tables of one series' length.
+_BLOCK_ARRAYS = 8
+_SERIES_ARRAYS = 16
 
 
 @contextlib.contextmanager
@@ -68,7 +70,8 @@ class Design:
         self._check_scenarios()
         self.notes += notes.on_contamination(self.scenarios, self.methods)
         longest = self.lengths[-1]
-        self.thread_bytes += 8 * longest * study_rows(longest) * (2 + _ESTIMATOR_ARRAYS)
+        arrays = study_rows(longest) * (2 + _BLOCK_ARRAYS) + _SERIES_ARRAYS
+        self.thread_bytes += 8 * longest * arrays
 
     @contextlib.contextmanager
     def _at(self, place: str) -> Iterator[None]:
