@@ -2,6 +2,8 @@
 
 import re
 
+from pygments.lexers.special import TextLexer
+
 import fastfarima
 
 project = "fastfarima"
@@ -10,6 +12,8 @@ release = fastfarima.__version__
 html_title = project
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 templates_path = ["templates"]
@@ -39,4 +43,5 @@ def _keep_bars(app, what, name, item, options, lines):
 
 
 def setup(app):
+    app.add_lexer("csv", TextLexer)
     app.connect("autodoc-process-docstring", _keep_bars, priority=400)
