@@ -22,13 +22,11 @@ from .._noise.registry import build_law
 from .._noise.stable import Stable
 from . import arfima_theory as theory
 from . import polynomials
+from .arfima_samplers import centred_sampler, level_from_zeros
 from .base import Process, Sampler, Traits
-from .circulant import Circulant
 from .lags import at_lags, whole_lags
-from .moving_average import MovingAverage, WhiteNoise, near_past
-from .remote_past import FarFilter
 from .traits import is_gaussian, stable_shape
-from .variations import Recursion, Shifted
+from .variations import Shifted
 
 
 @public
@@ -258,7 +256,8 @@ class ARFIMA(Process):
         >>> (2 * np.pi * ff.ARFIMA(ar=[0.5]).spectral_density([0, np.pi])).round(4)
         array([4.    , 0.4444])
         """
-        angles, (ar, ma) = numeric("frequencies", frequencies), self._polynomials
+        angles = numeric("frequencies", frequencies)
+        ar, ma = self._polynomials
         variance = self.noise.variance if math.isfinite(self.noise.variance) else 1.0
         with np.errstate(divide="ignore"):
             gain = polynomials.squared_gain(ma, angles) / polynomials.squared_gain(ar, angles)
@@ -288,7 +287,8 @@ class ARFIMA(Process):
             raise InputError(
                 f"the codifference needs stable or normal noise, not {self.noise.name}"
             )
-        if (alpha := self.noise.tail_index) == 2:
+        alpha = self.noise.tail_index
+        if alpha == 2:
             return self.autocovariance(lags)
         self._require_stationary("has no codifference")
         at_lag = functools.partial(theory.codifference, self.d, *self._polynomials, alpha)
@@ -335,7 +335,8 @@ class ARFIMA(Process):
 
     def _instability(self) -> str | None:
         alpha = self.noise.tail_index
-        if self.d >= (bound := 1 - 1 / alpha) - 1e-12 and not self._is_arma:
+        bound = 1 - 1 / alpha
+        if self.d >= bound - 1e-12 and not self._is_arma:
             return f"d = {self.d:g} is not below 1 - 1/alpha = {bound:.4g} (alpha = {alpha:g})"
         if not self._has_stable_ar:
             return (
@@ -345,7 +346,8 @@ class ARFIMA(Process):
         return None
 
     def _require_stationary(self, consequence: str) -> None:
-        if reason := self._instability():
+        reason = self._instability()
+        if reason:
             raise InputError(f"the model is not stationary: {reason}, so it {consequence}")
 
     def _split_growth(self) -> tuple["ARFIMA", np.ndarray]:
@@ -357,9 +359,8 @@ class ARFIMA(Process):
         feedback = polynomials.fractional_weights(-sums, sums + 1)
         if self._has_stable_ar:
             return ARFIMA(self.d - sums, self.ar, self.ma, self.noise), feedback
-        return ARFIMA(self.d - sums, (), self.ma, self.noise), np.convolve(
-            feedback, self._polynomials[0]
-        )
+        feedback = np.convolve(feedback, self._polynomials[0])
+        return ARFIMA(self.d - sums, (), self.ma, self.noise), feedback
 
     def _level(self, terms: int | None) -> float:
         """What the noise's mean adds to a series that has a past."""
@@ -373,10 +374,6 @@ class ARFIMA(Process):
         ar, ma = self._polynomials
         return 0.0 if self.d < 0 else self.noise._centre * float(ma.sum() / ar.sum())
 
-    def _level_from_zeros(self, n: int, terms: int | None) -> np.ndarray:
-        weights = self.ma_weights(min(n, terms or n))
-        return self.noise._centre * np.pad(weights.cumsum(), (0, n - weights.size), "edge")
-
     def _sampler(
         self,
         n: int,
@@ -386,44 +383,10 @@ class ARFIMA(Process):
         center: bool = True,
     ) -> Sampler:
         terms = None if truncation is None else checks.integer("truncation", truncation)
-        sampler = self._centred_sampler(n, terms, presample, exact)
+        sampler = centred_sampler(self, n, terms, presample, exact)
         if checks.flag("center", center) or self.noise._centre == 0:
             return sampler
         if not presample:
-            return Shifted(sampler, lambda: self._level_from_zeros(n, terms))
+            return Shifted(sampler, lambda: level_from_zeros(self, n, terms))
         level = self._level(terms)
         return Shifted(sampler, lambda: level)
-
-    def _centred_sampler(self, n: int, terms: int | None, presample: bool, exact: bool) -> Sampler:
-        if checks.flag("presample", presample):
-            self._require_stationary("can only be simulated from zeros, with `presample=False`")
-        if checks.flag("exact", exact):
-            return self._exact_sampler(n, whole_past=presample and terms is None)
-        if terms == 1 or self._traits.is_a("fgn"):
-            return WhiteNoise(self.noise, n)
-        if terms is not None:
-            past, terms = (terms - 1, terms) if presample else (0, min(terms, n))
-            return MovingAverage(
-                self.noise, n, past, terms, functools.partial(self.ma_weights, terms)
-            )
-        if not presample:
-            bounded, feedback = self._split_growth()
-            sampler = MovingAverage(self.noise, n, 0, n, lambda: bounded.ma_weights(n))
-            return sampler if feedback.size == 1 else Recursion(sampler, feedback)
-        # Very heavy tails reach through smaller weights, so the AR part must decay further.
-        settled = theory.settling_lags(*self._polynomials) * max(1, 1 / self.noise.tail_index)
-        past = near_past(self.noise, n, settled + 12 * max(0, -self.d))
-        total = functools.partial(theory.cumulative_weights, self.d, *self._polynomials)
-        far = None if self._is_arma else lambda: FarFilter(total, self.d)
-        return MovingAverage(self.noise, n, past, n + past, lambda: self.ma_weights(n + past), far)
-
-    def _exact_sampler(self, n: int, whole_past: bool) -> Sampler:
-        if not whole_past:
-            raise InputError(
-                "exact simulation has the whole past, so leave out truncation and presample"
-            )
-        if not is_gaussian(self.noise):
-            raise InputError(f"exact simulation needs normal noise, not {self.noise!r}")
-        return Circulant(
-            lambda count, _: self._unit_autocovariance(count), math.sqrt(self.noise.variance), n
-        )
