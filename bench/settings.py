@@ -29,7 +29,8 @@ def firt_scales(n: int) -> list[int]:
 
 def dfa_blocks(n: int) -> list[int]:
     """antropy's, which cannot be changed."""
-    return sorted({int(size) for k in range(99) if (size := 4 * 1.2**k) <= 0.1 * n})
+    sizes = (4 * 1.2**k for k in range(99))
+    return sorted({int(size) for size in sizes if size <= 0.1 * n})
 
 
 def frequencies(n: int, power: float) -> int:

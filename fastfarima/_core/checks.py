@@ -34,7 +34,8 @@ def real(
 
 
 def positive(name: str, value: Any) -> float:
-    if (number := real(name, value)) <= 0:
+    number = real(name, value)
+    if number <= 0:
         raise InputError(f"{name} must be positive, not {number!r}")
     return number
 
@@ -70,7 +71,8 @@ def reals(name: str, values: Any) -> tuple[float, ...]:
 
 
 def integers(name: str, values: Any, low: int = 1) -> tuple[int, ...]:
-    if not (items := listed(values)):
+    items = listed(values)
+    if not items:
         raise InputError(f"{name} is empty; give at least one value")
     return tuple(integer(f"each value of {name}", value, low, 2**62) for value in items)
 

@@ -22,7 +22,8 @@ def detect_encoding(raw: bytes) -> str:
         if raw.startswith(mark):
             return encoding
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if (sample := raw[offset:400:2]) and sample.count(0) > 0.7 * len(sample):
+        sample = raw[offset:400:2]
+        if sample and sample.count(0) > 0.7 * len(sample):
             return encoding
     return "utf-8"
 

@@ -96,7 +96,9 @@ class FGN(Process):
 
         turns, s = numeric("frequencies", frequencies) / math.tau % 1, 2 * self.H + 1
         level = self.scale**2 * math.sin(math.pi * self.H) * math.gamma(s) / math.pi
-        at_zero = self.scale**2 / math.tau if self.H == 0.5 else math.inf if self.H > 0.5 else 0.0
+        at_zero = math.inf if self.H > 0.5 else 0.0
+        if self.H == 0.5:
+            at_zero = self.scale**2 / math.tau
         with np.errstate(invalid="ignore"):
             aliased = (zeta(s, turns) + zeta(s, 1 - turns)) / math.tau**s
             density = 2 * level * np.sin(np.pi * turns) ** 2 * aliased

@@ -52,7 +52,9 @@ def to_partials(ar: Sequence[float] | np.ndarray) -> np.ndarray:
 def decay_time(polynomial: np.ndarray) -> float:
     """The lags over which the power series of 1/polynomial shrinks by a factor of e."""
     rate = max(abs(np.roots(polynomial)), default=0.0)
-    return 0.0 if rate == 0 else math.inf if rate >= 1 else -1 / math.log(rate)
+    if rate == 0:
+        return 0.0
+    return math.inf if rate >= 1 else -1 / math.log(rate)
 
 
 def rational_filter(numerator: np.ndarray, denominator: np.ndarray, x: np.ndarray) -> np.ndarray:

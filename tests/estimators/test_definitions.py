@@ -188,7 +188,8 @@ def test_real_series_match_r(real_series):
                     (r[key]["d"], r[key]["sd.as"]), abs=1e-8
                 ), name
             for method, key, shift in (("whittle", "fARIMA_p0q0", 0.5), ("whittle_fgn", "fGn", 0)):
-                if not (entry := r["longmemo_whittle"][key])["H_at_boundary"]:
+                entry = r["longmemo_whittle"][key]
+                if not entry["H_at_boundary"]:
                     assert estimated(x, method) + shift == pytest.approx(
                         np.ravel(entry["estimate"])[0], abs=1e-4
                     ), name

@@ -114,7 +114,8 @@ def test_what_is_ambiguous_or_wrong_is_named(text, message):
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
-    with open(path := tmp_path / "huge.csv", "wb") as file:
+    path = tmp_path / "huge.csv"
+    with open(path, "wb") as file:
         file.truncate(sources.LARGEST + 1)
     with pytest.raises(ff.TooLargeError, match="limit of 2 GB"):
         ff.read_series(path)

@@ -47,7 +47,8 @@ def test_noise_alone_is_no_particle(filmed):
 
 
 def test_a_file_that_is_no_video_is_named(tmp_path):
-    (path := tmp_path / "a.tif").write_text("not an image")
+    path = tmp_path / "a.tif"
+    path.write_text("not an image")
     with pytest.raises(ff.InputError, match="cannot be read as a TIFF stack"):
         ff.track_video(path)
 

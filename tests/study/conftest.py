@@ -39,7 +39,8 @@ def dawdle(x):
 
 @pytest.fixture(scope="session")
 def mixed_file(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("mixed") / "mixed.toml").write_text(MIXED)
+    path = tmp_path_factory.mktemp("mixed") / "mixed.toml"
+    path.write_text(MIXED)
     return path
 
 

@@ -27,7 +27,8 @@ def test_only_a_list_of_lists_is_an_axis_of_ar():
 
 
 def test_a_study_survives_its_own_file(mixed, tmp_path):
-    (path := tmp_path / "copy.toml").write_text(mixed.to_toml())
+    path = tmp_path / "copy.toml"
+    path.write_text(mixed.to_toml())
     copy = ff.Study.from_toml(path)
     assert copy.to_toml() == mixed.to_toml()
     assert np.array_equal(copy.trajectory(1, 5), mixed.trajectory(1, 5))
@@ -42,7 +43,8 @@ def test_a_trajectory_depends_on_its_scenario_not_on_its_neighbours():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_study_file_saved_on_windows_is_the_same_study(mixed, mixed_file, tmp_path, encoding):
-    (path := tmp_path / "s.toml").write_text(mixed_file.read_text(), encoding, newline="\r\n")
+    path = tmp_path / "s.toml"
+    path.write_text(mixed_file.read_text(), encoding, newline="\r\n")
     assert ff.Study.from_toml(path).to_toml() == mixed.to_toml()
 
 

@@ -73,7 +73,8 @@ def test_shards_cover_every_replicate_once_and_evenly(replicates, count, scenari
 
 
 def test_a_partial_result_is_marked_and_can_be_completed(mixed, mixed_bits, tmp_path, capsys):
-    mixed.run_shard(path := tmp_path / "out.h5", 1, 3, **QUIET)
+    path = tmp_path / "out.h5"
+    mixed.run_shard(path, 1, 3, **QUIET)
     partial = ff.merge(path, partial=True)
     assert partial.partial
     assert "PARTIAL" in partial.table()
@@ -85,7 +86,8 @@ def test_a_partial_result_is_marked_and_can_be_completed(mixed, mixed_bits, tmp_
 
 
 def test_more_replicates_compute_only_the_new_ones(mixed, mixed_bits, tmp_path, capsys):
-    mixed.replace(replicates=300).run(path := tmp_path / "out.h5", **QUIET)
+    path = tmp_path / "out.h5"
+    mixed.replace(replicates=300).run(path, **QUIET)
     mixed.run(path)
     assert paths_computed(capsys) == 3 * 33
     written = path.read_bytes()
@@ -119,7 +121,8 @@ def test_another_study_is_refused_and_left_alone(
 
 
 def test_a_file_that_is_no_result_is_not_overwritten(mixed, tmp_path):
-    (path := tmp_path / "notes.h5").write_text("precious")
+    path = tmp_path / "notes.h5"
+    path.write_text("precious")
     with pytest.raises(ff.InputError, match="not a fastfarima result"):
         mixed.run(path, **QUIET)
     assert path.read_text() == "precious"
@@ -135,8 +138,9 @@ def test_a_file_that_is_no_result_is_not_overwritten(mixed, tmp_path):
     ],
 )
 def test_a_damaged_piece_is_computed_again(mixed, mixed_bits, tmp_path, damage, capsys):
+    path = tmp_path / "out.h5"
     for index in (0, 1):
-        mixed.run_shard(path := tmp_path / "out.h5", index, 2, **QUIET)
+        mixed.run_shard(path, index, 2, **QUIET)
     piece = work_pieces(path)[0]
     piece.write_bytes(damage(piece.read_bytes()))
     assert ff.status(path).damaged == [piece]
@@ -178,7 +182,8 @@ def test_a_dry_run_foretells_the_size_of_the_file(mixed, tmp_path):
 
 
 def test_merges_that_remove_each_others_drafts_do_so_only_once(mixed, mixed_bits, tmp_path):
-    mixed.run_shard(path := tmp_path / "out.h5", 0, 1, **QUIET)
+    path = tmp_path / "out.h5"
+    mixed.run_shard(path, 0, 1, **QUIET)
     rival = tmp_path / "out.h5.parts" / f"{mixed._design.layout.digest}-merge.rival.tmp"
     seen = []
 
