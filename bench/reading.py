@@ -77,7 +77,8 @@ def _batch_row(title: str, method: str, given: object, array: np.ndarray, **opti
     bare = _best(
         lambda: ff.estimate(array, method, threads=1, kind="path" if options else "increments")
     )
-    return f"| {title} | {method} | {labelled:.3f} s | {bare:.3f} s | {labelled / bare:.2f} | 1 |"
+    cells = title, method, f"{labelled:.3f} s", f"{bare:.3f} s", f"{labelled / bare:.2f}", "about 1"
+    return f"| {' | '.join(cells)} |"
 
 
 def section() -> str:

@@ -200,8 +200,6 @@ def listed_tracks(x: Any) -> list[Any]:
 
 def _without_gaps(tracks: list[Any]) -> list[Any]:
     """Each track's longest stretch."""
-    if not np.isnan(np.concatenate([track.positions.ravel() for track in tracks])).any():
-        return tracks
     stretches = [max(track.split(), key=len, default=track) for track in tracks]
     cut = [new for new, old in zip(stretches, tracks, strict=True) if len(new) < len(old)]
     if cut:
@@ -216,7 +214,13 @@ def _without_gaps(tracks: list[Any]) -> list[Any]:
 def _of_tracks(x: Any, axis: Any) -> Collection:
     """A path for each coordinate of each track, or for the one that `axis` names."""
     given = listed_tracks(x)
-    tracks = _without_gaps(given)
+    whole = _of_paths(given, given, isinstance(x, list | tuple), axis)
+    if not any(np.isnan(rows.sum()) for _, rows in whole.blocks):
+        return whole
+    return _of_paths(_without_gaps(given), given, isinstance(x, list | tuple), axis)
+
+
+def _of_paths(tracks: list[Any], given: list[Any], is_list: bool, axis: Any) -> Collection:
     widths = {track.positions.shape[1] for track in tracks}
     names = COORDINATES[: min(widths)]
     if axis is None and len(widths) > 1:
@@ -224,7 +228,7 @@ def _of_tracks(x: Any, axis: Any) -> Collection:
     chosen = list(names) if axis is None else [checks.choice("axis", axis, names)]
     columns = [names.index(name) for name in chosen]
     series = [track.positions[:, column] for track in tracks for column in columns]
-    labels = [track_labels(given)] if isinstance(x, list | tuple) else []
+    labels = [track_labels(given)] if is_list else []
     if axis is None:
         labels.append(index_of(chosen, "coordinate"))
     shape = tuple(map(len, labels))

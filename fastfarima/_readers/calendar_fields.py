@@ -80,8 +80,9 @@ def _unnamed_fields(table: Table, columns: list[Column]) -> dict[str, Column]:
         if field != "year" and not np.ptp(values):
             break
         found[field] = column
-    is_year = found and np.mean(np.diff(table.values(found["year"])[:100_000]) == 0) > 0.5
-    return found if is_year and len(found) > 1 else {}
+    if len(found) < 2:
+        return {}
+    return found if np.mean(np.diff(table.values(found["year"])[:100_000]) == 0) > 0.5 else {}
 
 
 def calendar_fields(table: Table, columns: list[Column]) -> dict[str, Column]:

@@ -124,6 +124,8 @@ def split_rows(
             cells = bare.split() if delimiter == " " else bare.split(delimiter)
             comments.append((first + index, cells))
             lines[index] = ""
+        elif line.isspace():
+            lines[index] = ""
         elif "#" in line:
             lines[index] = _TRAILING_COMMENT.sub("", line)
     commented = {number for number, _ in comments}

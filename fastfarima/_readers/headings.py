@@ -97,6 +97,8 @@ def count_headings(rows: list[Row], shape: Shape, source: str, has_names: bool) 
         if shape.is_heading(cells) or _is_field_widths(cells):
             has_names = has_names or len(cells) == shape.width and bool(cells[-1].strip())
             continue
+        if shape.dated and all(map(numbers.is_missing, cells)):  # units, of which there are none
+            continue
         below = [row for _, row in rows[position + 1 : position + 101] if len(row) == shape.width]
         if _is_extent(cells, below, shape, rows[-1][0] - number):
             warn(f"{source}, line {number} gives the table's extent, and is left out", DataWarning)
@@ -143,8 +145,8 @@ def _resembles_data(cells: list[str], shape: Shape, is_below_names: bool) -> boo
     own = shape.values_in(cells)
     if shape.width > 1 and starts_with_digit(cells) and cells[0].strip() not in own:
         return True
-    if shape.dated:  # a row of data would have a date
-        return any(re.search(r"\d{2}\D+\d|\d{4}", cells[k]) for k in shape.dated) and is_below_names
+    if shape.dated:
+        return shape.has_date(cells)
     if is_below_names:
         is_units = shape.width > 1 and _UNITS_LABEL.fullmatch(cells[0]) or own[0][:1] in "(["
         is_units = is_units and any(own) or sum(map(shape.is_text, own)) > 2
@@ -168,5 +170,5 @@ def warn_if_like_data(headings: list[Row], shape: Shape, source: str) -> None:
                 "remove the words from its numbers, or name them in `missing=`",
                 DataWarning,
             )
-        if is_below_names or any(shape.values_in(cells)):
+        if is_below_names or re.search(r"\w", "".join(shape.values_in(cells))):
             names_line = number

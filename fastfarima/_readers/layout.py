@@ -40,7 +40,8 @@ def _is_footer(cells: list[str], shape: Shape) -> bool:
     filled = [cell for cell in cells if cell.strip()]
     words = re.findall(r"[^\W\d]{2,}", " ".join(cells))
     if shape.width == 1:
-        return shape.is_heading(cells) and len(" ".join(cells).split()) > 1
+        is_one_word = re.fullmatch(r"\s*\S*\w\S*\s*", " ".join(cells))  # perhaps a spoilt value
+        return shape.is_heading(cells) and not is_one_word
     if _SUMMARY.fullmatch(cells[0]):
         return True
     if len(filled) == 1 and (len(words) > 1 or re.fullmatch(r"\s*-9{2,}[.09]*\s*", cells[0])):
@@ -76,6 +77,8 @@ def _no_numbers(rows: list[Row], source: str) -> InputError:
     names = rows[0][1] if rows else []
     pairs = zip(names, itertools.chain(columns, itertools.repeat(())), strict=False)
     empty = [repr(name.strip()) for name, cells in pairs if all(map(numbers.is_missing, cells))]
+    if len(rows) == 1 and not starts_with_digit(names):
+        return InputError(f"{source} holds no column of numbers, only a header")
     if below and empty:
         return InputError(f"{source} holds no column of numbers; {listing(empty)} is empty")
     if below and all(

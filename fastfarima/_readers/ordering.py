@@ -1,5 +1,6 @@
 """Putting a table's rows in the order of their times, and finding the holes."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,7 @@ class Rows:
         filled[self.slots] = values[self.taken]
         return filled
 
+    @functools.cached_property
     def every_time(self) -> pd.Index | None:
         if self.times is None or self.spacing is None:
             return self.times

@@ -1,27 +1,21 @@
 """Reading one series, or each of a table's."""
 
-import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._core import checks
-from .._core.errors import DataWarning, InputError, warn
-from .._core.numbered_dates import dates_of_fields
+from .._core.errors import InputError
 from .._core.public import public
-from .._core.times import are_years
 from .choice import lone_row, named_columns, only_column, value_columns, wants_each
 from .columns import Column, Table
+from .extraction import Request
 from .formats import Reading, read_table
-from .gaps import GAPS, close_gaps, note_fillers
-from .groups import check_one_series, is_each, selections
-from .ordering import DUPLICATES, Rows, in_time_order
+from .gaps import GAPS
+from .groups import check_one_series, is_each
+from .ordering import DUPLICATES
 from .timeline import Timeline, find_timeline
 from .track_columns import has_several_tracks
-
-_MOST_NOTES = 5  # among many series
 
 
 @public
@@ -96,7 +90,7 @@ def read_series(
     >>> each["BB"].to_dict()
     {Timestamp('2021-03-01 00:00:00'): 7.0}
     """
-    request = _Request(
+    request = Request(
         checks.choice("gaps", gaps, GAPS),
         checks.choice("duplicates", duplicates, DUPLICATES),
         checks.flag("index", index),
@@ -104,7 +98,19 @@ def read_series(
     dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
     reading = Reading(missing, delimiter, decimal, encoding, header, sheet, axis, where)
     table = read_table(source, reading)
-    labels = {table.find(key): value for key, value in reading.where.items()}
+    with np.errstate(over="ignore", invalid="ignore"):  # a guess about huge numbers just fails
+        return _from_table(table, column, reading.where, time, dayfirst, request)
+
+
+def _from_table(
+    table: Table,
+    column: Any,
+    where: dict[Any, Any],
+    time: Any,
+    dayfirst: bool | None,
+    request: Request,
+) -> Any:
+    labels = {table.find(key): value for key, value in where.items()}
     each_column = wants_each(table, column)
     chosen = [] if each_column or column is None else named_columns(table, column)
     if column is None:
@@ -150,133 +156,3 @@ def _ask_for_a_group_first(
         return
     if not has_several_tracks(table):
         check_one_series(table, candidates, slice(None), timeline.times)
-
-
-def _times_within_rows(times: pd.Index | None, count: int) -> pd.Index | None:
-    """Of values that are read row by row: the months, quarters or halves of each year."""
-    if times is None or count == 1:
-        return times
-    if 12 % count or times.dtype.kind not in "iuf" or not are_years(times.to_numpy()):
-        return None
-    months = np.tile(np.arange(1, 13, 12 // count), len(times))
-    return dates_of_fields({"year": times.to_numpy().repeat(count), "month": months})
-
-
-@dataclasses.dataclass
-class _Request:
-    gaps: str
-    duplicates: str
-    index: bool
-    notes: list[str] = dataclasses.field(default_factory=list)
-
-    def series_of(
-        self,
-        table: Table,
-        timeline: Timeline,
-        wanted: list[list[Column]],
-        labels: dict[Column, Any],
-        each_column: bool,
-        each_group: bool,
-    ) -> dict[Any, Any]:
-        """By group and column, as far as each is wanted."""
-        used = {one for columns in wanted for one in columns} | {*timeline.columns, *labels}
-        found: dict[Any, Any] = {}
-        sizes = {columns[0].size for columns in wanted}
-        try:
-            for group, selection in selections(table, labels):
-                name = ", ".join([table.source, *map(str, group)])
-                own = {
-                    size: self._rows(table, timeline, used, selection, size, name) for size in sizes
-                }
-                times = functools.cache(lambda size, own=own: own[size].every_time())
-                for columns in wanted:
-                    key = (*group, *[table.key(columns[0])] * each_column)
-                    title = f"{name}, {table.title(columns[0])}" if each_column else name
-                    rows = own[columns[0].size]
-                    series = self._series(table, columns, rows, title, times, bool(key))
-                    if series is not None:
-                        found[_unused(key[0] if len(key) == 1 else key, found)] = series
-        finally:
-            self._say_notes(wanted, table.source)
-        if not found:
-            raise InputError(f"{table.source}: every value is missing")
-        return found
-
-    def _rows(
-        self,
-        table: Table,
-        timeline: Timeline,
-        used: set[Column],
-        selection: Any,
-        size: int,
-        name: str,
-    ) -> Rows:
-        if not isinstance(selection, slice) and selection.max() >= size:
-            raise InputError(
-                f"{table.source}: the columns in where and the values differ in length"
-            )
-        times = timeline.times
-        if times is not None and len(times) != size:
-            timeline = Timeline()
-        times = None if timeline.times is None else timeline.times[selection]
-        if self.duplicates == "error":
-            others = [one for one in table.columns if one not in used and one.size == size]
-            check_one_series(table, others, selection, times)
-        return in_time_order(table, timeline, Rows(selection, size, times), name, self.duplicates)
-
-    def _series(
-        self,
-        table: Table,
-        columns: list[Column],
-        rows: Rows,
-        name: str,
-        times: Any,
-        is_of_many: bool,
-    ) -> Any:
-        for one in columns:
-            if one.refusal:
-                raise one.refusal
-        if len({one.size for one in columns}) > 1:
-            raise InputError(
-                f"{name}: the columns differ in length, so they cannot be read row by row"
-            )
-        given = [table.values(one) for one in columns]
-        values = rows.pick(given[0] if len(given) == 1 else np.transpose(given)).ravel()
-        if is_of_many and np.isnan(values[0]) and np.isnan(values).all():
-            self.notes.append(f"{name} is empty, and is left out")
-            return None
-        note_fillers(values, name, self.notes.append)
-
-        def place(position: int) -> str:
-            return rows.place(table, position // len(columns))
-
-        closed, kept = close_gaps(values, self.gaps, name, place, self.notes.append)
-        if not self.index:
-            return closed
-        labels = _times_within_rows(times(rows.size), len(columns))
-        title = columns[0].name or None if len(columns) == 1 else None
-        return pd.Series(closed, None if labels is None else labels[kept], name=title, copy=False)
-
-    def _say_notes(self, wanted: list[list[Column]], source: str) -> None:
-        if any(one.unit in ("%", "‰") for columns in wanted for one in columns):
-            warn(
-                f"{source} is in percent or per mille, and stays so: 2% is 2, not 0.02", DataWarning
-            )
-        for note in self.notes[:_MOST_NOTES]:
-            warn(note, DataWarning)
-        if len(self.notes) > _MOST_NOTES:
-            more = len(self.notes) - _MOST_NOTES
-            warn(
-                f"{source}: {more:,} more such warnings, of other series, are not shown",
-                DataWarning,
-            )
-
-
-def _unused(key: Any, found: dict[Any, Any]) -> Any:
-    """Two columns may share a name."""
-    unique = key
-    count = 0
-    while unique in found:
-        count += 1
-        unique = f"{key}.{count}"
-    return unique

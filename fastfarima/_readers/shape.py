@@ -11,6 +11,10 @@ _SAMPLED_ROWS, _SAMPLED_CELLS = 300, 30_000
 _DATE = re.compile(r"\d\D+\d|\d{4}")
 
 
+def _form(cell: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell.strip()))
+
+
 class Shape:
     """The usual width of a row, and the columns that hold numbers."""
 
@@ -42,15 +46,18 @@ class Shape:
         """The cells that stand where numbers belong."""
         return [cells[k].strip() for k in self.numeric if k < len(cells)]
 
+    def has_date(self, cells: list[str]) -> bool:
+        """Spelt as the table's are."""
+        own = [k for k in self.dated if k < len(cells)]
+        return any(_form(cells[k]) == _form(self.sample[len(self.sample) // 2][k]) for k in own)
+
     def is_heading(self, cells: list[str]) -> bool:
         """A title, names or units: words where the numbers belong, or too few cells to hold any."""
         own = self.values_in(cells)
         words = [cell for cell in own if self.is_text(cell) and not numbers.is_nearly_number(cell)]
         if not words:
-            is_dated = any(k < len(cells) and _DATE.search(cells[k]) for k in self.dated)
-            is_dated = is_dated and len(cells) == self.width and len(cells[0]) < 25
             is_labelled = starts_with_digit(cells) or numbers.is_missing(cells[0])
-            return not (any(own) or is_dated or is_labelled)
+            return not (any(own) or is_labelled or self.has_date(cells))
         if len(cells) != self.width or self.is_text(own[0]):
             return True
         return len(words) >= sum(map(numbers.is_number, own))

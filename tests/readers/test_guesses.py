@@ -62,6 +62,8 @@ def test_signs_and_units_as_accounts_write_them(positive, negative, sep):
         (lines("date\tv\tv_cd\n20d\t14n\t10s", DAYS.date, VALUES, "A" * 60, sep="\t"), None, ""),
         (lines("date,v\n,(m)", DAYS.date, VALUES), "v", ""),
         ("lat,lon,height\n52.5,13.4,38\n\n" + CLEAN, None, "preamble"),
+        ("Exported 2022-09-05,\nSource: a gauge,\n" + CLEAN, "v", ""),
+        (lines("date,v\n-,-", DAYS.date, VALUES), "v", ""),
         ("station,4\nlatitude,52.5\n" + CLEAN, "v", "preamble"),
         (CLEAN + "\nYearly\ndate,v\n2001,7.5\n2002,9.5\n", None, "header=64"),
         (CLEAN + "\ndate,v\n2001,7.5\n2002,9.5\n", None, "more than one table"),
