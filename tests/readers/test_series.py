@@ -48,6 +48,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(text):
     assert read(text) == VALUES
 
 
+@pytest.mark.filterwarnings("ignore:.*if that stands for a gap")
 @given(
     st.lists(st.floats(-1e300, 1e300), min_size=3, max_size=20),
     st.sampled_from([(",", "."), (";", ","), ("\t", ".")]),
