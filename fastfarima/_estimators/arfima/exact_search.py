@@ -13,7 +13,7 @@ from .sample import Sample
 from .space import Bounds, Order, default_bounds, model_of, point_of, search_box, values_at
 from .whittle_search import periodogram_of, search_for
 
-_WORTH_A_CLIMB = 6.0  # of log-likelihood, between a start and the best maximum so far
+_WORTH_A_CLIMB = 6.0  # of log-likelihood, between a start and the best one
 _SAME_MAXIMUM = 0.02
 _PROHIBITIVE = 1e3  # a cost that the search turns back from, as it cannot from infinity
 _STEP = 4e-6
@@ -94,7 +94,8 @@ class _Surface:
         points: list[np.ndarray] = []
         costs: list[float] = []
         for k in np.argsort(heights):
-            if costs and heights[k] > min(costs) + _WORTH_A_CLIMB / self._n:
+            # Not from the best maximum: where Whittle is biased, every start lies far below it.
+            if heights[k] > heights.min() + _WORTH_A_CLIMB / self._n:
                 break
             point, cost = self._descend(starts[k], points, costs)
             if not self._is_known(point, cost, points, costs):

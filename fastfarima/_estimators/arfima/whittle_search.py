@@ -47,7 +47,7 @@ class WhittleSearch:
         cosines = np.cos(np.outer(np.arange(p + 1), centres))
         tilts = np.exp(np.outer(memories, memory_regressor(centres)))[:, None] * cosines
         self._notches = _notches(n, q)
-        nodes, neighbours = _chained_on(*_ma_grid(q), self._notches)
+        nodes, neighbours = _chained_on(_ma_grid(q), self._notches)
         terms = np.array([np.append(1.0, -polynomials.from_partials(-node)) for node in nodes])
         shapes = 1 / abs(terms @ np.exp(1j * np.outer(np.arange(q + 1), centres))) ** 2
         self._grid = edges, memories, tilts, nodes, shapes, neighbours
@@ -78,7 +78,8 @@ class WhittleSearch:
         starts = np.vstack([minima, np.zeros(size)])
         if size == 1:
             return starts[:1]
-        memories = np.unique(np.linspace(*self._box[:, 0], 3))
+        low, high = self._box[:, 0]
+        memories = np.unique(np.linspace(low, high, 3))
         held = [(0, d) for d in memories]
         held += itertools.product(range(1 + self._p, size)[:_MA_AXES], _NEAR_UNIT_ROOTS)
         found = [starts]
@@ -165,9 +166,10 @@ def _notches(n: int, q: int) -> np.ndarray:
 
 
 def _chained_on(
-    nodes: np.ndarray, neighbours: np.ndarray, more: np.ndarray
+    grid: tuple[np.ndarray, np.ndarray], more: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A grid with more nodes, each a neighbour of the next."""
+    nodes, neighbours = grid
     places = np.arange(len(more))[:, None] + np.resize([-1, 1], neighbours.shape[1])
     beside = len(nodes) + np.clip(places, 0, len(more) - 1)
     return np.vstack([nodes, more]), np.ascontiguousarray(np.vstack([neighbours, beside]))

@@ -194,7 +194,7 @@ def _require_distinct(names: list[str], given: np.ndarray, cleared: np.ndarray) 
     for before, after in zip(given, cleared, strict=True):
         unit = max(unit_of(before - mean_of(before)), 1e-7 * unit_of(before))
         columns.append((after - mean_of(after)) / unit)
-    own_parts = abs(np.linalg.qr(np.transpose(columns), mode="r").diagonal())
+    own_parts = abs(np.diagonal(np.linalg.qr(np.transpose(columns), mode="r")))
     for name, own in zip(names, own_parts, strict=True):
         if own < _COLLINEAR * np.sqrt(given.shape[1]):
             raise InputError(

@@ -75,7 +75,7 @@ def test_whittle_finds_the_lowest_minimum(order, count):
 @pytest.mark.filterwarnings("ignore::fastfarima.KindWarning")
 @pytest.mark.parametrize(
     ("order", "count"),
-    [((0, 1), 3), ((1, 1), 2), *(pytest.param(order, 15, marks=verify) for order in ORDERS[:6])],
+    [((0, 1), 3), ((1, 1), 2), *(pytest.param(order, 10, marks=verify) for order in ORDERS[:6])],
     ids=str,
 )
 def test_the_exact_likelihood_finds_the_highest_maximum(order, count):

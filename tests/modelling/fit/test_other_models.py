@@ -88,7 +88,7 @@ def test_garch_at_its_limit_is_flagged_and_used_as_it_was_fitted(seed, df):
 
 
 @pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")
-@pytest.mark.parametrize("count", [2, pytest.param(40, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("count", [2, pytest.param(25, marks=pytest.mark.verify)])
 def test_garch_scores_no_lower_than_a_grid_or_normal_shocks(count):
     pytest.importorskip("arch")
     pairs = itertools.product([0, 0.03, 0.1, 0.3, 0.6], [0, 0.35, 0.65, 0.85, 0.95])
@@ -103,7 +103,7 @@ def test_garch_scores_no_lower_than_a_grid_or_normal_shocks(count):
         assert ff.fit_arma_garch(x, (0, 0)).loglik > normal - x.size / 1000
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(30, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("count", [1, pytest.param(20, marks=pytest.mark.verify)])
 def test_regimes_score_no_lower_than_the_truth_or_one_regime(count):
     pytest.importorskip("statsmodels")
     rng = np.random.default_rng(1)

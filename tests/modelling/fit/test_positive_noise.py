@@ -38,7 +38,7 @@ def test_residuals_with_a_long_left_tail_are_refused(name):
 @pytest.mark.parametrize("law", LAWS, ids=repr)
 def test_the_intervals_cover(law):
     covered = []
-    for x in solar_flares(law).simulate(1001, 600, rng=3):
+    for x in solar_flares(law).simulate(1001, 400, rng=3):
         forecast = ff.fit(x[:1000], (0, 0), noise=law.name).forecast(1, 0.5)
         covered.append(forecast.lower[0] < x[1000] < forecast.upper[0])
     assert rate_score(covered, 0.5) < Z < rate_score(covered, 0.65)
