@@ -19,7 +19,7 @@ if hasattr(os, "register_at_fork"):  # a signal to a plugin's child process is n
     os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
 
 
-def _leave_at_once(number: int, _: object = None) -> None:
+def _leave_at_once(number: int, _: object) -> None:
     if os.getpid() != _OUR_PROCESS:
         os._exit(STOPPED)
     if _leaving.acquire(blocking=False):
@@ -35,7 +35,7 @@ def _watch(wakeups: socket.socket) -> None:
     with wakeups:
         while number := wakeups.recv(1):
             if signal.getsignal(number[0]) is _leave_at_once:
-                _leave_at_once(number[0])
+                _leave_at_once(number[0], None)
 
 
 @contextlib.contextmanager

@@ -86,7 +86,8 @@ class Gatherer:
         is_small = is_inside & (index[:, SIZE] < _SMALL_BYTES)
         for segment in index[~is_small].tolist():
             raw = self._read(segment, segment)
-            self._add_segment(window, self._route(segment[KIND]), *segment[:KIND], raw)
+            scenario, start, stop = segment[:KIND]
+            self._add_segment(window, self._route(segment[KIND]), scenario, start, stop, raw)
         small = index[is_small]
         for first, last in _runs(np.diff(small[:, SIZE].cumsum() // _BATCH_BYTES) > 0, len(small)):
             self._add_small(window, small[first:last])

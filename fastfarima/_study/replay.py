@@ -139,7 +139,7 @@ class Replay:
                 continue
             if again is None:
                 again = self._one_by_one(redone.sample)
-            if differing(new, again[:, *cells], tolerance).any():
+            if any(differing(new, repeated[cells], tolerance).any() for repeated in again):
                 self._accept_as_random(suspects)
             else:
                 blamed = [suspect for suspect in suspects if suspect.changes] or suspects
@@ -163,17 +163,17 @@ class Replay:
             return bool(different.mean() > 0.5)  # our own search may since have become better
         return bool(different.any())
 
-    def _one_by_one(self, sample: Stored) -> np.ndarray:
+    def _one_by_one(self, sample: Stored) -> list[np.ndarray]:
         """Three times over, and singly, which shows a function that draws afresh for each batch."""
         scenario, start, stop, cells = sample
-        rounds = []
+        rounds: list[np.ndarray] = []
         deadline = time.monotonic() + _SECONDS
         while not rounds or (len(rounds) < 3 and time.monotonic() < deadline):
             singles = [self._compute(scenario, r, r + 1, cells) for r in range(start, stop)]
             rounds.append(
                 np.concatenate([self._values(w.segment.planes) for w in singles], axis=-1)
             )
-        return np.array(rounds)
+        return rounds
 
     def _accept_as_random(self, suspects: list[Suspect]) -> None:
         unversioned = [suspect for suspect in suspects if not suspect.has_version]
