@@ -90,7 +90,7 @@ def section() -> str:
         [
             "## Reading and labelling",
             "",
-            "A CSV file of 10^7 rows, each reader in a new process: wall time and the rise in peak "
+            "A CSV file of 10^7 rows, each reader in a new process: wall time and rise in peak "
             "memory. `read_series` also parses and checks the times, which pandas leaves as text.",
             "",
             "| Columns | `read_series` | `pandas.read_csv` | Time ratio | Memory ratio | Target |",

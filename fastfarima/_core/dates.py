@@ -230,6 +230,12 @@ def _sample_of(parts: list[Any]) -> pd.Series:
     )
 
 
+def _is_span_of_years(cell: str) -> bool:
+    """A season or a fiscal year, as 1989/90."""
+    years = re.fullmatch(r"\s*(\d{4})[-/\u2013](\d\d|\d{4})\s*", cell)
+    return bool(years and (int(years[1]) + 1) % 100 == int(years[2]) % 100)
+
+
 def parse_dates(parts: list[Any], source: str, dayfirst: bool | None = None) -> pd.Index | None:
     """The times, with NaT for a cell that is none; or None if the cells are not times at all.
 
@@ -238,6 +244,9 @@ def parse_dates(parts: list[Any], source: str, dayfirst: bool | None = None) -> 
     sample = _sample_of(parts)
     if not any(re.search(r"\d", cell) for cell in sample):
         return None
+    if len(sample) > 2 and all(map(_is_span_of_years, sample)):
+        years = pd.concat(map(_as_cells, parts)).str.strip().str[:4]
+        return pd.Index(pd.to_numeric(years, errors="coerce").to_numpy())
     rules, sample = _needed_respellings(sample)
     readings = []
     for formats in _readings(sample, dayfirst):

@@ -85,6 +85,20 @@ def _unnamed_fields(table: Table, columns: list[Column]) -> dict[str, Column]:
     return found if np.mean(np.diff(table.values(found["year"])[:100_000]) == 0) > 0.5 else {}
 
 
+def _year_last(table: Table, columns: list[Column]) -> dict[str, Column]:
+    """Three columns with no names, as 31 Mar 2021 or 3 31 2021 become if spaces divide them."""
+    if len(columns) < 3 or any(column.name for column in columns[:3]):
+        return {}
+    years = _field_values(table, columns[2], "year")
+    if years is None or not are_years(years):
+        return {}
+    for day, month in (columns[:2], columns[1::-1]):
+        days, months = _field_values(table, day, "day"), _field_values(table, month, "month")
+        if days is not None and months is not None and _cycles(days) and days.max() > 12:
+            return {"year": columns[2], "month": month, "day": day}
+    return {}
+
+
 def calendar_fields(table: Table, columns: list[Column]) -> dict[str, Column]:
     found: dict[str, Column] = {}
     for column in columns[:200]:
@@ -105,7 +119,7 @@ def calendar_fields(table: Table, columns: list[Column]) -> dict[str, Column]:
             for field, one in found.items()
             if re.match(rf"(?i)\W*{field}|hh|hr", one.name)
         }
-        return _unnamed_fields(table, columns) or full
+        return _unnamed_fields(table, columns) or _year_last(table, columns) or full
     return found
 
 

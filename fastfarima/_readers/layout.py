@@ -49,9 +49,9 @@ def _is_footer(cells: list[str], shape: Shape) -> bool:
     return shape.is_heading(cells) and (not starts_with_digit(cells) or len(cells) > shape.width)
 
 
-def _without_footer(rows: list[Row], shape: Shape, source: str) -> list[Row]:
+def _without_footer(rows: list[Row], shape: Shape, source: str, after: int) -> list[Row]:
     end = len(rows)
-    while end > 1 and _is_footer(rows[end - 1][1], shape):
+    while end > 1 and rows[end - 1][0] > after and _is_footer(rows[end - 1][1], shape):
         end -= 1
     _left_out(rows[end:], source, "as a footer")
     return rows[:end]
@@ -132,21 +132,22 @@ def arrange(
     warn_if_like_data(given + headings, shape, source)
     repeated = [cells for _, cells in given + headings if not shape.is_data(cells)]
     body = [row for row in filled[start:] if row[1] not in repeated]  # from files that were joined
-    body = _without_footer(body or filled[start:], shape, source)
+    end = following[0] if following else np.inf
+    blocks = [block for block in blocks if block.line < end]
+    body = _without_footer(body or filled[start:], shape, source, blocks[-1].line if blocks else 0)
     if following:
         warn(
             f"{source} holds more than one table, and only the first is read, to line "
             f"{body[-1][0]}; for the next, pass `header={following[0]}`",
             DataWarning,
         )
-    end = following[0] if following else np.inf
-    top = (given + headings + body)[-1 - len(body) if given or headings else 0][0]
+    top = (given + headings)[-1][0] if given or headings else body[0][0]
     hidden = [row for row in comments if top - (not names) <= row[0] < end and row[0] != header]
     _left_out([row for row in hidden if shape.is_data(row[1])], source, "as a comment")
     if shape.width == 1:
         body = _with_empty_lines(rows, body, source, "" in missing)
     _check_widths(body, shape.width, source)
-    table = _table(body, [block for block in blocks if block.line < end], names, shape, source)
+    table = _table(body, blocks, names, shape, source)
     table.missing = missing
     return table
 

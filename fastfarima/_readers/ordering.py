@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._core.errors import DataWarning, InputError, warn
 from .._core.spacing import Spacing, spacing_of, steps_of, with_holes_filled
-from .._core.times import runs_one_way, shown, time_order
+from .._core.times import is_time_name, runs_one_way, shown, time_order
 from .columns import Table
 from .timeline import Timeline
 
@@ -189,7 +189,15 @@ def _check_row_numbers(table: Table, timeline: Timeline, rows: Rows, name: str) 
             f"{name}: {table.title(timeline.doubtful)} is named as a time, but is in no order; "
             f'pass `time="{key}"` to sort the rows by it, or {_AS_THEY_STAND}'
         )
+    if timeline.unread:
+        warn(
+            f"{name}: the times in {table.title(timeline.unread)} cannot be read, so the rows are "
+            "taken as oldest first and evenly spaced; pass `time=False` to confirm",
+            DataWarning,
+        )
     first = table.columns[0]
+    if is_time_name(first.name):  # a month or an hour, which goes round
+        return
     if first not in timeline.counters or not first.is_numeric or not isinstance(rows.taken, slice):
         return
     steps = np.diff(table.values(first))

@@ -124,6 +124,8 @@ def _from_table(
         wanted = (
             [[one] for one in candidates] if each_column else [[only_column(table, candidates)]]
         )
+    if [timeline.doubtful] in wanted:  # times of reaction, say
+        timeline.doubtful = None
     if not labels and time is not False and has_several_tracks(table):
         raise InputError(
             f"{table.source} holds several tracks; use read_tracks or --track, "

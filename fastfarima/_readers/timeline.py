@@ -31,6 +31,7 @@ class Timeline:
     columns: list[Column] = field(default_factory=list)
     counters: list[Column] = field(default_factory=list)
     doubtful: Column | None = None  # named as a time, but in no order
+    unread: Column | None = None  # named as a time, in a spelling that is not known
 
 
 def _values(table: Table, column: Column) -> np.ndarray | None:
@@ -123,6 +124,7 @@ class _Search:
         self.numbers: dict[Column, pd.Index] = {}
         self.counters: list[Column] = []
         self.doubtful: list[Column] = []
+        self.unread: list[Column] = []
         self.fields = calendar_fields(table, columns)
         for column in columns:
             if column in self.fields.values():
@@ -133,6 +135,8 @@ class _Search:
             times = _dates_in(table, column, dayfirst)
             if times is not None:
                 (self.clocks if times.dtype.kind == "m" else self.dates)[column] = times
+            elif _is_named_as_time(column) and re.search(r"\d", "".join(column.sample)):
+                self.unread.append(column)
 
     def _look_at_numbers(self, column: Column) -> None:
         is_named = _is_named_as_time(column)
@@ -177,7 +181,7 @@ class _Search:
         doubtful = self.doubtful[0] if self.doubtful and times is None else None
         if times is not None:
             times = times.rename(used[0].name or None if len(used) == 1 else "time")
-        return Timeline(times, used, counters, doubtful)
+        return Timeline(times, used, counters, doubtful, self.unread[0] if self.unread else None)
 
     def _times(self) -> tuple[pd.Index | None, list[Column]]:
         dated = {c: times for c, times in self.numbers.items() if times.dtype.kind == "M"}

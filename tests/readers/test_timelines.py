@@ -52,6 +52,7 @@ SPELLINGS = [
     ("open_time", 1000 * SECONDS, HOURS),
     ("date", (WORKING - pd.Timestamp("1899-12-30")).days, WORKING),
     ("Year", range(1901, 1961), range(1901, 1961)),
+    ("season", [f"{y}/{y % 100 + 1:02}" for y in range(1901, 1961)], range(1901, 1961)),
     ("harvest", range(1901, 1961), range(1901, 1961)),
     ("time (s)", np.arange(60) / 4, np.arange(60) / 4),
     ("T", np.arange(60), np.arange(60)),
@@ -75,7 +76,7 @@ def test_times_give_the_order_the_labels_and_the_holes(header, cells, times):
     assert "8 missing" in said
 
 
-@pytest.mark.parametrize("case", [0, 4, 9, 14, 21, 28, 31, 33])
+@pytest.mark.parametrize("case", [0, 4, 9, 14, 21, 28, 31, 34])
 def test_shuffled_rows_are_sorted(case):
     header, cells, _ = SPELLINGS[case]
     rows = np.random.default_rng(1).permutation(60)
@@ -87,6 +88,17 @@ def test_shuffled_rows_are_sorted(case):
 def test_a_year_and_a_month_need_no_names():
     text = lines("", MONTHS.year[::-1], MONTHS.month[::-1], VALUES[::-1], sep=" ")
     assert heard(text, index=True)[0].to_dict() == dict(zip(MONTHS, VALUES, strict=True))
+
+
+@pytest.mark.parametrize("spelling", ["%b %d %Y", "%d %m %Y"])
+def test_a_date_may_be_split_by_spaces(spelling):
+    text = lines("", DAYS.strftime(spelling)[::-1], VALUES[::-1], sep=" ")
+    assert list(heard(text, index=True)[0].items()) == list(zip(DAYS, VALUES, strict=True))
+
+
+def test_times_in_an_unknown_spelling_are_stated():
+    text = lines("date,v", [f"Heisei 30/{k}" for k in range(60)], VALUES)
+    assert "'date' cannot be read" in heard(text)[1]
 
 
 def test_a_table_of_years_by_months_is_dated_and_its_missing_year_is_a_gap():
@@ -157,6 +169,7 @@ def test_a_quantity_with_a_times_name_is_offered_as_values(name):
 def test_reaction_times_do_not_order_their_trials():
     text = lines("trial,time,score", range(60), VALUES, VALUES[::-1])
     assert heard(text, "score")[0].tolist() == VALUES[::-1].tolist()
+    assert heard(lines("time", VALUES))[0].tolist() == VALUES.tolist()
     with pytest.raises(ff.InputError, match="in no order"):
         heard(lines("time,score", VALUES, VALUES), "score")
 
