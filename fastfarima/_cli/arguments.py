@@ -27,7 +27,7 @@ class _Parser(argparse.ArgumentParser):
 def _free_options(words: list[str], parser: _Parser) -> dict[str, Any]:
     """--key alone is true, and several values, apart or joined by commas, are a list."""
     found: dict[str, list[Any]] = {}
-    values = None
+    values: list[Any] | None = None
     for word in words:
         if word.startswith("--"):
             key, _, word = word[2:].partition("=")

@@ -232,9 +232,10 @@ class ResultFile:
         require_memory(size, f"the whole of /{name}", "read slices with h5py or xarray")
         values = blank(name, shape)
         with self.reading() as file:
-            for row in np.ndindex(shape[:3]):
+            for scenario, n, column in np.ndindex(shape[:3]):
+                row = values[scenario, n, column]
                 for start, stop in ranges.cut(0, shape[3], 64 * self._grid.chunk):
-                    values[*row, start:stop] = self.read(file, name, *row, start, stop)
+                    row[start:stop] = self.read(file, name, scenario, n, column, start, stop)
         return values
 
 

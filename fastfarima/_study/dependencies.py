@@ -161,7 +161,7 @@ class _Walk:
         if isinstance(value, types.FunctionType | type):
             self._queue(value)
             is_a_wrapper = isinstance(value, types.FunctionType) and not _is_own(value)
-            cells = value.__closure__ if is_a_wrapper else None
+            cells = getattr(value, "__closure__", None) if is_a_wrapper else None
             return [value.__name__, *(cell.cell_contents for cell in cells or ())]
         self._queue(type(value))
         if isinstance(value, types.ModuleType):
