@@ -15,7 +15,7 @@ from .._core.public import public
 from .._core.seeds import STREAM_VERSION
 from .._plots.study.defaults import save_default_figures
 from .._plots.study.drawing import draw
-from .._plots.study.plan import Wish
+from .._plots.study.wish import Wish
 from .._reports.study.report import study_report
 from .._reports.study.tables import TableWish, names_measures, table_text
 from .._store.result_file import ResultFile

@@ -25,6 +25,7 @@ th { position: sticky; top: 0; background: #f4f4f4; }
 .n { text-align: right; white-space: nowrap; }
 .note { color: #666; font-size: .85rem; margin: .2rem 0; }
 .good, .bad, .mixed { padding: .7rem 1rem; border-left: 5px solid; font-size: 1.05rem; }
+.lead { font-size: 1.25rem; font-weight: 600; margin: .8rem 0; }
 .good { border-color: #009e73; background: #eaf7f2; }
 .mixed { border-color: #e69f00; background: #fdf5e3; }
 .bad { border-color: #d55e00; background: #fceee5; }

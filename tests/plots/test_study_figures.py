@@ -112,7 +112,8 @@ def names_and_their_boxes(figure):
     return [(text.get_text(), text.get_window_extent().padded(-1.5)) for text in shown]
 
 
-@pytest.mark.parametrize("width", [3.4, pytest.param(7, marks=pytest.mark.verify)])
+@pytest.mark.verify
+@pytest.mark.parametrize("width", [3.4, 7])
 @pytest.mark.parametrize("kind", KINDS)
 def test_with_25_estimators_no_name_is_cut_off_or_covers_another(crowd, kind, width):
     figure = crowd.figure(kind, width=width, where={"n": 8} if width < 7 else None)

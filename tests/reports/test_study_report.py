@@ -83,7 +83,7 @@ def test_a_large_report_in_a_browser(large, tmp_path):
     assert found["answerEnds"] < 500
     assert found["overflow"] <= 0
     assert found["height"] < 8000
-    assert len(found["images"]) == 4
+    assert len(found["images"]) == 3
     assert min(found["images"]) > 1000
     assert found["links"]
     assert all(found["links"])

@@ -86,7 +86,7 @@ class _Boxes:
         outliers = [self.boxes[index]["fliers"] for index in panel.rows.index]
         along = np.repeat(at, [len(own) for own in outliers])
         values = np.concatenate(outliers)
-        style = {"linestyle": "none", "markersize": 2.5, "markeredgewidth": 0.4}
+        style: Any = {"linestyle": "none", "markersize": 2.5, "markeredgewidth": 0.4}
         style["color"] = "#666666" if self.plan.by else _RED
         inside = (low <= values) & (values <= high)
         panel.ax.plot(*self.turned(along[inside], values[inside]), marker="+", **style)

@@ -82,7 +82,8 @@ class Canvas:
             across = _wrap(firsts.size, width, height)
             if len(plan.panels) == 2:
                 last = combinations(plan.table, plan.panels[1:])[1].size
-                if firsts.size % last == 0 and 1 < last <= width / 1.6:
+                fits = last >= across or firsts.size / last * height <= _PAGE
+                if firsts.size % last == 0 and 1 < last <= width / 1.6 and fits:
                     across = last
             return np.column_stack(np.divmod(panel, across))
         down = [wish.row] if wish.row else []

@@ -11,7 +11,8 @@ from ..._core.files import output_folder
 from ..._store.summary.ranking import contested
 from ..._store.summary.source import Source
 from .drawing import draw
-from .plan import MOST_PANELS, MOST_PLAIN_SERIES, NotDrawable, Wish
+from .plan import MOST_PANELS, MOST_PLAIN_SERIES
+from .wish import NotDrawable, Wish
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +91,7 @@ def _trend(rows: "pd.DataFrame", measure: str) -> Wish:
 
 def _pooled_pages(source: Source, rows: "pd.DataFrame") -> Wishes:
     pages = {}
-    if contested(rows):
+    if contested(rows) and rows["estimator"].nunique() > _MOST_GROUPED:  # curves rank a few
         pages["ranking"] = Wish("ranking", most_panels=3)
     pages["comparison"] = Wish("box", x="estimator", most_panels=3)
     for measure in ("rmse", "bias") if rows["rmse"].notna().any() else ("sd",):

@@ -6,8 +6,9 @@ from ..._store.summary.source import Source
 from .boxes import draw_boxes
 from .curves import draw_curves
 from .heatmaps import draw_heatmaps
-from .plan import Wish, make_plan
+from .plan import make_plan
 from .rankings import draw_rankings
+from .wish import Wish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -73,16 +73,16 @@ def draw_heatmaps(source: Source, plan: Plan) -> "Figure":
                 numbers = [f"{round(v, decimals) + 0:.{decimals}f}".replace("-", "−") for v in own]
                 texts = [number + signs for number, signs in zip(numbers, texts, strict=True)]
             elif palette.name == "RdBu_r":  # the two hues are one grey
-                below = own < (norm.vmin + norm.vmax) / 2
-                panel.ax.plot(x[below], y[below], "_", color="black", markersize=2.5, mew=0.6)
+                is_low = own < (norm.vmin + norm.vmax) / 2
+                panel.ax.plot(x[is_low], y[is_low], "_", color="black", markersize=2.5, mew=0.6)
                 is_signed = True
             _write(panel, x, y, texts, palette(norm(own)))
             canvas.name_places(panel.ax, range(len(across.names)), across.names)
             step = -(-len(down.names) // lines)
             panel.ax.set_yticks(range(0, len(down.names), step), down.marked_names()[::step])
-            panel.ax.set_ylim(edges[1][[-1, 0] if is_listed else [0, -1]])
-            names = ["" if key in UNORDERED else term(key) for key in (plan.x, plan.y)]
-            canvas.name_axes(panel, *names)
+            panel.ax.set_ylim(*edges[1][[-1, 0] if is_listed else [0, -1]])
+            below, beside = ("" if key in UNORDERED else term(key) for key in (plan.x, plan.y))
+            canvas.name_axes(panel, below, beside)
         aspect = min(40, 8 * canvas.figure.get_figheight() / len(canvas.groups()))
         bar = canvas.figure.colorbar(
             mesh, ax=[panel.ax for panel in panels], aspect=aspect, pad=0.02

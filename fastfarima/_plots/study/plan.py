@@ -1,63 +1,26 @@
-"""From what a user asks for to the rows of a figure, and the columns that place each."""
+"""The columns that place each row of a figure: along an axis, in a series or in a panel."""
 
 import dataclasses
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..._core import checks
 from ..._core.errors import InputError
-from ..._store.summary.axes import quantities
-from ..._store.summary.keys import check_measure, distinct, leftover
-from ..._store.summary.marks import marks
-from ..._store.summary.names import COST_MEASURES
-from ..._store.summary.request import PLAIN, Request
-from ..._store.summary.selection import matching
+from ..._store.summary.keys import distinct, leftover
+from ..._store.summary.request import Request
 from ..._store.summary.source import Source
-from .labels import Labels, axis_name, is_size, term
+from .labels import Labels, axis_name, term
+from .shown_rows import shown_rows
+from .wish import ROLES, NotDrawable, Wish, check_wish
 
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("box", "curve", "heatmap", "ranking", "coverage")
 MOST_PANELS = 64
 MOST_PLAIN_SERIES = 8  # that colours, markers and hatches tell apart at a glance
 _MOST_SERIES = 40
 _PER_CELL = ("scenario", "label", "truth")  # which pooling would take away
 _MOST_BOXES = 600
-_ROLES = {
-    "box": ("x", "by"),
-    "curve": ("x", "by", "measure"),
-    "heatmap": ("x", "y", "measure"),
-    "ranking": ("measure",),
-    "coverage": ("x", "by"),
-}
-
-
-class NotDrawable(InputError):
-    """A figure would show nothing, or too much."""
-
-
-@dataclass(frozen=True)
-class Wish:
-    """The arguments of `Results.figure`."""
-
-    kind: str
-    x: str | None = None
-    y: str | None = None
-    measure: str | None = None
-    by: str | None = None
-    row: str | None = None
-    col: str | None = None
-    where: Mapping[str, Any] | None = None
-    width: float = 7.0
-    height: float | None = None
-    request: Request = PLAIN
-    most_panels: int | None = None  # before axes that are not named are pooled
-    each: tuple[str, ...] = ()  # columns that get panels, and titles, even if they do not vary
 
 
 @dataclass
@@ -88,81 +51,6 @@ def shows_errors(table: "pd.DataFrame") -> bool:
     return bool((table["truth"].isna() & table["median_error"].notna()).any())
 
 
-def _check(wish: Wish) -> None:
-    checks.choice("kind of figure", wish.kind, KINDS)
-    checks.real("width", wish.width, 2, 60, "[]")
-    if wish.height is not None:
-        checks.real("height", wish.height, 1, 60, "[]")
-    named = [key for key in (wish.x, wish.y, wish.by, wish.row, wish.col) if key is not None]
-    for key in named:
-        if named.count(key) > 1:
-            raise InputError(f"{key} is named twice among x, y, by, row and col; name it once")
-    for role in ("x", "y", "by", "measure"):
-        if getattr(wish, role) is not None and role not in _ROLES[wish.kind]:
-            takers = [kind for kind in KINDS if role in _ROLES[kind]]
-            raise InputError(
-                f"a {wish.kind} figure takes no {role}; that is for {', '.join(takers)}"
-            )
-
-
-def _default_measure(wish: Wish, summary: "pd.DataFrame") -> str:
-    if wish.kind in ("box", "coverage"):
-        return "median" if wish.kind == "box" else "coverage"
-    if summary["rmse"].notna().any():
-        return "rmse"
-    return "rejection_rate" if (summary["parameter"] == "p_value").any() else "sd"
-
-
-def _main_quantity(table: "pd.DataFrame") -> "pd.DataFrame":
-    """The rows of the quantity that more estimators give than any other, if there is one."""
-    givers = table.groupby("quantity")["estimator"].nunique()
-    leaders = givers.index[givers == givers.max()]
-    return table[table["quantity"].isin(leaders)]
-
-
-def _with_no_cost(table: "pd.DataFrame", measure: str) -> "pd.DataFrame":
-    """A curve against the size of a contamination starts from the clean paths."""
-    is_clean = (table["add"] == "none") & table[measure.removeprefix("added_")].notna()
-    return table.assign(**{measure: table[measure].mask(is_clean, 0.0)})
-
-
-def _along_a_size(table: "pd.DataFrame", x: str) -> "pd.DataFrame":
-    """Without the other contaminations, which would each be a lone point at size 0."""
-    others = [key for key in table if is_size(key) and axis_name(key) != axis_name(x)]
-    if not others or table[x].nunique() == 1:
-        return table
-    varies = table.groupby(others, dropna=False)[x].transform("nunique") > 1
-    return table[varies] if varies.any() else table
-
-
-def _rows(source: Source, wish: Wish, request: Request) -> tuple[Request, "pd.DataFrame", str]:
-    request, rest = source.narrowed(request.for_measures([wish.measure]), wish.where)
-    summary = source.summary(request)
-    table = summary[matching(summary, rest)]
-    named = [key for key in (wish.x, wish.y, wish.by, wish.row, wish.col) if key is not None]
-    for key in named:
-        checks.choice("column of the summary", key, list(summary))
-    measure = check_measure(summary, wish.measure or _default_measure(wish, table))
-    table = table.assign(quantity=quantities(table), marks=marks(table))
-    if measure in COST_MEASURES and is_size(wish.x) and "add" in table:
-        table = _with_no_cost(table, measure)
-    table = table[np.isfinite(table[measure])]
-    if wish.x and is_size(wish.x):
-        table = _along_a_size(table, wish.x)
-    if table.empty:
-        what = "an estimate" if wish.kind == "box" else f"a finite value of {measure}"
-        raise NotDrawable(f"no estimator here has {what}, so there is nothing to draw")
-    if "parameter" not in (*named, *(wish.where or {})):
-        is_test = table["parameter"] == "p_value"
-        if measure == "rejection_rate" and is_test.any():
-            table = table[is_test]
-        elif table["median_error"].notna().any():  # pooled rows have it where they have no truth
-            judged = table["parameter"][table["median_error"].notna()]
-            table = table[table["parameter"].isin(judged)]
-        table = _main_quantity(table)
-    return request, table, measure
-
-
 def _effect(table: "pd.DataFrame", key: str, measure: str) -> float:
     """How much the estimators' results change along an axis."""
     shown = "rmse" if measure == "median" and table["rmse"].notna().any() else measure
@@ -172,7 +60,7 @@ def _effect(table: "pd.DataFrame", key: str, measure: str) -> float:
 
 
 def _natural_axes(
-    source: Source, table: "pd.DataFrame", taken: list[Any], measure: str
+    source: Source, table: "pd.DataFrame", taken: list[str], measure: str
 ) -> list[str]:
     """The numeric axes that vary and that every row has, the best to draw along first."""
     names = [*source.axes.parameters, "n", *source.axes.options]
@@ -193,7 +81,7 @@ def _natural_axes(
 def _choose_axes(
     source: Source, wish: Wish, table: "pd.DataFrame", measure: str
 ) -> tuple[str, str]:
-    taken = [wish.x, wish.y, wish.by, wish.row, wish.col]
+    taken = wish.named
     natural = _natural_axes(source, table, taken, measure)
     several = table["estimator"].nunique() > 1 and "estimator" not in taken
     lengths = ["n"] if "n" in natural else []
@@ -221,7 +109,7 @@ def _without_blanks(table: "pd.DataFrame", key: str, notes: list[str]) -> "pd.Da
 
 
 def _place(source: Source, wish: Wish, request: Request) -> Plan:
-    request, table, measure = _rows(source, wish, request)
+    request, table, measure = shown_rows(source, wish, request)
     x, y = _choose_axes(source, wish, table, measure)
     notes: list[str] = []
     for key in (x, y):
@@ -232,7 +120,7 @@ def _place(source: Source, wish: Wish, request: Request) -> Plan:
     if table[scale].nunique() > 1 and "parameter" not in named:
         rest = [*(key for key in rest if key != "parameter"), scale]
     by = [wish.by] if wish.by else []
-    if not by and "by" in _ROLES[wish.kind]:
+    if not by and "by" in ROLES[wish.kind]:
         of_estimators = ("estimator", source.axes.method, *source.axes.options)
         by = [key for key in rest if key in of_estimators]
         if not by and not wish.each and wish.kind != "box" and x != "estimator":
@@ -299,7 +187,7 @@ def _pooled(source: Source, plan: Plan, keys: list[str]) -> Plan:
 
 def make_plan(source: Source, wish: Wish) -> Plan:
     """An axis that is not named gets panels, or is pooled if those would not fit a page."""
-    _check(wish)
+    check_wish(wish)
     plan = _place(source, wish, wish.request)
     keys = _too_many(source, plan)
     joined = list(wish.request.pool)
@@ -320,7 +208,7 @@ def _settled(wish: Wish, plan: Plan) -> Wish:
         "y": plan.y or None,
         "by": plan.by[0] if len(plan.by) == 1 else wish.by,
     }
-    roles = {role: key for role, key in chosen.items() if role in _ROLES[wish.kind]}
+    roles = {role: key for role, key in chosen.items() if role in ROLES[wish.kind]}
     return dataclasses.replace(wish, **roles)
 
 

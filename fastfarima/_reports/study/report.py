@@ -28,7 +28,7 @@ _CAPTIONS = {
     "contamination": "What contamination adds to the root mean squared error.",
 }
 _TABLES = (
-    ("Accuracy", "", ("median", "iqr", "bias", "sd", "rmse", "mae")),
+    ("Accuracy", "", ("median", "iqr", "bias", "sd", "rmse")),
     (
         "Intervals",
         f"Intervals are nominally {LEVEL:.0%}. se_ratio is the estimator's own standard error over "

@@ -94,15 +94,22 @@ def where_text(axes: Axes, rows: "pd.DataFrame", among: "pd.DataFrame") -> str:
     """What sets some cells apart from the others of `among`: exactly, or else roughly."""
     if len(rows) == len(among):
         return "everywhere"
-    keys = varying_axes(axes, among)
+    varying = varying_axes(axes, among)
+    keys = varying
     if has_own_labels(among) and rows["scenario"].nunique() == 1:
         keys = ["label", "n"]
-    keys = [key for key in keys if not among[key].isin(rows[key]).all()] or keys
-    alike = np.all([among[key].isin(rows[key]) for key in keys], axis=0)
-    if alike.sum() == len(rows):
+    alike = {key: among[key].isin(rows[key]).to_numpy() for key in keys}
+
+    def is_exact(chosen: list[str]) -> bool:
+        return np.all([alike[key] for key in chosen], axis=0).sum() == len(rows)
+
+    if is_exact(keys):
+        for key in sorted(keys, key=lambda key: rows[key].notna().any()):
+            others = [other for other in keys if other != key]
+            keys = others if others and is_exact(others) else keys
         parts = [values_text(key, rows[key], among[key]) for key in keys]
         return "; ".join(part.removeprefix("label = ") for part in parts)
-    common = {key: _commonest(rows[key]) for key in varying_axes(axes, among)}
+    common = {key: _commonest(rows[key]) for key in varying}
     excess = {
         key: len(values) / len(rows) - among[key].isin(values).mean()
         for key, values in common.items()

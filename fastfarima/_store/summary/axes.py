@@ -51,7 +51,7 @@ def method_and_options(estimator: Table) -> tuple[str, Table]:
     identity = dict(estimator["identity"])  # all that format version 1 has
     if "method" in identity:
         return identity.pop("method"), identity
-    return identity.get("function", estimator["label"]), identity.get("options", {})
+    return str(identity.get("function", estimator["label"])), identity.get("options", {})
 
 
 def _one_value(value: Any) -> Any:

@@ -24,7 +24,7 @@ def tukey_boxes(
 
     def piece(rows: slice, span: slice) -> list[tuple[Any, ...]]:
         found = []
-        step = max(1, PIECE // reader.span)
+        step = max(1, PIECE // (span.stop - span.start))
         for start in range(0, cells.shape[1], step):
             chosen = cells[rows, start : start + step]
             block = reader.read("estimate", chosen, span)

@@ -38,7 +38,7 @@ def estimate_frame(
     require_memory(
         12 * (len(axes.cells.columns) + 10) * max(count, cells.size * reader.replicates / 8),
         f"a frame of {count:,} estimates",
-        "take a part of it with where=",
+        "take a part of it with `where=`",
     )
     kept = _computed(result, reader.replicates)[axes.scenario[cells]]
     row, replicate = np.nonzero(kept)

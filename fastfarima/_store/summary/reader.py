@@ -13,8 +13,8 @@ from ..result_file import ResultFile
 from ..segment import MARKS
 
 T = TypeVar("T")
-PIECE = 1 << 17  # values of one array that a thread holds at a time
-_MOST_THREADS = 32  # each holds up to 20 MB
+PIECE = 1 << 18  # values of one array that a thread holds at a time
+_MOST_THREADS = 16  # each holds up to 50 MB
 _LONGEST_SPAN = 1 << 15
 
 
@@ -32,8 +32,9 @@ class Reader:
         even = -(-layout.replicates // -(-layout.replicates // _LONGEST_SPAN))  # as the chunks are
         self.span = min(even, self.replicates)
 
-    def _places(self, cells: np.ndarray) -> list[list[int]]:
-        return np.column_stack(np.unravel_index(cells.clip(0), self._shape)).tolist()
+    def _places(self, cells: np.ndarray) -> list[tuple[int, int, int]]:
+        indices = np.unravel_index(cells.clip(0), self._shape)
+        return list(zip(*(index.tolist() for index in indices), strict=True))
 
     def with_marks(self, plane: str, cells: np.ndarray) -> np.ndarray:
         """Those cells that may hold anything but 0 in "failure", "warning" or "at_bound"."""
@@ -70,8 +71,9 @@ class Reader:
         self, task: Callable[[slice, slice], T], rows: int, cells_per_row: int = 1
     ) -> Iterator[Iterator[T]]:
         """task(rows, span) for each piece: for each batch of rows, its results along the spans."""
-        spans = self.spans()
-        pieces = batches(rows, PIECE // (cells_per_row * self.span))
+        room = PIECE // (cells_per_row * self.span)  # in chunks of one row
+        spans = self.spans(max(1, room // max(1, rows)))
+        pieces = batches(rows, room)
         results = self.map(task, itertools.product(pieces, spans))
         for _ in pieces:
             yield itertools.islice(results, len(spans))

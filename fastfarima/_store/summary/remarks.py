@@ -29,7 +29,7 @@ def _warnings(result: ResultFile, reader: Reader, every: np.ndarray) -> tuple[np
 
     def piece(rows: slice, span: slice) -> dict[tuple[int, int], int]:
         codes = reader.read("warning", cells[rows], span)
-        found = {}
+        found: dict[Any, int] = {}
         for row in np.flatnonzero(codes.max(axis=1) > 0):
             times = np.bincount(codes[row].clip(0))
             for code in np.flatnonzero(times[1:]) + 1:

@@ -9,6 +9,7 @@ from ..ranges import size
 from ..result_file import ResultFile
 from . import measures, names, order_statistics, power
 from .names import with_errors
+from .pooled_quantiles import INDEPENDENT_QUARTILES, dependence
 from .pooling import Rows, groups
 from .reader import Reader
 from .remarks import remarks
@@ -30,10 +31,19 @@ def _quantiles(reader: Reader, rows: Rows, wanted: tuple[float, ...]) -> tuple[n
         counts, values, errors = order_statistics.quantiles(
             reader, rows.cells, list(levels.values()), offset
         )
+        correlation: Any = INDEPENDENT_QUARTILES
+        if rows.cells.shape[1] > 1:
+            shift = 0 if offset is None else offset
+            limits = {name: rows.spread(values[:, k]) + shift for k, name in enumerate(levels)}
+            ratios, correlation = dependence(reader, rows, limits, counts)
+            errors *= ratios
         found = {}
         for index, name in enumerate(levels):
             found[name] = values[:, index]
             found[f"{name}_mcse"] = errors[:, index]
+        first, third = found["q25_mcse"], found["q75_mcse"]
+        found["iqr"] = found["q75"] - found["q25"]
+        found["iqr_mcse"] = np.sqrt(first**2 + third**2 - 2 * correlation * first * third)
         return counts, found
 
     usable, found = find(None)
@@ -43,10 +53,8 @@ def _quantiles(reader: Reader, rows: Rows, wanted: tuple[float, ...]) -> tuple[n
     else:
         of_errors = found | {"median": found["median"] - np.nan_to_num(truth)}
     known = np.where(np.isnan(rows.total(truth)), np.nan, 1.0)
-    first, third = of_errors["q25_mcse"], of_errors["q75_mcse"]
-    found["iqr"] = of_errors["q75"] - of_errors["q25"]
-    # Sample quartiles have correlation 1/3.
-    found["iqr_mcse"] = np.sqrt(first**2 + third**2 - 2 * first * third / 3)
+    found["iqr"] = of_errors["iqr"]
+    found["iqr_mcse"] = of_errors["iqr_mcse"]
     found["median_error"] = known * of_errors["median"]
     found["median_error_mcse"] = known * of_errors["median_mcse"]
     if rows.pooled:
