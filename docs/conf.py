@@ -1,10 +1,12 @@
 """Sphinx settings. `make docs` builds the site."""
 
 import re
+import textwrap
 
 from pygments.lexers.special import TextLexer
 
 import fastfarima
+from fastfarima._cli import listing
 
 project = "fastfarima"
 author = "the fastfarima developers"
@@ -42,6 +44,22 @@ def _keep_bars(app, what, name, item, options, lines):
         lines[index] = re.sub(r"(`[^`]*`)|\|", lambda match: match[1] or r"\|", line)
 
 
+def _write_options(app):
+    """What `fastfarima list NAME` prints, for the methods that have no class to import."""
+    lines = ["Estimators, tests and contaminations", "=" * 36, ""]
+    for title in ("Estimators", "Tests", "Contaminations"):
+        what, registry = listing.KINDS[title]
+        lines += [title, "-" * len(title), ""]
+        for name, kind in registry.items():
+            text = listing.page(kind, what).partition("\n\n")[2]
+            lines += [name, "~" * len(name), "", ".. code-block:: text", ""]
+            lines += [textwrap.indent(text, "   "), ""]
+    folder = app.srcdir / "reference"
+    folder.mkdir(exist_ok=True)
+    (folder / "options.rst").write_text("\n".join(lines), "utf-8")
+
+
 def setup(app):
+    app.connect("builder-inited", _write_options)
     app.add_lexer("csv", TextLexer)
     app.connect("autodoc-process-docstring", _keep_bars, priority=400)

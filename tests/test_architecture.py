@@ -9,7 +9,8 @@ import fastfarima as ff
 from tests.commands import ROOT
 
 PACKAGE = ROOT / "fastfarima"
-LAYERS = re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"))
+OVERVIEW = (ROOT / "docs/architecture.md").read_text("utf-8").partition("\n## ")[0]
+LAYERS = re.findall(r"(?m)^\| `(\w+)` \|", OVERVIEW)
 
 
 def layers_imported(file):

@@ -34,5 +34,5 @@ def test_the_site_builds_without_a_warning(tmp_path):
     command = [sys.executable, "-m", "sphinx", "-q", "-W", source, site]
     build = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert build.returncode == 0, build.stderr
-    assert len(list((site / "reference").glob("*.html"))) == len(ff.__all__)
-    assert "local_whittle" in (site / "reference" / "fastfarima.estimate.html").read_text("utf-8")
+    assert len(list((site / "reference").glob("fastfarima.*.html"))) == len(ff.__all__)
+    assert "Robinson (1995)" in (site / "reference" / "options.html").read_text("utf-8")

@@ -23,7 +23,7 @@ from .._study.toml_text import built_in_studies, parse
 
 _WIDTH = 100
 _INDENT = 27
-_KINDS: dict[str, tuple[str, Mapping[str, Any]]] = {
+KINDS: dict[str, tuple[str, Mapping[str, Any]]] = {
     "Estimators": ("an estimator", ESTIMATORS),
     "Tests": ("a test", TESTS),
     "Processes": ("a process", PROCESSES),
@@ -39,19 +39,19 @@ def show(arguments: Namespace) -> None:
     if arguments.name is None:
         print(_overview(studies))
         return
-    names = [*studies, *(name for _, registry in _KINDS.values() for name in registry)]
+    names = [*studies, *(name for _, registry in KINDS.values() for name in registry)]
     name = checks.choice("name", arguments.name, names)
     if name in studies:
         print(studies[name], end="")
         return
-    pages = [_page(kinds[name], what) for what, kinds in _KINDS.values() if name in kinds]
+    pages = [page(kinds[name], what) for what, kinds in KINDS.values() if name in kinds]
     print("\n\n".join(pages))
 
 
 def _overview(studies: Mapping[str, str]) -> str:
     descriptions = {name: [parse(text, name)["description"]] for name, text in studies.items()}
     sections = [_section("Studies", descriptions)]
-    for title, (_, registry) in _KINDS.items():
+    for title, (_, registry) in KINDS.items():
         entries = {name: [_purpose(kind), _keys(kind)] for name, kind in registry.items()}
         sections.append(_section(title, entries))
     closing = "`fastfarima list NAME` prints a study's file, or the options and source of the rest."
@@ -81,7 +81,7 @@ def _keys(kind: Any) -> str:
     return ", ".join([*map(shown, dataclasses.fields(kind)), *getattr(kind, "_options", ())])
 
 
-def _page(kind: Any, what: str) -> str:
+def page(kind: Any, what: str) -> str:
     text, sections = _split(inspect.getdoc(kind) or "")
     parts = [f"{kind.name}: {what}", text, _defaults(kind)]
     if issubclass(kind, Estimator):

@@ -3,11 +3,11 @@ import re
 
 import pytest
 
-from fastfarima._cli.listing import _KINDS
+from fastfarima._cli.listing import KINDS
 from fastfarima._processes.contamination.registry import CONTAMINATIONS
 from fastfarima._study.toml_text import built_in_studies
 
-EVERYTHING = [kind for _, registry in _KINDS.values() for kind in registry.values()]
+EVERYTHING = [kind for _, registry in KINDS.values() for kind in registry.values()]
 
 
 @pytest.mark.parametrize("kind", EVERYTHING, ids=lambda kind: kind.name)
