@@ -132,7 +132,7 @@ def _get(table: Table, fields: dict[str, Column], field: str) -> np.ndarray:
 def dates_of_columns(table: Table, fields: dict[str, Column]) -> tuple[pd.Index, list[Column]]:
     """To the day at most, and the columns that were used. Years alone stay numbers."""
     years = _get(table, fields, "year")
-    names = [name for name in ("month", "day") if name in fields]
+    names: list[str] = [name for name in ("month", "day") if name in fields]
     if "month" in fields:
         parts = {name: _get(table, fields, name) for name in names}
         if "water" in fields["year"].name.lower():  # it starts in the October before

@@ -1,7 +1,7 @@
 """From a column's cells to its values."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .columns import Column, Table
 
 # Cells of text; an array of numbers, or of text as bytes; or times.
-Part = list[str] | np.ndarray | pd.Index
+Part: TypeAlias = list[str] | np.ndarray | pd.Index
 
 
 def holds_numbers(part: Part) -> bool:

@@ -41,7 +41,7 @@ def note_fillers(values: np.ndarray, name: str, note: Note) -> None:
     for extreme in (np.fmin.reduce(values), np.fmax.reduce(values)):
         text = f"{extreme:.7g}"
         is_known = _FILLER.fullmatch(text) or _WEAK_FILLER.fullmatch(text)
-        count = np.count_nonzero(values == extreme)
+        count = int(np.count_nonzero(values == extreme))
         if not is_known and count < 3:
             continue
         rest = sample[(sample != extreme) & ~np.isnan(sample)]

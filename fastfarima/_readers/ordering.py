@@ -179,7 +179,9 @@ def in_time_order(table: Table, timeline: Timeline, rows: Rows, name: str, dupli
         return rows
     if not rows.times.is_unique:
         rows = _with_repeats(table, rows, name, duplicates)
-    return _with_holes(rows, name) if duplicates != "keep" or rows.times.is_unique else rows
+        if duplicates == "keep":
+            return rows
+    return _with_holes(rows, name)
 
 
 def _check_row_numbers(table: Table, timeline: Timeline, rows: Rows, name: str) -> None:

@@ -53,7 +53,8 @@ def _mostly_runs_one_way(values: np.ndarray) -> bool:
     if not against:
         return True
     _, counts = np.unique(np.round(abs(steps[steps != 0]), 6), return_counts=True)
-    return against <= 0.02 * moves or against <= 0.35 * moves and counts.max() > 0.6 * moves
+    is_sawtooth = against <= 0.35 * moves and counts.max() > 0.6 * moves
+    return bool(against <= 0.02 * moves or is_sawtooth)
 
 
 def _fills_a_grid(times: pd.Index) -> bool:
