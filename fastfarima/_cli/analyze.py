@@ -7,7 +7,7 @@ from typing import Any
 
 from .._api.analysis import analyze as run_analysis
 from .._core import checks
-from .._core.files import _is_stream, output_path, unnamed_path
+from .._core.files import output_path, unnamed_path
 from .._reports.analysis_record import MARK
 from .._tracks.track import Track
 from .flags.values import value_of
@@ -38,7 +38,8 @@ def _targets(output: str | None, source: str) -> list[Path]:
     if not output:
         return []
     named = output_path(output, source)
-    if named.suffix.lower() == ".json" or _is_stream(named):
+    is_stream = named.is_relative_to("/dev") and not named.is_relative_to("/dev/shm")
+    if named.suffix.lower() == ".json" or is_stream:
         return [named]
     return [named, unnamed_path(named.with_name(f"{named.stem}.json"), MARK, source)]
 

@@ -11,6 +11,7 @@ from .._processes.polynomials import rational_filter
 from .coarseness import is_coarse
 from .correlation import autocorrelations, fracdiff
 from .mean_shapes import MeanShape, mean_shapes
+from .normality import skewness_and_kurtosis
 from .units import at_unit_size
 
 LEVEL = 0.95
@@ -125,18 +126,22 @@ def assess_memory(series: np.ndarray, differences: int = 0) -> Memory:
     best = np.argmax(gains - prices)
     rest = noisy - shapes[best].values
     widening = _widening(_whiten(rest, evidence.grid[logs[best].argmax()])[0])
-    odds = gains / widening**2 - prices
+    # A few rare counts in a row are likelier than a Gaussian likelihood has it.
+    skewness = float(skewness_and_kurtosis(tamed - shapes[best].values)[0])
+    odds = gains / (widening**2 * (1 + skewness**2 / 20)) - prices
     chance = float(-np.expm1(odds[0] - np.logaddexp.reduce(odds)))
-    averaged = Posterior(evidence.grid, np.logaddexp.reduce(logs + (odds - totals)[:, None]))
+    weighted = logs + (odds - totals)[:, None]
 
     # A wandering level under noise is one more kind of shift, so it is no rival here.
     rival = np.logaddexp.reduce(stationary_logs) - totals[0]
     is_removed = chance > _LIKELY and np.logaddexp.reduce(odds[1:]) - rival > _CERTAIN
     limits = _limits(steady)
     if is_removed:
-        d = averaged.quantile(0.5)
-        limits = _limits(averaged)
+        about_shapes = Posterior(evidence.grid, np.logaddexp.reduce(weighted[1:]))
+        d = about_shapes.quantile(0.5)
+        limits = _limits(about_shapes)
     elif chance > _POSSIBLE:
+        averaged = Posterior(evidence.grid, np.logaddexp.reduce(weighted))
         limits = np.sort(np.append(limits, _limits(averaged)))[[0, -1]]
     lower, upper = differences + d + widening * (limits - d)
     return Memory(

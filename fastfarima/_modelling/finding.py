@@ -56,6 +56,7 @@ def summary(evidence: Evidence) -> str:
     figure = f"d = {d}, with a 95% interval from {low} to {high}"
     subject = "the series of steps" if evidence._is_path else "the series"
     shape = _shape_in_words(evidence, memory.shape) if memory.shape else None
+    has = "has" if memory.shape_is_removed else "probably has"
     if memory.finding == "unclear":
         return _why_unclear(evidence, subject, figure)
     if memory.finding == "antipersistent":
@@ -63,12 +64,12 @@ def summary(evidence: Evidence) -> str:
     if memory.finding == "shift or trend":
         about = "About that mean" if memory.shape_is_removed else "With or without it"
         return (
-            f"{subject.capitalize()} has a shift or trend, which can pass for long memory: its "
-            f"mean has {shape}. {about}, {figure}."
+            f"{subject.capitalize()} {has} a shift or trend, which can pass for long memory: its "
+            f"mean shows {shape}. {about}, {figure}."
         )
     sentences = [f"{subject.capitalize()} has long memory: {figure}."]
     if lower > 0.5:
         sentences.append("With d above 1/2 it is not stationary; a random walk has d = 1.")
     if shape:
-        sentences.append(f"Its mean also has {shape}, which the interval allows for.")
+        sentences.append(f"Its mean {has} {shape} too, which the interval allows for.")
     return " ".join(sentences)

@@ -22,7 +22,8 @@ _MEANINGS = {
     "coverage": (False, "the forecast intervals miss their nominal coverage"),
 }
 THRESHOLD = LEVEL / len(_MEANINGS)
-_NOTABLE_WIDENING = 1.1
+_NOTABLE_WIDENING = 1.15
+_TRENDS = {1: "linear", 2: "quadratic"}
 
 
 def failed_tests(evidence: Evidence) -> list[str]:
@@ -65,7 +66,7 @@ def _on_d(evidence: Evidence) -> list[str]:
     memory = evidence._memory
     assumed = ["its order is the true one"]
     if memory.shape_is_possible:
-        assumed.append("the mean is as it has it")
+        assumed.append("the mean hides no shift or trend")
     extra = fit.data.differences - evidence._is_path
     counted = f" It is also that of the prepared series, so add {extra} to it." if extra else ""
     found = [
@@ -78,6 +79,11 @@ def _on_d(evidence: Evidence) -> list[str]:
             f"The volatility is uneven, so d's interval is {memory.widening:.1f} times as wide as "
             "it would be."
         )
+    if _lacks_the_shape(evidence) and memory.shape:
+        remedy = "a regressor for it, as exog"
+        if memory.shape.degree in _TRENDS and not evidence._is_path:
+            remedy = f'trend="{_TRENDS[memory.shape.degree]}"'
+        found.append(f"To model the mean, pass {remedy}.")
     if fit.second_optimum:
         found.append(f"For the model, {fit.second_optimum}. The interval at the top weighs both.")
     return found

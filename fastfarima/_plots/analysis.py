@@ -63,6 +63,7 @@ def _time_axis(ax: "Axes", evidence: Evidence) -> np.ndarray:
         locator = AutoDateLocator()
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        ax.xaxis.get_offset_text().set_fontsize(8)
     if isinstance(times, pd.TimedeltaIndex):
         times = times.total_seconds()
         label += " (s)"
@@ -157,7 +158,7 @@ def preparation_figure(evidence: Evidence) -> "Figure":
     title(before, "the series as given")
     if data.sines.periods and not data.differences:
         cycles = data._untransformed(data.sines(np.arange(times.size)))
-        _trace(before, times, cycles / unit, color=RED, alpha=0.6, label="sum of sines")
+        _trace(before, times, cycles / unit, color=RED, label="sum of sines")
         _legend_above(before)
     _time_axis(after, evidence)
     _trace(after, times[data.differences :], data.values / shown_unit(after, data.values))

@@ -24,6 +24,16 @@ _PATHS = 200
 _LONGEST_PATH = 2000
 
 
+def _plain_lags(ax: "Axes") -> None:
+    """On a short log axis, Matplotlib's own labels run together."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
 def _envelope(ax: "Axes", envelope: Envelope, heading: str) -> None:
     ax.fill_between(
         envelope.lags,
@@ -36,6 +46,7 @@ def _envelope(ax: "Axes", envelope: Envelope, heading: str) -> None:
     )
     ax.loglog(envelope.lags, envelope.observed, "o", color=INK, markersize=3, label="data")
     ax.set_xlabel("lag")
+    _plain_lags(ax)
     title(ax, heading)
     legend(ax)
 
@@ -46,9 +57,11 @@ def _departures(ax: "Axes", envelopes: dict[str, Envelope | None]) -> None:
         if envelope is not None and envelope.departures is not None:
             ax.semilogx(envelope.lags[1:], envelope.departures, marker=marker, ms=3, label=name)
     ax.set(xlabel="lag", ylabel="standard deviations")
+    ax.margins(y=0.3)
+    _plain_lags(ax)
     title(ax, "the MSD's shape, less the model's")
     if len(ax.lines) > 1:
-        legend(ax)
+        ax.legend(frameon=False, fontsize=8, ncols=2, loc="lower center")
 
 
 def _quantile_lines(ax: "Axes", fit: Fit) -> None:

@@ -145,7 +145,7 @@ def _validation(page: Page, evidence: Evidence) -> None:
             test.name,
             "FAILS" if key in failed else "passes",
             test.method,
-            f"{test.statistic:.5g}",
+            f"{test.statistic:,.{4 if abs(test.statistic) < 100 else 0}f}",
             _p_value(test.p_value),
         ]
         for key, test in evidence.tests.items()

@@ -1,6 +1,7 @@
 """The sample MSD against its simulated range under a model."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from ..fit.result import Fit
 from .magnitude import moderate_unit, rescaled_law
 
 _SHORTEST = 20
-_REPLICATES_FOR_A_SCORE = 5  # with fewer for each, the scores would explain chance
+_REPLICATES_FOR_A_TERM = 4  # with fewer for each, the scores' terms would explain chance
 
 
 @public
@@ -158,14 +159,17 @@ def _measured(axis: _Axis, n: int, lags: np.ndarray, simulation: dict[str, Any])
 def _departures(curves: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Of each curve's shape from the typical one, in standard deviations.
 
-    A fit takes up part of the data's departure. To first order, that part is what the scores of
+    A fit takes up part of the data's departure. To second order, that part is what the scores of
     the fitted terms explain, so it is taken from the simulated curves too.
     """
     logs = np.log(curves + 1e-300)
     shapes = logs[:, 1:] - logs[:, :1]
-    if 0 < scores.shape[1] * _REPLICATES_FOR_A_SCORE < len(scores):
-        centred = scores - scores.mean(axis=0)
-        shapes = shapes - centred @ np.linalg.lstsq(centred, shapes, rcond=None)[0]
+    if scores.size:
+        pairs = itertools.combinations_with_replacement(scores.T, 2)
+        terms = [np.ones(len(scores)), *scores.T, *(a * b for a, b in pairs)]
+        basis = np.linalg.qr(np.transpose(terms[: len(scores) // _REPLICATES_FOR_A_TERM]))[0]
+        unexplained = 1 - (basis**2).sum(axis=1, keepdims=True)
+        shapes = (shapes - basis @ (basis.T @ shapes)) / np.sqrt(unexplained.clip(1e-9))
     return (shapes - np.median(shapes, axis=0)) / shapes.std(axis=0).clip(1e-9)
 
 
