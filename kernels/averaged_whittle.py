@@ -88,7 +88,7 @@ def _fill_partials(ahead: np.ndarray, behind: np.ndarray, count: int, out: np.nd
     """
     for lag in range(LAGS):
         store_unchecked(behind[lag], 0, load_unchecked(ahead[lag], 0))
-    floor = load_unchecked(ahead[0], 0) * max(1e-12, 1e-15 * count)
+    floor = load_unchecked(ahead[0], 0) * max(1e-8, 1e-12 * count)
     trusted = spread(1.0)
     for order in range(1, LAGS):
         left = load_unchecked(behind[0], 0)

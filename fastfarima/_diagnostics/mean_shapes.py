@@ -54,10 +54,14 @@ def _step_shapes(x: np.ndarray) -> Iterator[MeanShape]:
         yield MeanShape(levels, price, steps=tuple(edges[1:-1]))
 
 
-def _trend_shapes(x: np.ndarray) -> Iterator[MeanShape]:
+def polynomial_trend(x: np.ndarray, degree: int = _HIGHEST_DEGREE) -> np.ndarray:
     times = np.linspace(-1, 1, x.size)
+    return np.polynomial.Legendre.fit(times, x, degree)(times)
+
+
+def _trend_shapes(x: np.ndarray) -> Iterator[MeanShape]:
     for degree in range(1, _HIGHEST_DEGREE + 1):
-        trend = np.polynomial.Legendre.fit(times, x, degree)(times)
+        trend = polynomial_trend(x, degree)
         yield MeanShape(trend, degree * (math.log(x.size) / 2 + 1.5) - 1, degree=degree)
 
 

@@ -10,14 +10,15 @@ from .._estimators.averaging.posterior import Posterior, log_posterior
 from .._processes.polynomials import rational_filter
 from .coarseness import is_coarse
 from .correlation import autocorrelations, fracdiff
-from .mean_shapes import MeanShape, mean_shapes
+from .mean_shapes import MeanShape, mean_shapes, polynomial_trend
 from .normality import skewness_and_kurtosis
 from .units import at_unit_size
 
 LEVEL = 0.95
 _POSSIBLE, _LIKELY = 0.3, 0.93  # a step or trend with this chance widens the interval; is named
 _CERTAIN = math.log(1000)  # with these log odds against stationary memory, d is taken about it
-_STEEPEST = 1.55  # a larger d is estimated from the differences
+_STEEPEST = 1.65  # a larger d is estimated from the differences
+_SMOOTH = 0.02  # of the variance, left in the differences or about a polynomial
 _VOLATILITY_LAGS = 20
 _ROUNDING = 1e-9
 
@@ -63,8 +64,8 @@ def _whiten(x: np.ndarray, d: float) -> tuple[np.ndarray, np.ndarray]:
     return innovations - np.median(innovations), polynomial
 
 
-def _without_large_shocks(x: np.ndarray, guesses: list[float]) -> np.ndarray:
-    """A large innovation lifts the series for a long time, and so looks like a step.
+def _large_shocks(x: np.ndarray, guesses: list[float]) -> np.ndarray:
+    """The part of x that is due to large innovations, which lift it for long, as a step does.
 
     Of the guesses of d, the right one leaves the least trace of such an innovation.
     """
@@ -72,10 +73,8 @@ def _without_large_shocks(x: np.ndarray, guesses: list[float]) -> np.ndarray:
     innovations, polynomial = _whiten(x, d)
     limit = 2.5 * np.quantile(abs(innovations), 0.8)  # 3.2 SD of a normal law
     excess = innovations - np.clip(innovations, -limit, limit)
-    if is_coarse(x) or not excess.any():
-        return x
     short = rational_filter(np.ones(1), polynomial, excess)
-    return x - fracdiff(short, -d, center="none", threads=1)
+    return fracdiff(short, -d, center="none", threads=1)
 
 
 def _widening(innovations: np.ndarray) -> float:
@@ -101,21 +100,35 @@ def _limits(posterior: Posterior) -> np.ndarray:
     return np.array([posterior.quantile((1 - LEVEL) / 2), posterior.quantile((1 + LEVEL) / 2)])
 
 
+def _is_too_steep(detrended: np.ndarray) -> bool:
+    """Judged by the differences, since a smooth series has a kink where it meets its mirror image."""
+    steps = np.diff(detrended)
+    evidence = evidence_at(steps.size)
+    logs = log_posterior(evidence.grid, evidence(steps[None]))[0]
+    return 1 + Posterior(evidence.grid, logs).quantile(0.5) > _STEEPEST
+
+
 def assess_memory(series: np.ndarray, differences: int = 0) -> Memory:
     """Average over d, the ARMA terms and the shapes of the mean. `differences` are added to d."""
-    # Without a trace of noise, a shape that leaves nothing would have an infinite likelihood.
     x = at_unit_size(series)
+    # Without a trace of noise, a shape that leaves nothing would have an infinite likelihood.
     noisy = x + _ROUNDING * np.random.default_rng(0).standard_normal(x.size)
+    detrended = noisy - polynomial_trend(noisy)
+    if differences < 2 and np.diff(x).var() < _SMOOTH * x.var() and _is_too_steep(detrended):
+        return assess_memory(np.diff(series), differences + 1)
+
     evidence = evidence_at(x.size)
     steady_logs = log_posterior(evidence.grid, evidence(noisy[None]))[0]
     steady = Posterior(evidence.grid, steady_logs)
     stationary_logs = steady_logs[evidence.grid < 0.5]
     d = steady.quantile(0.5)
-    if d > _STEEPEST and differences < 2 and np.ptp(np.diff(x)) > _ROUNDING:
-        return assess_memory(np.diff(series), differences + 1)
-
-    tamed = _without_large_shocks(x, [0.0, evidence.grid[stationary_logs.argmax()], d])
-    tamed = tamed + (noisy - x)
+    guesses = [0.0, evidence.grid[stationary_logs.argmax()], d]
+    if is_coarse(x):
+        tamed = noisy
+    elif detrended.var() < _SMOOTH * x.var():  # a steep trend would upset the whitening
+        tamed = noisy - _large_shocks(detrended, guesses)
+    else:
+        tamed = noisy - _large_shocks(x, guesses)
     shapes = mean_shapes(tamed)
     logs = _by_shape(evidence, noisy, shapes)
     totals = np.logaddexp.reduce(logs, axis=1)
