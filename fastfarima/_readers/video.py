@@ -145,6 +145,8 @@ def _are_the_particle(objects: list[Spot], spots: list[Spot]) -> bool:
     moves = _usual_step(objects) > 1.5 * _LEAST_MOTION and not _is_crowded(objects)
     if (moves or _is_still(spots)) and clear < 0.5 * has_object.sum():
         return True  # they lie around the rim of a large particle
+    if has_spot.sum() > has_object.sum():  # a slope hides the particle in some frames
+        return False
     distances = np.hypot(*(own - true)[both].T)
     width = np.nanmedian([spot.width for spot in objects])
     # A background that is taken for part of the particle holds its centre back.
