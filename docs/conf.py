@@ -26,7 +26,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autosummary_ignore_module_all = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 # A class and a function may differ only in case, which some file systems ignore.
 autosummary_filename_map = {
@@ -42,6 +42,19 @@ def _keep_bars(app, what, name, item, options, lines):
         if line.startswith(">>>"):
             return
         lines[index] = re.sub(r"(`[^`]*`)|\|", lambda match: match[1] or r"\|", line)
+
+
+def _keep_colons(app, what, name, item, options, lines):
+    """Napoleon takes what stands before a property's first colon for its type; give it none."""
+    if what == "property" and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
+def _hide_constructors(app, what, name, item, options, signature, returns):
+    """Users get a result type from a call, and do not make it."""
+    if what == "class" and "Parameters\n" not in item.__doc__:
+        return "", None
+    return None
 
 
 def _write_options(app):
@@ -63,3 +76,5 @@ def setup(app):
     app.connect("builder-inited", _write_options)
     app.add_lexer("csv", TextLexer)
     app.connect("autodoc-process-docstring", _keep_bars, priority=400)
+    app.connect("autodoc-process-docstring", _keep_colons, priority=400)
+    app.connect("autodoc-process-signature", _hide_constructors)
