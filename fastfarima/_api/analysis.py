@@ -45,10 +45,13 @@ class Analysis(Evidence):
         Its 95% interval.
     finding : {"long memory", "antipersistent", "unclear", "shift or trend"}
     name : str
+        The series' name, which the report shows.
     fit : Fit
         The model of the prepared series, with one order and its own d.
     forecast : Forecast
+        That model's prediction.
     backtest : Backtest
+        How it predicts values that were held out.
     tests : dict of Outcome
         The nine behind `status`.
     envelope : Envelope

@@ -14,7 +14,8 @@ from .._study.pilot import Cost, estimate_cost
 from .._study.runner import local_threads
 from .._study.saved_paths import save_paths
 from .._study.toml_text import read_study
-from .results import Functions, PathLike, Results
+from .result_contents import Functions
+from .results import PathLike, Results
 from .running import MOST_SHARDS, run_shard, run_study
 from .study_contents import StudyContents
 
