@@ -10,7 +10,8 @@ from .worker import Worker
 
 
 def _fill(page: Path, section: str, table: str) -> None:
-    start, end = f"<!-- bench: {section} -->", "<!-- end -->"
+    start = f"<!-- bench: {section} -->"
+    end = "<!-- end -->"
     text, found = re.subn(
         f"(?s){start}.*?{end}", lambda _: f"{start}\n{table}\n{end}", page.read_text("utf-8")
     )

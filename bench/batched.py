@@ -20,7 +20,9 @@ from .settings import ALPHA, BETA, HURST, MSD_LAGS, PVAR_LAG, D
 Function = Callable[..., np.ndarray]
 _rng = np.random.Generator(np.random.SFC64(1))
 _BLOCK_VALUES = 1 << 15
-_NEAR_PAST, _FAR_DRAWS, _FAR_RANK = 48, 114, 10
+_NEAR_PAST = 48
+_FAR_DRAWS = 114
+_FAR_RANK = 10
 
 
 def _by_blocks(estimator: Function) -> Function:

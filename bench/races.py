@@ -13,7 +13,8 @@ from .settings import ALPHA, D
 from .worker import Worker
 
 Check = Callable[[np.ndarray, np.ndarray], bool]
-NUMPY, TUNED = "NumPy", "NumPy, our algorithms"
+NUMPY = "NumPy"
+TUNED = "NumPy, our algorithms"
 FASTEST = "the fastest peer"
 # Any other kernel's target is 3 times the fastest peer, but for an FFT and little else.
 _TARGETS: dict[str, dict[str, float]] = {
@@ -169,7 +170,9 @@ def run(
         their_rows = max(1, rows // 20)
         checked_rows = max(their_rows, _LEAST_CHECKED_PATHS)
     if race.source is None:
-        ours, theirs, checked = (rows, n), (their_rows, n), (checked_rows, n)
+        ours = (rows, n)
+        theirs = (their_rows, n)
+        checked = (checked_rows, n)
     else:
         ours = theirs = checked = (race.source.simulate(n, rows, rng=1),)
     expected = us.call(f"bench.ours.{race.work}", *ours)[0]

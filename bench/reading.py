@@ -14,7 +14,8 @@ import pandas as pd
 import fastfarima as ff
 
 _ROWS = 10**7
-_SERIES, _LENGTH = 10_000, 1000
+_SERIES = 10_000
+_LENGTH = 1000
 # Each reader has a process of its own, so that its peak memory, as Linux gives it, is its own.
 _CHILD = """
 import json, re, sys, time

@@ -43,7 +43,8 @@ def _python(*words: object) -> str:
 
 
 def _grid_rows(folder: Path) -> list[str]:
-    study, result = folder / "grid.toml", folder / "grid.h5"
+    study = folder / "grid.toml"
+    result = folder / "grid.h5"
     study.write_text(_GRID)
     ff.Study.from_toml(study).run(result, progress=False)
     began = time.perf_counter()

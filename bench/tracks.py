@@ -6,7 +6,8 @@ import numpy as np
 
 import fastfarima as ff
 
-TRACKS, POINTS = 10_000, 100
+TRACKS = 10_000
+POINTS = 100
 
 
 def _tracks(axes: int) -> list[ff.Track]:

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 import fastfarima as ff
 from fastfarima._core.figures import INK, panels, save, title
 
-N, SEED = 1024, 2012
+N = 1024
+SEED = 2012
 LAGS = np.arange(1, 11)
 MEMORIES = -0.43, 0.03, 0.43
 TRUNCATION = 1049

@@ -70,7 +70,8 @@ def _summary_text(results: Results, arguments: Namespace) -> str:
     if arguments.ranking:
         _refuse(arguments, "--ranking", *_OF_A_TABLE)
         ranking = results.ranking(arguments.ranking, **_given(arguments, *_OF_CELLS))
-        style, digits = arguments.format, arguments.digits
+        style = arguments.format
+        digits = arguments.digits
         return ranking_text(ranking, arguments.ranking, style, digits, results.partial)
     if arguments.all:
         _refuse(arguments, "--all", "brief")

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-INK, GREY = "#222222", "#8a8a8a"
+INK = "#222222"
+GREY = "#8a8a8a"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, then Paul Tol's.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#999933")
 MARKERS = "os^DvP*"

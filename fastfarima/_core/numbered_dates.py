@@ -141,7 +141,9 @@ def _month_starts() -> np.ndarray:
 
 
 def _ticks_of_fields(fields: dict[str, Any]) -> np.ndarray:
-    year, month, day = fields["year"], fields.get("month", 1), fields.get("day", 1)
+    year = fields["year"]
+    month = fields.get("month", 1)
+    day = fields.get("day", 1)
     valid = (year > 0) & (year < 10_000) & (month >= 1) & (month <= 12) & (day >= 1)
     months = np.where(valid, year * 12 + month - 1, 0).astype(np.intp)
     days = _month_starts().take(months) + (day - 1)

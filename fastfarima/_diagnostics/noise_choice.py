@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 _LAWS = ("normal", "stable", "student_t", "nig", "tempered_stable")
 _LEVEL = 0.05
 # Of A^2: about the 1% point for a fitted law, and the 0.1% point even for a law known beforehand.
-_PLAUSIBLE, _HOPELESS = 1.0, 6.0
+_PLAUSIBLE = 1.0
+_HOPELESS = 6.0
 _FAR_FROM_NORMAL = 0.01  # an Anderson-Darling p-value that overrules the moments
 
 

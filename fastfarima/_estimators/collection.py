@@ -153,7 +153,8 @@ def _of_xarray(array: Any, axis: Any) -> Collection:
     times = times_of(indexes.pop(axis), "x")
     if times is not None:
         order = checked_order(times, "x")
-        values, times = values[(slice(None),) * axis + (order,)], times[order]
+        values = values[(slice(None),) * axis + (order,)]
+        times = times[order]
     return _of_array(values, axis, indexes, times)
 
 
@@ -255,9 +256,11 @@ def rolling(whole: Collection, window: int, step: int) -> Collection:
         start += last.size
     outer = whole.labels or [index_of(range(size), None) for size in whole.shape]
     if ends and all(other.equals(ends[0]) for other in ends):
-        shape, labels = (*whole.shape, len(ends[0])), [*outer, ends[0]]
+        shape = (*whole.shape, len(ends[0]))
+        labels = [*outer, ends[0]]
     else:
-        shape, labels = (start,), [_each_with_its_ends(outer, ends)]
+        shape = (start,)
+        labels = [_each_with_its_ends(outer, ends)]
     if len(blocks) < len(series):
         short = len(series) - len(blocks)
         warn(f"{short:,} series are shorter than the window, and give nothing", DataWarning)

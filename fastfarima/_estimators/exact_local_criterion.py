@@ -32,7 +32,8 @@ def _nodes(n: int) -> np.ndarray:
     t, step = np.linspace(low - _TAIL, high + _TAIL, count, retstep=True)
     above, below = np.exp(t - high), np.exp(low - t)
     v = t + above - below
-    u, rest = 1 / (1 + np.exp(v)), 1 / (1 + np.exp(-v))
+    u = 1 / (1 + np.exp(v))
+    rest = 1 / (1 + np.exp(-v))
     return np.array([v, u, rest, step * (1 + above + below) * u * rest])
 
 

@@ -8,7 +8,9 @@ from .._core import checks
 from .._core.errors import KindWarning, warn
 
 KINDS = ("increments", "path")
-_ROWS, _POINTS = 5, 2048  # enough to tell, and cheap beside any estimate
+# enough to tell, and cheap beside any estimate
+_ROWS = 5
+_POINTS = 2048
 _ROUGHEST_PATH = 1.1  # von Neumann's ratio; fractional Brownian motion with H = 0.1 has about 0.7
 _SPECTRUM_POINTS = 8192
 _BANDS = 24

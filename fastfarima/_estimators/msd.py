@@ -34,7 +34,8 @@ class MSD(SlopeEstimator):
     """
 
     name = "msd"
-    intercept, gain = 1.0, 2.0
+    intercept = 1.0
+    gain = 2.0
     labels = "lag", "mean-squared displacement"
     max_lag: int = 10
     debias: bool = False

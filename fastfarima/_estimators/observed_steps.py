@@ -8,7 +8,8 @@ import numpy as np
 from ..kernels.noisy_fbm import Steps
 
 # The likelihood costs the square of each, so beyond them stretches count as independent.
-LONGEST_STRETCH, MOST_GAPS = 1024, 128
+LONGEST_STRETCH = 1024
+MOST_GAPS = 128
 
 
 class UnusableTrack(Exception):

@@ -128,7 +128,8 @@ class ModifiedRescaledRange(SlopeEstimator):
     """
 
     name = "mrs"
-    intercept, gain = 0.0, -1.0
+    intercept = 0.0
+    gain = -1.0
     labels = "lag", "Lo's statistic"
     lags: tuple[int, ...] | None = None
 

@@ -93,5 +93,6 @@ def _pull_share(products: np.ndarray) -> float:
 def _to_partials(ar: np.ndarray) -> None:
     """Replace each row of AR coefficients by its partial autocorrelations."""
     for k in range(ar.shape[1] - 1, 0, -1):
-        last, rest = ar[:, k : k + 1], ar[:, :k]
+        last = ar[:, k : k + 1]
+        rest = ar[:, :k]
         ar[:, :k] = (rest + last * rest[:, ::-1]) / (1 - last**2)

@@ -18,16 +18,20 @@ def skew_shift(alpha: float, beta: float) -> float:
 
 def s1_values(x: np.ndarray, alpha: float, beta: float) -> tuple[np.ndarray, np.ndarray]:
     """The distribution function and the log density in S1, for alpha away from 1."""
-    below, log_density = np.empty_like(x), np.empty_like(x)
+    below = np.empty_like(x)
+    log_density = np.empty_like(x)
     for sign, side in ((1.0, x >= 0), (-1.0, x < 0)):
         distance = np.clip(abs(x[side]), _NEAREST, _FARTHEST)
         beyond, within, logs = np.empty((3, distance.size))
         if alpha < 1 and sign * beta == -1:  # outside the support
-            beyond[:], within[:], logs[:] = 0.0, 1.0, -math.inf
+            beyond[:] = 0.0
+            within[:] = 1.0
+            logs[:] = -math.inf
         else:
             zolotarev(distance, alpha, sign * beta, beyond, within, logs)
             further = np.log(np.maximum(abs(x[side]) / _FARTHEST, 1.0))
-            beyond, logs = beyond * np.exp(-alpha * further), logs - (alpha + 1) * further
+            beyond = beyond * np.exp(-alpha * further)
+            logs = logs - (alpha + 1) * further
         below[side] = np.where(within < 0.5, within, 1 - beyond) if sign > 0 else beyond
         log_density[side] = logs
     return np.clip(below, 0, 1), log_density
@@ -51,7 +55,8 @@ def interpolated_cdf(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
     nodes = positions[0] + step * np.arange(count)
     below, log_density = s0_values(np.sinh(nodes), alpha, beta)
     # Hermite's cubic, by hand: building SciPy's spline takes longer than all the rest.
-    slopes, rises = step * np.exp(log_density) * np.cosh(nodes), below[1:] - below[:-1]
+    slopes = step * np.exp(log_density) * np.cosh(nodes)
+    rises = below[1:] - below[:-1]
     t = (positions - positions[0]) / step
     k = np.minimum(t.astype(int), count - 2)
     t -= k

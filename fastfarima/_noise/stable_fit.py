@@ -13,7 +13,8 @@ from .stable_distribution import s0_values
 Parameters = tuple[float, float, float, float]
 
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
-_ALPHAS, _BETAS = np.linspace(2, 0.5, 31), np.linspace(0, 1, 11)
+_ALPHAS = np.linspace(2, 0.5, 31)
+_BETAS = np.linspace(0, 1, 11)
 
 # Koutrouvelis (1980), Tables I and II: how many points to regress on, by n and alpha.
 # They agree with the copy in Veillette's STBL toolbox, except that it has 9 for (1600, 1.9) in I.

@@ -16,7 +16,8 @@ _UPPER = np.array([2 - _EDGE, 1 - _EDGE, math.inf, math.inf])
 _NUDGE = 1e-5  # for slopes
 _ENOUGH = 1e-3  # a gain in log likelihood, worth a twentieth of a standard error
 _STALLED = 0.5  # a search that can find none of such a gain has failed
-_ROUNDS, _HALVINGS = 150, 12
+_ROUNDS = 150
+_HALVINGS = 12
 _NO_MAXIMUM = (
     f"the stable likelihood has no clear maximum, as when alpha is near {LEAST_ALPHA} or a value "
     'is often repeated; fit by "regression"'
@@ -26,7 +27,8 @@ _NO_MAXIMUM = (
 _OFFSETS = np.arange(-2, 4)
 _TO_POWERS = np.linalg.inv(np.vander(_OFFSETS.astype(float), increasing=True))
 _FIFTH_DIFFERENCE = np.array([-1.0, 5, -10, 10, -5, 1])
-_SPACING, _ROUGH = 0.15, 0.01
+_SPACING = 0.15
+_ROUGH = 0.01
 
 
 def by_likelihood(x: np.ndarray) -> Parameters:
@@ -81,7 +83,9 @@ def _climb(x: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 break
             learnt = None
             continue
-        point, value, scores = trial, trial_value, trial_scores
+        point = trial
+        value = trial_value
+        scores = trial_scores
         learnt = _updated(curvature, step, gradient - scores.sum(axis=0))
         if point[2] < -15:
             break

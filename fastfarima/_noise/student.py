@@ -113,7 +113,8 @@ class StudentT(Law):
         y, origin, unit = standardise(x)
 
         def likelihood(log_df: float, log_scale: float, loc: float) -> tuple[float, list[float]]:
-            df, scale = math.exp(log_df), math.exp(log_scale)
+            df = math.exp(log_df)
+            scale = math.exp(log_scale)
             z = (y - loc) / scale
             decay = np.log1p(z * z / df).mean()
             pull = (df + 1) * z / (df + z * z)

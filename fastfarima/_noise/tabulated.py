@@ -22,7 +22,8 @@ class Table:
     ) -> None:
         from scipy.interpolate import CubicSpline
 
-        self._origin, self._unit = origin, unit
+        self._origin = origin
+        self._unit = unit
         self._nodes = np.linspace(self._position(low), self._position(high), 1500)
         self._mass = density(origin + unit * np.sinh(self._nodes)) * np.cosh(self._nodes)
         self._integral = CubicSpline(self._nodes, self._mass * unit).antiderivative()

@@ -136,7 +136,8 @@ class _Tilted:
     """T before it is centred: the density of a stable law U, times exp(-rate x)."""
 
     def __init__(self, alpha: float, rate: float) -> None:
-        self.alpha, self.rate = alpha, rate
+        self.alpha = alpha
+        self.rate = rate
         self.variance = (alpha * abs(alpha - 1) or 1) * rate ** (alpha - 2)
         if alpha == 1:
             self.stable = Stable(1, 1, math.pi / 2)

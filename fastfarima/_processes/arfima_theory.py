@@ -66,7 +66,8 @@ def codifference(d: float, ar: np.ndarray, ma: np.ndarray, alpha: float, lag: in
     """For unit symmetric stable noise: 2 |c|^alpha - |c shifted by lag - c|^alpha."""
     count = max(1 << 16, 40 * lag, 40 * settling_lags(ar, ma))
     c = weights(d, ar, ma, count + lag + 1)
-    powers, gaps = abs(c) ** alpha, abs(c[lag:] - c[: c.size - lag]) ** alpha
+    powers = abs(c) ** alpha
+    gaps = abs(c[lag:] - c[: c.size - lag]) ** alpha
 
     def total(terms: np.ndarray, position: float, decay: float) -> float:
         """Past its end, the series is a power law that has reached `position`."""

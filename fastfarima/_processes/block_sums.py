@@ -21,7 +21,8 @@ _JUMPS = 24  # of those that weigh most on the level, and as many for the change
 _LARGEST_CHANCE = 1 / 8  # above it, a count of jumps is not nearly Poisson
 _LOG_AGE_STEP = 0.25
 # How far the last block is followed, in log age. A power tail has a closed form from there on.
-_POWER_REACH, _REACH = 30, 330
+_POWER_REACH = 30
+_REACH = 330
 
 
 class BlockSums:

@@ -35,7 +35,8 @@ def _eigenvalues(autocovariance: np.ndarray, threads: int) -> np.ndarray:
             plans.signal[0] = np.concatenate([autocovariance, autocovariance[-2:0:-1]])
             plans.forward()
             return np.repeat(plans.spectrum[0, ::2], 2)
-    z, powers = aligned((2 * half,)), aligned((2 * half,))
+    z = aligned((2 * half,))
+    powers = aligned((2 * half,))
     packed, unpacked = (long_fft.as_matrix(pairs).view(complex) for pairs in (z, powers))
     turns = _half_turn(packed.shape[1])
 

@@ -94,7 +94,8 @@ class FGN(Process):
         """
         from scipy.special import zeta
 
-        turns, s = numeric("frequencies", frequencies) / math.tau % 1, 2 * self.H + 1
+        turns = numeric("frequencies", frequencies) / math.tau % 1
+        s = 2 * self.H + 1
         level = self.scale**2 * math.sin(math.pi * self.H) * math.gamma(s) / math.pi
         at_zero = math.inf if self.H > 0.5 else 0.0
         if self.H == 0.5:
@@ -105,7 +106,9 @@ class FGN(Process):
         return np.where(turns == 0, at_zero, density)[()]
 
     def _autocorrelation(self, count: int, threads: int = 1) -> np.ndarray:
-        power, out, near = 2 * self.H, np.empty(count), np.arange(min(count, 16.0))
+        power = 2 * self.H
+        out = np.empty(count)
+        near = np.arange(min(count, 16.0))
         out[:16] = (abs(near - 1) ** power + (near + 1) ** power) / 2 - near**power
         # Further out the three powers cancel, so sum their binomial series instead.
         j = np.arange(14)

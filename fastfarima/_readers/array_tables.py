@@ -17,7 +17,8 @@ from .sources import LARGEST, within
 
 _MOST_COLUMNS = 100_000
 # A taller array with fewer columns than these has a series in each: surely, and probably.
-_FEW_COLUMNS, _SEVERAL_COLUMNS = 16, 64
+_FEW_COLUMNS = 16
+_SEVERAL_COLUMNS = 64
 
 
 @dataclass

@@ -93,7 +93,8 @@ def _year_last(table: Table, columns: list[Column]) -> dict[str, Column]:
     if years is None or not are_years(years):
         return {}
     for day, month in (columns[:2], columns[1::-1]):
-        days, months = _field_values(table, day, "day"), _field_values(table, month, "month")
+        days = _field_values(table, day, "day")
+        months = _field_values(table, month, "month")
         if days is not None and months is not None and _cycles(days) and days.max() > 12:
             return {"year": columns[2], "month": month, "day": day}
     return {}

@@ -161,7 +161,9 @@ class Spots:
             return []
         slots = self._slots()[placed]
         rows = self.rows[placed]
-        codes, positions, frames = self.codes[rows], self.positions[rows], self.frames[rows]
+        codes = self.codes[rows]
+        positions = self.positions[rows]
+        frames = self.frames[rows]
         if (frames == frames.round()).all():
             frames = frames.astype(int)
         ends = np.diff(codes) != 0

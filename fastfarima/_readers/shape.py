@@ -7,7 +7,8 @@ from . import numbers
 from .delimited import Row
 from .sections import starts_with_digit
 
-_SAMPLED_ROWS, _SAMPLED_CELLS = 300, 30_000
+_SAMPLED_ROWS = 300
+_SAMPLED_CELLS = 30_000
 _DATE = re.compile(r"\d\D+\d|\d{4}")
 
 

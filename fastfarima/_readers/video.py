@@ -134,7 +134,8 @@ def _is_crowded(spots: list[Spot]) -> bool:
 
 def _are_the_particle(objects: list[Spot], spots: list[Spot]) -> bool:
     """Whether the brightest objects are the spots themselves, or the spots make no track."""
-    own, true = _positions(objects), _positions(spots)
+    own = _positions(objects)
+    true = _positions(spots)
     has_object, has_spot = ~np.isnan(own[:, 0]), ~np.isnan(true[:, 0])
     if has_spot.sum() <= 0.2 * has_object.sum():
         return True

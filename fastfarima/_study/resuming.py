@@ -123,7 +123,8 @@ def _witness(
 def _recording(
     layout: Layout, suspects: Suspects, witnesses: dict[int, list[list[float] | None]]
 ) -> Layout:
-    estimators, scenarios = list(layout.estimators), list(layout.scenarios)
+    estimators = list(layout.estimators)
+    scenarios = list(layout.scenarios)
     for k, suspect in suspects.estimators.items():
         estimators[k] = suspect.recorded()
     for k, suspect in suspects.processes.items():

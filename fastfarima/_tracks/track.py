@@ -41,7 +41,8 @@ def _on_even_frames(positions: np.ndarray, frames: np.ndarray) -> tuple[np.ndarr
     if (frames[1:] < frames[:-1]).any():
         warn("the frames are not in rising order, so the positions are sorted", DataWarning)
         order = np.argsort(frames, kind="stable")
-        positions, frames = positions[order], frames[order]
+        positions = positions[order]
+        frames = frames[order]
     steps = np.diff(frames.astype(float))
     if steps.min() == 0:
         raise InputError(

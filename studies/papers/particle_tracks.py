@@ -10,7 +10,8 @@ from fastfarima._core.figures import INK, panels, title
 
 from .findings import Finding, one_series
 
-_FITS, _PATHS = 200, 1000
+_FITS = 200
+_PATHS = 1000
 _WHY = (
     "The paper's value is from the data, and its lags are not printed; ours is from the model "
     "that it fitted to them, over lags 1 to 10."

@@ -11,7 +11,8 @@ from fastfarima._reports.text_table import TextTable
 from .findings import Check, Finding
 
 _SLOPES = np.arange(-3, 0.25, 0.5)
-_N, _SERIES = 512, 30
+_N = 512
+_SERIES = 30
 
 
 def power_law_noise(slope: float, paths: int, rng: np.random.Generator) -> np.ndarray:
@@ -45,7 +46,8 @@ def by_slope() -> Finding:
     )
     checks = []
     for q in (1, 2):
-        plain, fractional = total[f"ARMA(2, {q})"], total[f"ARFIMA(2, d, {q})"]
+        plain = total[f"ARMA(2, {q})"]
+        fractional = total[f"ARFIMA(2, d, {q})"]
         what = f"ARMA(2, {q}) against ARFIMA(2, d, {q})"
         ours = f"{plain} against {fractional}"
         checks.append(Check(what, "ARMA more often", ours, plain > fractional, why))

@@ -13,7 +13,9 @@ from .findings import Check, Finding, exact, mean_and_error, one_series
 
 MODEL = ff.ARFIMA(0.19, ar=[0.03, 0.03], noise=ff.Pareto(1.25))
 N = 1089
-_ORIGINAL, _SHUFFLED = (1.1424, 0.2408), (0.8452, 0.0507)  # H by FIRT and d by R/S
+# H by FIRT and d by R/S
+_ORIGINAL = (1.1424, 0.2408)
+_SHUFFLED = (0.8452, 0.0507)
 _TERMS = np.arange(11) * 0.03
 
 

@@ -11,11 +11,14 @@ from fastfarima._core.figures import COLOURS, GREY, INK, panels, title
 from .findings import Finding, one_series
 
 MODEL = ff.ARFIMA(0.34, ar=[-0.17])
-N, WINDOW, KEPT = 9999, 61, 4970
+N = 9999
+WINDOW = 61
+KEPT = 4970
 PERIODS = 714, 1428, 3332
 ORDERS = (1, 0), (0, 1), (1, 1)
 # Each sine's power, and the rest, are differences between the errors of the paper's Table 1.
-_POWERS, _REST = (0.0045, 0.0652, 0.0042), 0.0846
+_POWERS = (0.0045, 0.0652, 0.0042)
+_REST = 0.0846
 _ERRORS = 0.1540, 0.0933, 0.1545, 0.0888, 0.1544, 0.0891, 0.1058
 _SERIES = 100
 _SHORT_LAGS = (

@@ -9,7 +9,8 @@ from fastfarima._plots.residuals import ljung_box_figure, rival_figure
 from . import umts
 from .findings import Finding, exact, mean_and_error, usually
 
-_SERIES, _HOLDOUT = 20, 500
+_SERIES = 20
+_HOLDOUT = 500
 
 
 def _fit(x: np.ndarray, order: tuple[int, int]) -> ff.Fit:

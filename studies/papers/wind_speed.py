@@ -8,7 +8,8 @@ from fastfarima._core.figures import COLOURS, GREY, INK, panels, title
 from .findings import Finding, exact, mean_and_error, one_series, usually
 
 MODEL = ff.ARFIMA(-0.39)
-N, HOLDOUT = 1333, 20
+N = 1333
+HOLDOUT = 20
 
 
 def simulate(paths: int, rng: int) -> np.ndarray:

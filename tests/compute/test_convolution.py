@@ -49,7 +49,8 @@ def test_convolution_matches_numpy(n, terms, share):
 
 @pytest.mark.parametrize("n", [1500, 5000, 65_000, 131_000, 160_000, 200_001])
 def test_long_convolution_matches_scipy_on_any_number_of_threads(n):
-    x, weights = RANDOM[:n], RANDOM[-n:]
+    x = RANDOM[:n]
+    weights = RANDOM[-n:]
     alone = convolve(x, weights, 5)
     np.testing.assert_allclose(alone, signal.fftconvolve(x, weights)[5:n], atol=1e-9)
     for threads in (2, 7):
@@ -59,13 +60,15 @@ def test_long_convolution_matches_scipy_on_any_number_of_threads(n):
 @pytest.mark.parametrize("data", INPUTS)
 @pytest.mark.parametrize("name", FILTERS)
 def test_each_output_is_right_beside_its_own_terms(name, data):
-    x, weights = INPUTS[data], FILTERS[name]
+    x = INPUTS[data]
+    weights = FILTERS[name]
     start = 0 if weights.size == N else weights.size - 1
     assert_right_beside_its_terms(convolve(x, weights, start), x, weights, start)
 
 
 def test_the_check_rejects_a_plain_transform():
-    x, weights = INPUTS["late outlier"], FILTERS["power law"]
+    x = INPUTS["late outlier"]
+    weights = FILTERS["power law"]
     with pytest.raises(AssertionError):
         assert_right_beside_its_terms(signal.fftconvolve(x, weights)[:N], x, weights)
 
@@ -74,5 +77,6 @@ def test_a_huge_value_spoils_neither_fracdiff_nor_given_innovations():
     x = INPUTS["late outlier"]
     found = ff.fracdiff(np.stack([RANDOM[:N], x]), 0.3, center="none")[1]
     assert_right_beside_its_terms(found, x, fractional_weights(-0.3, N))
-    model, z = ff.ARFIMA(0.2, ar=[0.5]), INPUTS["0.2-stable"]
+    model = ff.ARFIMA(0.2, ar=[0.5])
+    z = INPUTS["0.2-stable"]
     assert_right_beside_its_terms(model.simulate(N, innovations=z), z, model.ma_weights(N))

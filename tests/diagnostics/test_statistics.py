@@ -73,7 +73,8 @@ def test_each_test_rejects_what_it_is_for(test, wrong):
 
 
 def test_p_variation_and_shuffles_tell_the_dynamics():
-    fbm, lfsm = ff.FGN(0.7).simulate(4096, rng=1), ff.LFSN(0.4, 1.6).simulate(4096, rng=1)
+    fbm = ff.FGN(0.7).simulate(4096, rng=1)
+    lfsm = ff.LFSN(0.4, 1.6).simulate(4096, rng=1)
     gaussian, heavy = (ff.p_variation_test(x, replicates=99) for x in (fbm, lfsm))
     assert gaussian.conclusion == "Gaussian dynamics with positive memory"
     assert abs(gaussian.H - 0.7) < 0.05

@@ -8,7 +8,8 @@ from tests.statistics import Z, mean_score, rate_score
 
 
 def test_anis_lloyd_correction_gives_werons_means():
-    x, blocks = ff.FGN(0.5).simulate(1024, 10_000, rng=1), [64, 128, 256, 512]
+    x = ff.FGN(0.5).simulate(1024, 10_000, rng=1)
+    blocks = [64, 128, 256, 512]
     raw, corrected = (
         ff.estimate(x, "rs", blocks=blocks, debias=flag, ddof=1).d + 0.5 for flag in (False, True)
     )
@@ -62,5 +63,6 @@ def test_lag1_stderr_agrees_with_simulation_not_with_the_published_formula(d, va
 def test_standard_errors_match_the_spread(model, method, options):
     result = ff.estimate(model.simulate(8192, 1000, rng=5), method, **options)
     for name, estimates in result.parameters.items():
-        squares, claimed = (estimates - estimates.mean()) ** 2, np.mean(result.stderr[name] ** 2)
+        squares = (estimates - estimates.mean()) ** 2
+        claimed = np.mean(result.stderr[name] ** 2)
         assert mean_score(squares, claimed) < Z < mean_score(squares, 1.5 * claimed)

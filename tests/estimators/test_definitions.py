@@ -21,7 +21,8 @@ def estimated(x, method, **options):
 
 @given(lengths, st.integers(2, 90))
 def test_msd(n, max_lag):
-    path, lags = naive.path_of(X[0, :n]), np.arange(1, max_lag + 1)
+    path = naive.path_of(X[0, :n])
+    lags = np.arange(1, max_lag + 1)
     np.testing.assert_allclose(ff.sample_msd(path, lags), naive.msd(path, lags), rtol=1e-12)
     expected = (naive.slope(lags, naive.msd(path, lags)) - 1) / 2
     assert estimated(X[0, :n], "msd", max_lag=max_lag) == pytest.approx(expected, abs=1e-12)
@@ -66,7 +67,8 @@ def test_rescaled_ranges(n, scales):
 @pytest.mark.parametrize("n", [4096, 4097])  # on each side of the change of kernel
 def test_rescaled_range_survives_outliers_and_constant_stretches(n):
     x = np.resize(X, n) + 50
-    x[5], x[300:500] = 1e18, 0.1
+    x[5] = 1e18
+    x[300:500] = 0.1
     expected = [naive.rescaled_range(x, size) for size in (16, 50, 128)]
     np.testing.assert_allclose(ff.rescaled_range(x, [16, 50, 128]), expected, rtol=1e-9)
 
@@ -87,7 +89,8 @@ def test_a_series_rescaled_range_does_not_depend_on_its_lane():
 
 @given(lengths, st.sampled_from([(1, -3, 3, -1), (1, -1), (1, -2, 1)]))
 def test_firt(n, taps):
-    x, scales = X[0, :n] + 1, [1, 3, 8, 20]
+    x = X[0, :n] + 1
+    scales = [1, 3, 8, 20]
     sizes = [naive.firt_size(naive.path_of(x), scale, len(taps) - 1) for scale in scales]
     expected = naive.slope(scales, sizes)
     assert estimated(x, "firt", scales=scales, filter=taps) == pytest.approx(expected, abs=1e-9)
@@ -95,7 +98,8 @@ def test_firt(n, taps):
 
 @given(lengths, st.integers(1, 4), st.booleans())
 def test_dfa(n, order, pooled):
-    x, blocks = X[1, :n] + 9, [6, 17, 48, 49, 130]
+    x = X[1, :n] + 9
+    blocks = [6, 17, 48, 49, 130]
     expected = (
         naive.slope(blocks, [naive.fluctuation(x, size, order, pooled) for size in blocks]) - 0.5
     )
@@ -138,7 +142,8 @@ def test_whittle_with_d_alone(n, debias):
     ],
 )
 def test_whittle_with_arma_terms(ar, ma, debias):
-    x, p = ff.ARFIMA(-0.1, ar, ma, ff.Stable(1.8)).simulate(3001, rng=4), len(ar)
+    x = ff.ARFIMA(-0.1, ar, ma, ff.Stable(1.8)).simulate(3001, rng=4)
+    p = len(ar)
     best = optimize.minimize(
         lambda v: naive.whittle_criterion(x, v[0], v[1 : 1 + p], v[1 + p :], debias),
         [-0.1, *ar, *ma],
@@ -153,7 +158,9 @@ def test_whittle_with_arma_terms(ar, ma, debias):
 def test_whittle_stderr_matches_the_closed_form():
     found = ff.estimate(X[0], "whittle", p=1, q=1)
     a, b = found.ar1, found.ma1
-    da, db, ab = -np.log(1 - a) / a, np.log(1 + b) / b, 1 / (1 + a * b)
+    da = -np.log(1 - a) / a
+    db = np.log(1 + b) / b
+    ab = 1 / (1 + a * b)
     information = [[np.pi**2 / 6, da, db], [da, 1 / (1 - a * a), ab], [db, ab, 1 / (1 - b * b)]]
     np.testing.assert_allclose(
         list(found.stderr.values()), np.sqrt(np.diag(np.linalg.inv(information)) / 1200), rtol=1e-6

@@ -62,7 +62,9 @@ def test_a_path_gives_what_its_increments_give(method, options):
 @every_method
 def test_bad_rows_become_nan_with_one_warning(method, options):
     x = X[:5].copy()
-    x[1, 7], x[2], x[4, 0] = np.nan, 3.0, np.inf
+    x[1, 7] = np.nan
+    x[2] = 3.0
+    x[4, 0] = np.inf
     with pytest.warns(
         ff.FailedEstimateWarning, match="3 of 5 series.*row 1.*NaN at position 7"
     ) as caught:

@@ -126,7 +126,8 @@ def test_the_andi_design(points, each, target):
 @pytest.mark.verify
 def test_the_interval_covers_with_blur_gaps_and_two_axes():
     rng = np.random.default_rng(6)
-    tracks, truth = [], []
+    tracks = []
+    truth = []
     for H in np.arange(0.05, 1, 0.1):
         positions = naive.observe(H, 80, 200, rng, noise=0.4, blur=0.8)
         for track in np.split(positions, 100, axis=1):

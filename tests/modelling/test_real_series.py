@@ -57,7 +57,8 @@ def test_arma_by_maximum_likelihood(real_series):
 
 def test_forecasts_match_those_of_the_forecast_package(real_series):
     for name in ("log_varve", "central_england_temp"):
-        x, r = real_series[name][0], real_series[name][1]["forecast_arfima"]
+        x = real_series[name][0]
+        r = real_series[name][1]["forecast_arfima"]
         fit = ff.fit(x, (0, 0), d=r["d"], noise="normal")
         forecast = fit.forecast(10, 0.9, estimation_error=False)
         assert_allclose(forecast.mean, r["mean"], rtol=1e-9)

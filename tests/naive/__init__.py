@@ -9,7 +9,8 @@ from scipy import fft, optimize, special
 
 
 def philox(counter, key):
-    c, k = list(counter), list(key)
+    c = list(counter)
+    k = list(key)
     for _ in range(10):
         a, b = 0xD2511F53 * c[0], 0xCD9E8D57 * c[2]
         c = [(b >> 32) ^ c[1] ^ k[0], b % 2**32, (a >> 32) ^ c[3] ^ k[1], a % 2**32]
@@ -130,7 +131,8 @@ def periodogram(x, m=None):
 def whittle_criterion(x, d, ar=(), ma=(), debias=False):
     angles, power = periodogram(x)
     z = np.exp(-1j * angles)
-    top, bottom = np.polyval([*ma[::-1], 1], z), np.polyval([*(-a for a in ar[::-1]), 1], z)
+    top = np.polyval([*ma[::-1], 1], z)
+    bottom = np.polyval([*(-a for a in ar[::-1]), 1], z)
     spectrum = abs(top / bottom) ** 2 * abs(1 - z) ** (-2 * d)
     return np.log(np.mean(power / spectrum)) + debias * np.log(spectrum).mean()
 
@@ -163,9 +165,11 @@ def wavelet_index(x, first, last):
     root = np.sqrt(3)
     smooth = np.array([1 + root, 3 + root, 3 - root, 1 - root]) / np.sqrt(32)
     rough = smooth[::-1] * [1, -1, 1, -1]
-    heights, variances = [], []
+    heights = []
+    variances = []
     for _ in range(last):
-        details, x = np.correlate(x, rough)[::2], np.correlate(x, smooth)[::2]
+        details = np.correlate(x, rough)[::2]
+        x = np.correlate(x, smooth)[::2]
         half = details.size / 2
         heights.append(np.log2(np.mean(details**2) * half / np.exp(special.digamma(half))))
         variances.append(special.zeta(2, half))

@@ -24,7 +24,8 @@ from .series import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BLUE, _RED = "#0033cc", "#d40000"
+_BLUE = "#0033cc"
+_RED = "#d40000"
 _OUTLIER_ROOM = 0.2  # beyond the whiskers, as a share of their whole reach
 _THIN = 0.6
 

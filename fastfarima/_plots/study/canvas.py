@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FONT, SMALL = 8, 7  # points
+# points
+FONT = 8
+SMALL = 7
 CHARACTER = 0.058  # inches, on average, in the small font
 LINE = 0.135
 _PAGE = 9.0
@@ -76,7 +78,8 @@ class Canvas:
 
     def _places(self, width: float, height: float) -> np.ndarray:
         """Each row's panel, as (down, across)."""
-        plan, wish = self.plan, self.plan.wish
+        plan = self.plan
+        wish = self.plan.wish
         if not plan.grid:
             panel, firsts = combinations(plan.table, plan.panels)
             across = _wrap(firsts.size, width, height)
@@ -137,7 +140,8 @@ class Canvas:
         firsts: dict[str, Axes] = {}
         for panel, scale in zip(self.panels, self._scales, strict=True):
             first = firsts.setdefault(scale, panel.ax)
-            ax, very_first = panel.ax, self.panels[0].ax
+            ax = panel.ax
+            very_first = self.panels[0].ax
             along, other = (ax.sharey, ax.sharex) if values == "y" else (ax.sharex, ax.sharey)
             if ax is not first:
                 along(first)

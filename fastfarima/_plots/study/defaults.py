@@ -35,7 +35,8 @@ def _estimates(source: Source) -> "pd.DataFrame":
 
 def _scenario_kinds(source: Source, rows: "pd.DataFrame") -> dict[str, tuple[Wish, int]]:
     """Each kind of figure that shows single scenarios, and its panels for one of them."""
-    lengths, parameters = rows["n"].nunique(), rows["parameter"].nunique()
+    lengths = rows["n"].nunique()
+    parameters = rows["parameter"].nunique()
     widest = rows.groupby("parameter")["estimator"].nunique().max()
     several = rows["estimator"].nunique() > 1
     by = "estimator" if several else None
@@ -101,7 +102,8 @@ def _pooled_pages(source: Source, rows: "pd.DataFrame") -> Wishes:
 
 
 def default_wishes(source: Source, every_scenario: bool = False) -> Wishes:
-    summary, rows = source.summary(), _estimates(source)
+    summary = source.summary()
+    rows = _estimates(source)
     pages: Wishes = {}
     if len(rows):
         by_scenario = every_scenario or is_small(source)

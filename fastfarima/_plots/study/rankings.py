@@ -38,8 +38,10 @@ def draw_rankings(source: Source, plan: Plan) -> "Figure":
     compared = ideal(source, plan)
     entries = {}
     for panel in canvas.panels:
-        ax, rows = panel.ax, panel.rows
-        values, error = rows[plan.measure].to_numpy(), errors_of(rows, plan.measure)
+        ax = panel.ax
+        rows = panel.rows
+        values = rows[plan.measure].to_numpy()
+        error = errors_of(rows, plan.measure)
         at = places.of_row[rows.index].to_numpy()
         tied = rows["tied_with_best"].to_numpy(bool)
         ax.hlines(at, values - error, values + error, color=INK, linewidth=0.7)

@@ -142,7 +142,8 @@ def _cut(table: TextTable, most: int) -> str:
 
 def brief_text(source: Source) -> str:
     """For a terminal, in place of a summary that is too long to read."""
-    layout, summary = source.file.layout, source.summary()
+    layout = source.file.layout
+    summary = source.summary()
     found = findings(source)
     most = _BRIEF_ROWS // max(1, sum(len(finding.tables) for finding in found))
     sizes = (

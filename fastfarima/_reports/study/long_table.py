@@ -33,7 +33,8 @@ def _cell(row: Any, measure: str, with_error: bool, digits: int | None) -> str:
     if measure == "seconds":
         return "" if math.isnan(row[measure]) else duration(row[measure])
     digits = default_digits(measure) if digits is None else digits
-    value, error = number(row[measure], digits), number(row[f"{measure}_mcse"], digits)
+    value = number(row[measure], digits)
+    error = number(row[f"{measure}_mcse"], digits)
     return f"{value} ({error})" if value and error and with_error else value
 
 

@@ -33,7 +33,8 @@ def _name(key: str) -> Styled:
 def _value(key: str, value: Any) -> Styled:
     if key in ("measure", "parameter"):
         return _name(value)
-    text, mathematics = notation.value_text(value), notation.as_mathematics(value)
+    text = notation.value_text(value)
+    mathematics = notation.as_mathematics(value)
     return Styled(text, f"${mathematics}$" if mathematics else None)
 
 

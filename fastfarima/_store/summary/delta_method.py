@@ -71,7 +71,8 @@ class Tally:
 
     def variance(self, name: str) -> "Measured":
         """The sample variance of a term whose square is the term `name`²."""
-        count, mean = self.total("count").value, self.mean(name)
+        count = self.total("count").value
+        mean = self.mean(name)
         return abs(self.mean(f"{name}²") - mean * mean) * (count / (count - 1))
 
     def covariance(self, measured: "Measured", binomial: bool = False) -> np.ndarray:

@@ -75,7 +75,8 @@ def failure_table(result: ResultFile, reader: Reader, axes: Axes, most: float = 
         codes = reader.read("failure", cells[rows], slice(0, reader.replicates))
         row, replicate = np.nonzero(codes)
         early = np.arange(row.size) - row.searchsorted(row) < most
-        row, replicate = row[early], replicate[early]
+        row = row[early]
+        replicate = replicate[early]
         if row.size:
             messages = np.array(result.messages, object)[codes[row, replicate]]
             part = axes.cells[names].take(cells[rows][row])

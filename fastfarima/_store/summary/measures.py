@@ -84,7 +84,8 @@ PRECISION = Family(
 
 
 def _added_squared_error(tally: Tally) -> Measures:
-    own, clean = tally.mean("own"), tally.mean("clean")
+    own = tally.mean("own")
+    clean = tally.mean("clean")
     return {"added_mse": own - clean, "added_rmse": own.sqrt() - clean.sqrt()}
 
 

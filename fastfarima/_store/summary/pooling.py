@@ -18,7 +18,8 @@ def groups(table: "pd.DataFrame", keys: Sequence[str]) -> np.ndarray:
     if not keys:
         return np.arange(len(table))[None]
     grouped = table.groupby(list(keys), sort=False, dropna=False)
-    group, place = grouped.ngroup().to_numpy(), grouped.cumcount().to_numpy()
+    group = grouped.ngroup().to_numpy()
+    place = grouped.cumcount().to_numpy()
     positions = np.full((group.max() + 1, place.max() + 1), -1)
     positions[group, place] = np.arange(len(table))
     return positions

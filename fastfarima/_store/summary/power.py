@@ -29,7 +29,8 @@ def _nearest(axes: Axes, candidates: np.ndarray) -> np.ndarray:
 
 def null_scenarios(axes: Axes, null: Mapping[str, Any] | None) -> np.ndarray:
     """For each cell of p-values, the scenario that gives its critical value; otherwise -1."""
-    scenarios, columns = axes.layout.scenarios, axes.layout.columns
+    scenarios = axes.layout.scenarios
+    columns = axes.layout.columns
     tests = [k for k, column in enumerate(columns) if column["parameter"] == "p_value"]
     if null is not None and not tests:
         raise InputError("null names the scenarios of a test's size, and this study has no test")

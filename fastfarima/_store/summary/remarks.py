@@ -49,7 +49,8 @@ def _warnings(result: ResultFile, reader: Reader, every: np.ndarray) -> tuple[np
 
 
 def remarks(result: ResultFile, reader: Reader, rows: Rows, usable: np.ndarray) -> dict[str, Any]:
-    axes, scenarios = rows.axes, result.layout.scenarios
+    axes = rows.axes
+    scenarios = result.layout.scenarios
     cells = np.arange(len(axes.cells))
     share = rows.total(_on_bound(reader, cells)) / np.where(usable > 0, usable, np.nan)
     warned, warning = _warnings(result, reader, cells)

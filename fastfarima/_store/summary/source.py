@@ -57,7 +57,8 @@ class Source:
     def summary(self, request: Request = PLAIN) -> "pd.DataFrame":
         key = repr(request)
         if key not in self._frames:
-            rows, intervals = self._rows(request), self._intervals(request.level)
+            rows = self._rows(request)
+            intervals = self._intervals(request.level)
             with self._reader() as reader:
                 self._frames[key] = summarise(self.file, reader, rows, request, intervals)
         return self._frames[key]

@@ -60,7 +60,8 @@ def test_exp_overflows_to_infinity_and_never_wraps():
     assert ((result[2:] >= 0) & (result[2:] < 1e-307)).all()
 
 
-ROWS, STREAM = np.ones((1, 64)), (1, 0, 0)
+ROWS = np.ones((1, 64))
+STREAM = (1, 0, 0)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ LAWS = pytest.mark.parametrize("law", [ff.Normal(), ff.Stable(1.5)], ids=["norma
 @LAWS
 @pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")  # those fits count too
 def test_90_percent_forecast_intervals_cover_88_to_92(law):
-    covered, too_narrow = [], []
+    covered = []
+    too_narrow = []
     for x in ff.ARFIMA(0.25, ar=[-0.3], noise=law).simulate(1010, 6000, rng=1):
         fit = ff.fit(x[:1000], (1, 0), noise=law.name)
         forecast = fit.forecast(10, 0.9)

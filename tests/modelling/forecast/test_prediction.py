@@ -16,7 +16,8 @@ def test_the_error_of_an_ar_term_adds_what_theory_says():
     x = ff.ARFIMA(ar=[0.7]).simulate(2000, rng=1)
     x[-1] = 30.0
     fit = ff.fit(x, (1, 0), d=0, noise=ff.Normal())
-    wide, plain = fit.forecast(2), fit.forecast(2, estimation_error=False)
+    wide = fit.forecast(2)
+    plain = fit.forecast(2, estimation_error=False)
     added = ((wide.upper - wide.mean) ** 2 - (plain.upper - plain.mean) ** 2) / 1.6448536**2
     phi = fit.model.ar[0]
     centred = x - fit.mean

@@ -55,7 +55,8 @@ def test_each_step_is_reversible_and_sees_no_future(differences, periods, scalin
 
 @pytest.mark.parametrize("d", [-1.3, -0.4, 0.3, 1.0])
 def test_fracdiff_in_both_forms(d):
-    x, weights = NOISE[:500] - NOISE[:500].mean(), naive.binomial_weights(-d, 500)
+    x = NOISE[:500] - NOISE[:500].mean()
+    weights = naive.binomial_weights(-d, 500)
     assert_allclose(ff.fracdiff(x + 3, d), np.convolve(x, weights)[:500], atol=1e-9)
     short = np.convolve(x, weights[:37], "valid")
     assert_allclose(ff.fracdiff(x, d, truncation=37), short, atol=1e-11)
