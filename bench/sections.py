@@ -15,7 +15,8 @@ from .worker import AVX2, Worker, instruction_sets
 
 ROUNDS = 5
 Section = Callable[[Worker, Worker], str]
-_AREAS = "estimators", "merging", "summaries", "tracks"  # modules that each have a `section`
+# The modules that each have a `section`.
+_AREAS = "estimators", "tracks", "analysis", "reading", "summaries", "merging"
 
 
 def machine(us: Worker, them: Worker) -> str:

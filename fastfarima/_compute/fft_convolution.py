@@ -30,7 +30,7 @@ def _plan(points: int) -> tuple[np.ndarray, np.ndarray]:
     """The twiddle factors and the stages."""
     turns = np.array([0.25])  # of c, for each block's modulus X^M - c
     angles: list[np.ndarray] = []
-    stages = []
+    stages: list[tuple[int, int, int]] = []
     for radix in _radices(points):
         if stages:
             previous = stages[-1][0]

@@ -101,7 +101,7 @@ def _limits(posterior: Posterior) -> np.ndarray:
 
 
 def _is_too_steep(detrended: np.ndarray) -> bool:
-    """Judged by the differences, since a smooth series has a kink where it meets its mirror image."""
+    """Judged by the differences: a smooth series has a kink where it meets its mirror image."""
     steps = np.diff(detrended)
     evidence = evidence_at(steps.size)
     logs = log_posterior(evidence.grid, evidence(steps[None]))[0]

@@ -72,7 +72,8 @@ def _time_axis(ax: "Axes", evidence: Evidence) -> np.ndarray:
 
 
 def _trace(ax: "Axes", times: np.ndarray, values: np.ndarray, **style: Any) -> None:
-    ax.plot(times, values, **({"color": TRACE, "linewidth": 0.6} | style))
+    style = {"color": TRACE, "linewidth": 0.6} | style
+    ax.plot(times, values, **style)
     ax.margins(x=0)
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LJUNG_BOX_LAGS = np.arange(1, 11)
+_LJUNG_BOX_LAGS = range(1, 11)
 
 
 def _stems(ax: "Axes", correlations: np.ndarray, n: int, heading: str) -> None:

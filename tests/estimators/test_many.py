@@ -16,7 +16,9 @@ WHITE = np.random.default_rng(0).normal(size=2000)
 def test_each_column_of_a_table_on_dates_is_a_series():
     table = pd.DataFrame(X.T, DAYS, list("abc"))
     for given in (table, table.T, table.rename_axis("date").reset_index()):
-        assert ff.estimate(given, "gph").to_frame()["d"].to_dict() == dict(zip("abc", D, strict=True))
+        assert ff.estimate(given, "gph").to_frame()["d"].to_dict() == dict(
+            zip("abc", D, strict=True)
+        )
     with pytest.warns(ff.DataWarning, match="reversed"):
         np.testing.assert_array_equal(ff.estimate(table[::-1], "gph").d, D)
 
@@ -29,7 +31,9 @@ def test_a_table_without_times_keeps_its_rows_as_series_and_names_axis():
 
 def test_groups_may_differ_in_length_and_a_short_one_spoils_no_other():
     parts = {"AA": X[0], "BB": X[1, :300], "CC": X[2, :2]}
-    long = pd.concat(pd.DataFrame({"ticker": k, "ret": v}, DAYS[: v.size]) for k, v in parts.items())
+    long = pd.concat(
+        pd.DataFrame({"ticker": k, "ret": v}, DAYS[: v.size]) for k, v in parts.items()
+    )
     with pytest.warns(ff.FailedEstimateWarning, match="first for 'CC': it is too short"):
         found = ff.estimate(long.groupby("ticker")["ret"], "gph").to_frame()
     assert found["n"].to_dict() == {"AA": 400, "BB": 300, "CC": 2}
@@ -49,7 +53,7 @@ def test_a_track_gives_one_estimate_from_all_its_axes():
     found = ff.estimate(tracks, "noisy_fbm").to_frame()
     assert found["n"].to_dict() == {"a": 200, "b": 149}
     assert (abs(found["H"] - 0.3) < 3 * found["H_stderr"]).all()
-    assert ff.estimate(tracks[0], "noisy_fbm").H == found["H"]["a"]
+    assert found["H"]["a"] == ff.estimate(tracks[0], "noisy_fbm").H
     along_y = ff.estimate(tracks[0], "noisy_fbm", axis="y")
     assert along_y.H == ff.estimate(paths[1], "noisy_fbm", kind="path").H != found["H"]["a"]
     lags = np.arange(1, 11)
@@ -61,7 +65,9 @@ def test_a_track_gives_one_estimate_from_all_its_axes():
 
 def test_other_methods_take_each_coordinate_of_a_track():
     track = ff.Track(ff.to_path(X[:2]).T)
-    assert ff.estimate(track, "gph").to_frame()["d"].to_dict() == pytest.approx({"x": D[0], "y": D[1]})
+    assert ff.estimate(track, "gph").to_frame()["d"].to_dict() == pytest.approx(
+        {"x": D[0], "y": D[1]}
+    )
 
 
 @pytest.mark.parametrize(("method", "name", "truth"), [("msd", "d", 0), ("pvar", "H", 0.5)])

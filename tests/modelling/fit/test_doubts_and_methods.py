@@ -14,7 +14,10 @@ def twin_minima():
     """A series, and the lower and the higher of its two minima for the order (1, 0)."""
     for x in ff.ARFIMA(0.3, ar=[0.3]).simulate(200, 50, rng=1):
         with warnings.catch_warnings(action="ignore"):
-            sides = [ff.fit(x, (1, 0), noise="normal", bounds=ends) for ends in [(-0.5, -0.1), (0.0, 0.5)]]
+            sides = [
+                ff.fit(x, (1, 0), noise="normal", bounds=ends)
+                for ends in [(-0.5, -0.1), (0.0, 0.5)]
+            ]
         heights = whittle_criteria(x, [(one.model.d, one.model.ar, []) for one in sides])
         if not any(one.boundary for one in sides) and 99 * np.ptp(heights) < 0.5:
             return x, *(sides[k].model for k in np.argsort(heights))
