@@ -72,7 +72,8 @@ def _time_axis(ax: "Axes", evidence: Evidence) -> np.ndarray:
 
 
 def _trace(ax: "Axes", times: np.ndarray, values: np.ndarray, **style: Any) -> None:
-    style = {"color": TRACE, "linewidth": 0.6} | style
+    style.setdefault("color", TRACE)
+    style.setdefault("linewidth", 0.6)
     ax.plot(times, values, **style)
     ax.margins(x=0)
 
