@@ -28,7 +28,7 @@ SQUARE, SINE, LOG_SIZE, TURN, USED = range(5)
 V, U, REST, WEIGHT = range(4)  # REST is 1 - u
 _GRID_STEP = 0.25
 _STEP_WITH_START = 1 / 64  # the weight w makes narrow dips
-_TOLERANCE = 3e-7
+_TOLERANCE = 2e-5  # of the search; a parabola through its last points leaves about the square
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 Point = tuple[float, float]  # d and the criterion
@@ -155,6 +155,14 @@ def _total_power(
 
 
 @inline
+def _step_to_vertex(best: Point, second: Point, third: Point) -> float:
+    d = best[0]
+    near = (d - second[0]) * (best[1] - third[1])
+    far = (d - third[0]) * (best[1] - second[1])
+    return ((d - third[0]) * far - (d - second[0]) * near) / (2 * (near - far))
+
+
+@inline
 def _next_trial(
     best: Point,
     second: Point,
@@ -165,9 +173,7 @@ def _next_trial(
 ) -> float:
     """The vertex of the parabola through three points, or else a golden section (Brent 1973)."""
     d = best[0]
-    near = (d - second[0]) * (best[1] - third[1])
-    far = (d - third[0]) * (best[1] - second[1])
-    step = ((d - third[0]) * far - (d - second[0]) * near) / (2 * (near - far))
+    step = _step_to_vertex(best, second, third)
     wider_side = high - d if high - d > d - low else low - d
     if not (abs(step) < longest and low < d + step < high):
         step = 0.0 if d in (low, high) else _GOLDEN * wider_side
@@ -203,25 +209,28 @@ def _best_of_grid(low: float, high: float, problem: Any) -> tuple[Point, Point, 
 @inline
 def _refine(below: Point, best: Point, above: Point, problem: Any) -> float:
     order = _order_of(best[0])  # one for all, so that the criterion is smooth
-    low, high = below[0], above[0]
     second, third = (below, above) if below[1] < above[1] else (above, below)
     older = newer = math.inf  # the lengths of the last two steps
     for _ in range(100):
+        low, high = below[0], above[0]
         if max(high - best[0], best[0] - low) <= 2 * _TOLERANCE:
             break
         d = _next_trial(best, second, third, low, high, older / 2)
         older, newer = newer, abs(d - best[0])
         point = _point(d, order, problem)
         if point[1] < best[1]:
-            low, high = (low, best[0]) if d < best[0] else (best[0], high)
+            below, above = (below, best) if d < best[0] else (best, above)
             best, second, third = point, best, second
             continue
-        low, high = (d, high) if d < best[0] else (low, d)
+        below, above = (point, above) if d < best[0] else (below, point)
         if point[1] < second[1] or second[0] == best[0]:
             second, third = point, second
         elif point[1] < third[1] or third[0] in (best[0], second[0]):
             third = point
-    return best[0] if math.isfinite(best[1]) else math.nan
+    if not math.isfinite(best[1]):
+        return math.nan
+    vertex = best[0] + _step_to_vertex(best, below, above)
+    return vertex if below[0] < vertex < above[0] else best[0]
 
 
 @lean_kernel

@@ -61,6 +61,8 @@ def test_a_path_gives_what_its_increments_give(method, options):
 
 @every_method
 def test_bad_rows_become_nan_with_one_warning(method, options):
+    if method == "noisy_fbm":
+        pytest.skip("to it a NaN is a gap; see test_noisy_fbm.py")
     x = X[:5].copy()
     x[1, 7] = np.nan
     x[2] = 3.0

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.series import USABLE
-from ..base import Estimator, Evaluate
+from ..base import Estimator, Evaluate, LogLog
 from ..batch import Batch
+from ..low_frequency import periodogram_plot
 from .evidence import HIGHEST_D, LOWEST_D, evidence_at
 from .posterior import Posterior, log_posterior
 
 SHORTEST = 32
 _NORMAL_REACH = 1.959963984540054  # holds 95%
 _EDGE = 0.03
+_PLOTTED_POWER = 0.65  # higher frequencies belong to the ARMA terms
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,9 @@ class AveragedWhittle(Estimator):
                 out[:, row, 0] = median, posterior.reach(median, 0.95) / _NORMAL_REACH
 
         return evaluate
+
+    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
+        return periodogram_plot(batch, int(batch.n**_PLOTTED_POWER), values[0])
 
     def on_boundary(self, values: np.ndarray) -> np.ndarray:
         return (values[:, 0] < LOWEST_D + _EDGE) | (values[:, 0] > HIGHEST_D - _EDGE)
