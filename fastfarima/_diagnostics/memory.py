@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._estimators.averaging.band import by_widest_band
 from .._estimators.averaging.evidence import Evidence, evidence_at
 from .._estimators.averaging.posterior import Posterior, log_posterior
 from .._processes.polynomials import rational_filter
@@ -37,6 +38,7 @@ class Memory:
     chance_of_shape: float
     shape_is_removed: bool  # whether d is that of the series about its shape
     widening: float
+    share_of_band: float  # of all frequencies, the lowest that were used
     series: np.ndarray
 
     @property
@@ -100,11 +102,15 @@ def _limits(posterior: Posterior) -> np.ndarray:
     return np.array([posterior.quantile((1 - LEVEL) / 2), posterior.quantile((1 + LEVEL) / 2)])
 
 
+def _in_widest_band(x: np.ndarray) -> tuple[Evidence, np.ndarray]:
+    """The tables of the band that the ARMA terms describe, and the log posterior there."""
+    _, evidence, logs = next(by_widest_band(evidence_at(x.size), x[None]))
+    return evidence, logs[0]
+
+
 def _is_too_steep(detrended: np.ndarray) -> bool:
     """Judged by the differences: a smooth series has a kink where it meets its mirror image."""
-    steps = np.diff(detrended)
-    evidence = evidence_at(steps.size)
-    logs = log_posterior(evidence.grid, evidence(steps[None]))[0]
+    evidence, logs = _in_widest_band(np.diff(detrended))
     return 1 + Posterior(evidence.grid, logs).quantile(0.5) > _STEEPEST
 
 
@@ -117,8 +123,7 @@ def assess_memory(series: np.ndarray, differences: int = 0) -> Memory:
     if differences < 2 and np.diff(x).var() < _SMOOTH * x.var() and _is_too_steep(detrended):
         return assess_memory(np.diff(series), differences + 1)
 
-    evidence = evidence_at(x.size)
-    steady_logs = log_posterior(evidence.grid, evidence(noisy[None]))[0]
+    evidence, steady_logs = _in_widest_band(noisy)
     steady = Posterior(evidence.grid, steady_logs)
     stationary_logs = steady_logs[evidence.grid < 0.5]
     d = steady.quantile(0.5)
@@ -164,5 +169,6 @@ def assess_memory(series: np.ndarray, differences: int = 0) -> Memory:
         chance_of_shape=chance,
         shape_is_removed=bool(is_removed),
         widening=widening,
+        share_of_band=evidence.band / x.size,
         series=series,
     )

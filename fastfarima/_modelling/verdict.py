@@ -79,6 +79,11 @@ def _on_d(evidence: Evidence) -> list[str]:
             f"The volatility is uneven, so d's interval is {memory.widening:.1f} times as wide as "
             "it would be."
         )
+    if memory.share_of_band < 1:
+        found.append(
+            "The series has correlation at long lags, as of a season, that would mislead d. So d "
+            f"rests on the swings that take over {2 / memory.share_of_band:.0f} steps."
+        )
     if _lacks_the_shape(evidence) and memory.shape:
         remedy = "a regressor for it, as exog"
         if memory.shape.degree in _TRENDS and not evidence._is_path:

@@ -33,7 +33,7 @@ def test_estimate_reads_standard_input(series):
 
 def test_analyze_writes_a_page_that_starts_with_the_verdict_and_the_same_as_json(cli, series):
     status, output, _ = cli("analyze", "in.csv", "--column", "<b>$x^$", "-o", "report.html")
-    expected = ff.analyze(pd.Series(series, np.arange(600)), name="in.csv, <b>$x^$")
+    expected = ff.analyze(pd.Series(series, pd.RangeIndex(600, name="t")), name="in.csv, <b>$x^$")
     assert (status, expected.status) == (0, "fits")
     assert output.startswith(repr(expected))
     assert json.loads(Path("report.json").read_text()) == json.loads(expected.to_json())

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import fastfarima as ff
+from fastfarima._estimators.averaging.band import by_widest_band
 from fastfarima._estimators.averaging.evidence import evidence_at
 from fastfarima._estimators.averaging.posterior import Posterior
 from tests.naive import averaging as naive
@@ -61,3 +62,23 @@ def test_the_interval_covers_where_that_of_a_fixed_order_does_not(model):
 
     assert coverage("averaged_whittle") > 0.95 - Z * np.sqrt(0.95 * 0.05 / 400)
     assert coverage("whittle") < 0.5
+
+
+@pytest.mark.parametrize(("d", "lag"), [(0.3, 12), (0.0, 24)])
+def test_a_seasonal_ar_term_is_not_taken_for_memory(d, lag):
+    x = ff.ARFIMA(d, [0] * (lag - 1) + [0.7]).simulate(5000, 40, rng=1)
+    lower, upper = ff.estimate(x, "averaged_whittle").interval()
+    assert np.mean((lower < d) & (d < upper)) > 0.95 - Z * np.sqrt(0.95 * 0.05 / 40)
+    whole_band = evidence_at(5000)
+    misled = whole_band.grid[whole_band(x).argmax(axis=1)]
+    assert np.median(abs(misled - d)) > 0.3
+
+
+@pytest.mark.parametrize(
+    "model", [ff.ARFIMA(0.3), ff.ARFIMA(ma=[-0.9]), ff.ARFIMA(0.2, noise=ff.Stable(1.3, 1.0))]
+)
+def test_the_whole_band_is_kept_where_the_arma_terms_suffice(model):
+    x = model.simulate(3000, 100, rng=1)
+    chosen, tables, _ = next(by_widest_band(evidence_at(3000), x))
+    assert tables.band == 3000
+    assert chosen.size >= 98

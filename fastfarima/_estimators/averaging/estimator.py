@@ -8,8 +8,9 @@ from ...kernels.series import USABLE
 from ..base import Estimator, Evaluate, LogLog
 from ..batch import Batch
 from ..low_frequency import periodogram_plot
+from .band import by_widest_band
 from .evidence import HIGHEST_D, LOWEST_D, evidence_at
-from .posterior import Posterior, log_posterior
+from .posterior import Posterior
 
 SHORTEST = 32
 _NORMAL_REACH = 1.959963984540054  # holds 95%
@@ -24,7 +25,8 @@ class AveragedWhittle(Estimator):
     The average is over the orders up to (8, 1) and over their coefficients, so it does not land on
     a narrow false optimum as a maximum does. The estimate is the median of d's posterior, between
     -1.25 and 1.75. The standard error is set so that the 95% interval, which is symmetric, holds
-    95% of that posterior. It has no options.
+    95% of that posterior. Where such terms leave correlation, as a seasonal AR term does, the band
+    of frequencies is halved until they leave none. It has no options.
 
     References
     ----------
@@ -49,11 +51,11 @@ class AveragedWhittle(Estimator):
             rows = np.flatnonzero(batch.status == USABLE)
             if not rows.size:
                 return
-            densities = log_posterior(evidence.grid, evidence(batch.x[rows]))
-            for row, log_density in zip(rows, densities, strict=True):
-                posterior = Posterior(evidence.grid, log_density)
-                median = posterior.quantile(0.5)
-                out[:, row, 0] = median, posterior.reach(median, 0.95) / _NORMAL_REACH
+            for chosen, tables, densities in by_widest_band(evidence, batch.x[rows]):
+                for row, log_density in zip(rows[chosen], densities, strict=True):
+                    posterior = Posterior(tables.grid, log_density)
+                    median = posterior.quantile(0.5)
+                    out[:, row, 0] = median, posterior.reach(median, 0.95) / _NORMAL_REACH
 
         return evaluate
 

@@ -21,6 +21,7 @@ _NODE_SPACING = 1 / 6
 _POINTS = np.arange(-2, 4)  # the nodes that interpolate within the cell from 0 to 1
 _TABLE_SIZE = 401
 _QUADRATURE_POINTS = 96
+_LARGEST_PARTIAL = 1 - 1e-12
 
 
 def _log_determinant(root: np.ndarray, n: int) -> np.ndarray:
@@ -74,14 +75,31 @@ def _later_ar_priors(n: int) -> np.ndarray:
     return np.column_stack([heights, 0.5 / (variances + 1 / n)])
 
 
-class Evidence:
-    """The tables for one length. Threads share them."""
+def _best_ar_fits(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The AR polynomials and the variances that they leave, by Levinson's recursion on axis 0."""
+    polynomials = np.zeros_like(covariances)
+    polynomials[0] = 1.0
+    variances = covariances[0].copy()
+    for order in range(1, len(covariances)):
+        partials = (polynomials[:order] * covariances[order:0:-1]).sum(axis=0) / variances
+        partials = partials.clip(-_LARGEST_PARTIAL, _LARGEST_PARTIAL)
+        polynomials[: order + 1] -= partials * polynomials[order::-1]
+        variances *= 1 - partials * partials
+    return polynomials, variances
 
-    def __init__(self, n: int) -> None:
+
+class Evidence:
+    """The tables for the lowest `band` frequencies of a series of n. Threads share them.
+
+    The ARMA terms are those of a series of `band` values, with that stretch of the spectrum.
+    """
+
+    def __init__(self, n: int, band: int) -> None:
         self.n = n
-        step = 0.25 / max(10, math.ceil(math.sqrt(n) / 2.5))  # under a standard error
+        self.band = band
+        step = 0.25 / max(10, math.ceil(math.sqrt(band) / 2.5))  # under a standard error
         self.grid = step * np.arange(round(LOWEST_D / step), round(HIGHEST_D / step) + 1)
-        frequencies = np.pi / n * np.arange(1, n)
+        frequencies = np.pi / band * np.arange(1, band)
         warped = np.log(np.tan(frequencies / 2))
         self._cosines = np.cos(frequencies)
         self._positions = (warped - warped[0]) / _NODE_SPACING
@@ -89,33 +107,57 @@ class Evidence:
         nodes = np.arange(_POINTS[0], int(self._positions[-1]) + _POINTS[-1] + 1)
         self._angles = 2 * np.arctan(np.exp(warped[0] + _NODE_SPACING * nodes))
         self._tilts = self._make_tilts()
-        ma_terms, ma_priors = _ma_terms(n)
-        ma_gains = 1 / abs(1 + np.outer(np.exp(1j * self._angles), ma_terms)) ** 2
-        self._tables = ma_gains, ma_priors, _first_ar_volumes(n), _later_ar_priors(n)
+        self._ma_terms, ma_priors = _ma_terms(band)
+        ma_gains = 1 / abs(1 + np.outer(np.exp(1j * self._angles), self._ma_terms)) ** 2
+        self._tables = ma_gains, ma_priors, _first_ar_volumes(band), _later_ar_priors(band)
 
     def _make_tilts(self) -> np.ndarray:
         """By (d, node), what undoes d. With a mean log of zero, it has no determinant."""
-        logs = np.outer(self.grid, memory_regressor(self._angles))
+        angles = self._angles * (self.band / self.n)
+        logs = np.outer(self.grid, memory_regressor(angles))
         negative = self.grid < 0
-        logs[negative] -= np.log1p(_leakage(self.grid[negative, None], self._angles, self.n))
-        counts = self._condensed(np.ones((1, self.n - 1)))[0, 0]
-        return np.exp(logs - (logs * counts).sum(axis=1, keepdims=True) / (self.n - 1))
+        logs[negative] -= np.log1p(_leakage(self.grid[negative, None], angles, self.n))
+        counts = self._condensed(np.ones((1, self.band - 1)))[0, 0]
+        return np.exp(logs - (logs * counts).sum(axis=1, keepdims=True) / (self.band - 1))
 
     def _condensed(self, power: np.ndarray) -> np.ndarray:
         weights = np.empty((len(power), kernels.LAGS, self._angles.size))
         kernels.condense(power, self._positions, self._cosines, self._basis, weights)
         return weights
 
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """The log evidence by (row, d), of rows of moderate size."""
+    def transform(self, rows: np.ndarray) -> np.ndarray:
+        """The band's cosine coefficients, without that of the mean."""
         from scipy.fft import dct
 
-        power = dct(rows - rows.mean(axis=1, keepdims=True))[:, 1:] ** 2
-        out = np.empty((len(rows), self.grid.size))
-        kernels.log_evidence(self._condensed(power), self._tilts, self._tables, self.n - 1, out)
+        return dct(rows - rows.mean(axis=1, keepdims=True))[:, 1 : self.band]
+
+    def of_transform(self, cosines: np.ndarray) -> np.ndarray:
+        out = np.empty((len(cosines), self.grid.size))
+        weights = self._condensed(cosines**2)
+        kernels.log_evidence(weights, self._tilts, self._tables, self.band - 1, out)
         return out
 
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """The log evidence by (row, d), of rows of moderate size."""
+        return self.of_transform(self.transform(rows))
 
-@functools.lru_cache(maxsize=4)
-def evidence_at(n: int) -> Evidence:
-    return Evidence(n)
+    def residuals(self, cosines: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """`band` values a row: what the d at its place, and the best ARMA(8, 1) with it, leave."""
+        from scipy.fft import idct, rfft
+
+        tilted = self._condensed(cosines**2) * self._tilts[places, None]
+        polynomials, variances = _best_ar_fits(np.einsum("rln,nm->lrm", tilted, self._tables[0]))
+        best = variances.argmin(axis=1)
+        ar = polynomials[:, np.arange(best.size), best].T
+        ma = self._ma_terms[best, None]
+        gains = abs(rfft(ar, 2 * self.band)[:, 1:-1])
+        gains /= np.sqrt(1 + ma * (ma + 2 * self._cosines))
+        nodes = np.arange(self._angles.size) + _POINTS[0]
+        for row, tilt in zip(gains, self._tilts[places], strict=True):
+            row *= np.exp(np.interp(self._positions, nodes, np.log(tilt) / 2))
+        return idct(np.pad(cosines * gains, ((0, 0), (1, 0))))
+
+
+@functools.lru_cache(maxsize=12)
+def evidence_at(n: int, band: int | None = None) -> Evidence:
+    return Evidence(n, band or n)
