@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._estimators.averaging.band import by_widest_band
+from .._estimators.averaging.ends import without_wild_ends
 from .._estimators.averaging.evidence import Evidence, evidence_at
 from .._estimators.averaging.posterior import Posterior, log_posterior
 from .._processes.polynomials import rational_filter
@@ -124,7 +125,7 @@ def assess_memory(series: np.ndarray, differences: int = 0) -> Memory:
         return assess_memory(np.diff(series), differences + 1)
 
     evidence, steady_logs = _in_widest_band(noisy)
-    steady = Posterior(evidence.grid, steady_logs)
+    (steady,) = without_wild_ends(noisy[None], [Posterior(evidence.grid, steady_logs)])
     stationary_logs = steady_logs[evidence.grid < 0.5]
     d = steady.quantile(0.5)
     guesses = [0.0, evidence.grid[stationary_logs.argmax()], d]

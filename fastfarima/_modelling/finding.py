@@ -37,6 +37,11 @@ def _why_unclear(evidence: Evidence, subject: str, figure: str) -> str:
             f"It is unclear whether {subject} has long memory: {figure}. It is too short to tell "
             "memory from a shift or trend in its mean."
         )
+    if upper - lower > _VAGUE and memory.share_of_band < 1:
+        return (
+            f"It is unclear whether {subject} has long memory: {figure}. It is too short to tell "
+            "long memory from its correlation at long lags, as of a season."
+        )
     if upper - lower > _VAGUE:
         return (
             f"It is unclear whether {subject} has long memory: {figure}. With "

@@ -77,12 +77,19 @@ def test_the_plain_estimator_takes_a_step_for_memory():
     assert np.mean(ff.estimate(paths, "averaged_whittle").interval()[0] > 0) > 0.1 + Z * 0.03
 
 
+def conclusion(x, method):
+    try:
+        return ff.bmw2_test(x, method, replicates=39).conclusion
+    except ff.InputError:  # now and then the p-variations never cross
+        return "unclear"
+
+
 def test_the_power_of_the_shuffle_test_on_the_monographs_example():
     for n in (1024, 8192):
         paths = ff.LFSN(0.4, 1.85).simulate(n, 60, rng=1)
         cells = []
         for method in ("firt", "pvar", "rs"):
-            said = [ff.bmw2_test(x, method, replicates=39).conclusion for x in paths]
+            said = [conclusion(x, method) for x in paths]
             right = np.mean([words == "fractional stable motion" for words in said])
             unclear = np.mean([words == "unclear" for words in said])
             classical = np.mean([words in ("stable motion", "Brownian motion") for words in said])

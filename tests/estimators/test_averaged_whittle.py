@@ -82,3 +82,15 @@ def test_the_whole_band_is_kept_where_the_arma_terms_suffice(model):
     chosen, tables, _ = next(by_widest_band(evidence_at(3000), x))
     assert tables.band == 3000
     assert chosen.size >= 98
+
+
+@pytest.mark.filterwarnings("ignore::fastfarima.KindWarning")
+@pytest.mark.parametrize("place", [-20, 4, 995])
+def test_a_huge_shock_at_an_end_is_not_taken_for_a_unit_root(place):
+    shocks = ff.Normal().sample(2000, rng=1)
+    shocks[1000 + place] = 400
+    x = ff.fracdiff(shocks, -0.2, center="none")[1000:]
+    found = ff.estimate(x, "averaged_whittle")
+    assert abs(found.d - 0.2) < Z * found.stderr["d"] < 0.2
+    whole = evidence_at(1000)
+    assert abs(whole.grid[whole(x[None]).argmax()] - 0.2) > 0.2

@@ -35,6 +35,9 @@ def test_the_finding_and_its_interval(series, finding, d):
     memory = assess_memory(series)
     assert memory.finding == finding
     assert memory.interval[0] < d < memory.interval[1]
+    # A step that is only probable leaves room for a wandering level, whose d is 1.
+    spans_both_readings = memory.shape and not memory.shape_is_removed
+    assert np.ptp(memory.interval) < 1 or spans_both_readings
 
 
 def test_uneven_volatility_widens_the_interval_as_theory_says():

@@ -1,0 +1,42 @@
+"""A guard against one huge shock near an end of a series, or just before its start.
+
+The first interferes with its mirror image, and the second leaves a smooth decay. Either can pass
+for a d near 1, which the rest of the series then contradicts.
+"""
+
+import numpy as np
+
+from .band import by_widest_band
+from .evidence import evidence_at
+from .posterior import Posterior
+
+_HEAD, _TAIL = 0.1, 0.04  # the shares of a series that are its ends
+_OUTLYING = 7  # median deviations: 4.7 SD of a normal law
+_IMPLAUSIBLE = 0.005  # on each side
+
+
+def _has_wild_end(rows: np.ndarray, middle: slice) -> np.ndarray:
+    """Whether the most extreme value is outlying, and at an end."""
+    sizes = abs(rows - np.median(rows, axis=1, keepdims=True))
+    largest = sizes.max(axis=1)
+    wild = largest > sizes[:, middle].max(axis=1)
+    wild[wild] = largest[wild] > _OUTLYING * np.median(sizes[wild], axis=1)
+    return wild & (np.ptp(rows[:, middle], axis=1) > 0)
+
+
+def without_wild_ends(rows: np.ndarray, posteriors: list[Posterior]) -> list[Posterior]:
+    """Each row's posterior, or that of its middle if this finds the row's d implausible."""
+    n = rows.shape[1]
+    middle = slice(int(_HEAD * n), n - int(_TAIL * n))
+    suspects = np.flatnonzero(_has_wild_end(rows, middle))
+    kept = list(posteriors)
+    if not suspects.size:
+        return kept
+    middles = rows[suspects, middle]
+    for chosen, tables, densities in by_widest_band(evidence_at(middles.shape[1]), middles):
+        for row, log_density in zip(suspects[chosen], densities, strict=True):
+            inner = Posterior(tables.grid, log_density)
+            d = posteriors[row].quantile(0.5)
+            if not inner.quantile(_IMPLAUSIBLE) < d < inner.quantile(1 - _IMPLAUSIBLE):
+                kept[row] = inner
+    return kept
