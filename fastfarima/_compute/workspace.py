@@ -55,6 +55,10 @@ def borrow() -> Iterator[Workspace]:
         _idle.append(workspace)
 
 
+def free_idle_workspaces() -> None:
+    _idle.clear()
+
+
 def block_rows(n: int) -> int:
     """How many series of length n to take at once: a power of two that fits the L2 cache."""
     return 1 << (max(1, _BLOCK_VALUES // n).bit_length() - 1)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._compute.machine import format_bytes, free_memory, out_of_memory, thread_count
-from .._compute.workspace import block_rows
+from .._compute.workspace import block_rows, free_idle_workspaces
 from .._core.errors import InputError, StudyInterrupted
 from .._core.text import one_line
 from .._store import ranges
@@ -128,6 +128,7 @@ def compute_missing(
         finally:
             crew.stopping.set()
             keeper.flush()
+    free_idle_workspaces()  # the merge and the summary come next
     if progress.done < total:
         left = f"{total - progress.done:,} paths to go"
         state = f"with {left}; the finished work is in {parts_folder(path)}"
