@@ -13,6 +13,8 @@ import pandas as pd
 
 import fastfarima as ff
 
+from .markdown import against
+
 _ROWS = 10**7
 _SERIES = 10_000
 _LENGTH = 1000
@@ -22,7 +24,11 @@ import json, re, sys, time
 import pandas, fastfarima
 def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-read = {"ours": fastfarima.read_series, "pandas": pandas.read_csv}[sys.argv[1]]
+read = {
+    "ours": fastfarima.read_series,
+    "pandas": pandas.read_csv,
+    "pandas with dates": lambda path: pandas.read_csv(path, parse_dates=[0]),
+}[sys.argv[1]]
 before = peak()
 began = time.perf_counter()
 rows = len(read(sys.argv[2]))
@@ -54,14 +60,16 @@ def _cost(reader: str, path: Path) -> tuple[float, float]:
     return seconds, kilobytes / 1e3
 
 
-def _file_row(title: str, first: str | None) -> str:
+def _file_row(title: str, first: str | None, peer: str = "pandas") -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "long.csv"
         _write(path, first)
-        ours, theirs = _cost("ours", path), _cost("pandas", path)
+        rounds = [(_cost("ours", path), _cost(peer, path)) for _ in range(3)]
+    ours, theirs = map(min, zip(*rounds, strict=True))
     cells = [f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (ours, theirs)]
-    ratios = [f"{own / other:.2f}" for own, other in zip(ours, theirs, strict=True)]
-    return f"| {title} | {' | '.join(cells + ratios)} | 2 |"
+    ratios = [own / other for own, other in zip(ours, theirs, strict=True)]
+    cells += [against(f"{ratio:.2f}", ratio <= 2) for ratio in ratios]
+    return f"| {title} | {' | '.join(cells)} | 2 |"
 
 
 def _best(task: Callable[[], object]) -> float:
@@ -92,12 +100,14 @@ def section() -> str:
             "## Reading and labelling",
             "",
             "A CSV file of 10^7 rows, each reader in a new process: wall time and rise in peak "
-            "memory. `read_series` also parses and checks the times, which pandas leaves as text.",
+            "memory, in the best of three. `read_series` also parses and checks the times, which "
+            "pandas leaves as text unless it is given `parse_dates`.",
             "",
             "| Columns | `read_series` | `pandas.read_csv` | Time ratio | Memory ratio | Target |",
             "|---|---:|---:|---:|---:|---:|",
             _file_row("A value", None),
             _file_row("A date and time, and a value", "%m/%d/%Y"),
+            _file_row("The same, with `parse_dates`", "%m/%d/%Y", "pandas with dates"),
             "",
             f"`estimate(...).to_frame()` of {_SERIES:,} series of {_LENGTH} values, against "
             "`estimate` of the same in an array: CPU time on one thread, the best of three.",
