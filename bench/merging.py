@@ -17,6 +17,8 @@ from fastfarima._store.segment import Segment, Work
 from fastfarima._study.provenance import this_build
 from fastfarima._study.runner import PIECE_BYTES
 
+from .markdown import against
+
 _SHARDS = 1000
 _TARGET = 1.5
 _ROUNDS = 2
@@ -74,7 +76,8 @@ def _row(scenarios: int, replicates: int) -> str:
         rounds = [[_seconds(path) for path in paths] for _ in range(_ROUNDS)]
     one, many = np.min(rounds, axis=0)
     work = f"{scenarios} × {replicates:,}"
-    return f"| {work} | {one:.2f} s | {many:.2f} s | {many / one:.2f} | at most {_TARGET} |"
+    target = against(f"at most {_TARGET}", many / one <= _TARGET)
+    return f"| {work} | {one:.2f} s | {many:.2f} s | {many / one:.2f} | {target} |"
 
 
 def section() -> str:
