@@ -84,6 +84,13 @@ def test_the_whole_band_is_kept_where_the_arma_terms_suffice(model):
     assert chosen.size >= 98
 
 
+def test_an_early_shock_whose_decay_fills_the_middle_is_kept():
+    shocks = ff.Normal().sample(1000, rng=1)
+    shocks[85] = 4000
+    x = ff.fracdiff(shocks, -0.3, center="none")
+    assert ff.estimate(x, "averaged_whittle").d == pytest.approx(0.3, abs=0.05)
+
+
 @pytest.mark.filterwarnings("ignore::fastfarima.KindWarning")
 @pytest.mark.parametrize("place", [-20, 4, 995])
 def test_a_huge_shock_at_an_end_is_not_taken_for_a_unit_root(place):

@@ -12,7 +12,7 @@ from .posterior import Posterior
 
 _HEAD, _TAIL = 0.1, 0.04  # the shares of a series that are its ends
 _OUTLYING = 7  # median deviations: 4.7 SD of a normal law
-_IMPLAUSIBLE = 0.005  # on each side
+_PLAUSIBLE = 0.995
 
 
 def _has_wild_end(rows: np.ndarray, middle: slice) -> np.ndarray:
@@ -25,7 +25,7 @@ def _has_wild_end(rows: np.ndarray, middle: slice) -> np.ndarray:
 
 
 def without_wild_ends(rows: np.ndarray, posteriors: list[Posterior]) -> list[Posterior]:
-    """Each row's posterior, or that of its middle if this finds the row's d implausible."""
+    """Each row's posterior, or that of its middle if this finds the row's d too high."""
     n = rows.shape[1]
     middle = slice(int(_HEAD * n), n - int(_TAIL * n))
     suspects = np.flatnonzero(_has_wild_end(rows, middle))
@@ -36,7 +36,7 @@ def without_wild_ends(rows: np.ndarray, posteriors: list[Posterior]) -> list[Pos
     for chosen, tables, densities in by_widest_band(evidence_at(middles.shape[1]), middles):
         for row, log_density in zip(suspects[chosen], densities, strict=True):
             inner = Posterior(tables.grid, log_density)
-            d = posteriors[row].quantile(0.5)
-            if not inner.quantile(_IMPLAUSIBLE) < d < inner.quantile(1 - _IMPLAUSIBLE):
+            # A higher d in the middle is no evidence: the shock came just before the middle's start.
+            if posteriors[row].quantile(0.5) > inner.quantile(_PLAUSIBLE):
                 kept[row] = inner
     return kept
