@@ -36,7 +36,7 @@ def without_wild_ends(rows: np.ndarray, posteriors: list[Posterior]) -> list[Pos
     for chosen, tables, densities in by_widest_band(evidence_at(middles.shape[1]), middles):
         for row, log_density in zip(suspects[chosen], densities, strict=True):
             inner = Posterior(tables.grid, log_density)
-            # A higher d in the middle is no evidence: the shock came just before the middle's start.
+            # A higher d in the middle only shows that the shock came just before it.
             if posteriors[row].quantile(0.5) > inner.quantile(_PLAUSIBLE):
                 kept[row] = inner
     return kept
