@@ -10,7 +10,7 @@ from .band import by_widest_band
 from .evidence import evidence_at
 from .posterior import Posterior
 
-_HEAD, _TAIL = 0.1, 0.04  # the shares of a series that are its ends
+_HEAD, _TAIL = 0.25, 0.04  # the shares of a series that are its ends
 _OUTLYING = 7  # median deviations: 4.7 SD of a normal law
 _PLAUSIBLE = 0.995
 
@@ -21,14 +21,16 @@ def _has_wild_end(rows: np.ndarray, middle: slice) -> np.ndarray:
     largest = sizes.max(axis=1)
     wild = largest > sizes[:, middle].max(axis=1)
     wild[wild] = largest[wild] > _OUTLYING * np.median(sizes[wild], axis=1)
-    return wild & (np.ptp(rows[:, middle], axis=1) > 0)
+    return wild
 
 
 def without_wild_ends(rows: np.ndarray, posteriors: list[Posterior]) -> list[Posterior]:
     """Each row's posterior, or that of its middle if this finds the row's d too high."""
     n = rows.shape[1]
     middle = slice(int(_HEAD * n), n - int(_TAIL * n))
-    suspects = np.flatnonzero(_has_wild_end(rows, middle))
+    medians = np.array([posterior.quantile(0.5) for posterior in posteriors])
+    is_suspect = (medians > 0.5) | _has_wild_end(rows, middle)
+    suspects = np.flatnonzero(is_suspect & (np.ptp(rows[:, middle], axis=1) > 0))
     kept = list(posteriors)
     if not suspects.size:
         return kept
@@ -37,6 +39,6 @@ def without_wild_ends(rows: np.ndarray, posteriors: list[Posterior]) -> list[Pos
         for row, log_density in zip(suspects[chosen], densities, strict=True):
             inner = Posterior(tables.grid, log_density)
             # A higher d in the middle only shows that the shock came just before it.
-            if posteriors[row].quantile(0.5) > inner.quantile(_PLAUSIBLE):
+            if medians[row] > inner.quantile(_PLAUSIBLE):
                 kept[row] = inner
     return kept
