@@ -33,24 +33,22 @@ def _why_unclear(evidence: Evidence, subject: str, figure: str) -> str:
     memory = evidence._memory
     lower, upper = memory.interval
     if memory.shape_is_possible:
+        reason = "It is too short to tell memory from a shift or trend in its mean."
+    elif upper - lower <= _VAGUE:
         return (
-            f"It is unclear whether {subject} has long memory: {figure}. It is too short to tell "
-            "memory from a shift or trend in its mean."
+            f"No long memory is found in {subject}: {figure}. "
+            "Whether it has a slight one is unclear."
         )
-    if upper - lower > _VAGUE and memory.share_of_band < 1:
-        return (
-            f"It is unclear whether {subject} has long memory: {figure}. It is too short to tell "
-            "long memory from its correlation at long lags, as of a season."
+    elif memory.share_of_band < 1:
+        reason = (
+            "It is too short to tell long memory from its correlation at long lags, as of a season."
         )
-    if upper - lower > _VAGUE:
-        return (
-            f"It is unclear whether {subject} has long memory: {figure}. With "
-            f"{memory.series.size:,} values it is too short to tell long memory from short-range "
-            "correlation."
+    else:
+        reason = (
+            f"With {memory.series.size:,} values it is too short to tell long memory from "
+            "short-range correlation."
         )
-    return (
-        f"No long memory is found in {subject}: {figure}. Whether it has a slight one is unclear."
-    )
+    return f"It is unclear whether {subject} has long memory: {figure}. {reason}"
 
 
 def summary(evidence: Evidence) -> str:

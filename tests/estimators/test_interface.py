@@ -61,19 +61,18 @@ def test_a_path_gives_what_its_increments_give(method, options):
 
 @every_method
 def test_bad_rows_become_nan_with_one_warning(method, options):
-    if method == "noisy_fbm":
-        pytest.skip("to it a NaN is a gap; see test_noisy_fbm.py")
+    failed, message = [1, 2, 4], "3 of 5 series.*row 1.*NaN at position 7"
+    if method == "noisy_fbm":  # to it a NaN is a gap, and equal steps are a drift
+        failed, message = [4], "1 of 5 series.*row 4.*infinite"
     x = X[:5].copy()
     x[1, 7] = np.nan
     x[2] = 3.0
     x[4, 0] = np.inf
-    with pytest.warns(
-        ff.FailedEstimateWarning, match="3 of 5 series.*row 1.*NaN at position 7"
-    ) as caught:
+    with pytest.warns(ff.FailedEstimateWarning, match=message) as caught:
         result = values(x, method, **options)
     assert len(caught) == 1
     assert caught[0].filename == __file__
-    assert np.isnan(result[:, [1, 2, 4]]).all()
+    assert np.isnan(result[:, failed]).all()
     np.testing.assert_array_equal(result[:, [0, 3]], values(X[[0, 3]], method, **options))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...kernels.averaged_whittle import AR_ORDER
 from .evidence import Evidence, evidence_at
-from .posterior import log_posterior
+from .posterior import Posterior, log_posterior
 
 _NARROWEST = 48
 _LONGEST_LAG = 400
@@ -53,10 +53,11 @@ def by_widest_band(
     false_alarms = _FIRST_FALSE_ALARMS
     while True:
         cosines = evidence.transform(rows[pending])
-        logs = log_posterior(evidence.grid, evidence.of_transform(cosines))
+        weights = evidence.condensed(cosines**2)
+        logs = log_posterior(evidence.grid, evidence.of_weights(weights))
         misfit = np.zeros(pending.size, bool)
         if evidence.band // 2 >= _NARROWEST:
-            residuals = evidence.residuals(cosines, logs.argmax(axis=1))
+            residuals = evidence.residuals(cosines, weights, logs.argmax(axis=1))
             misfit = _is_correlated(residuals, false_alarms)
         if not misfit.all():
             yield pending[~misfit], evidence, logs[~misfit]
@@ -65,3 +66,12 @@ def by_widest_band(
         pending = pending[misfit]
         false_alarms = _LATER_FALSE_ALARMS
         evidence = evidence_at(evidence.n, evidence.band // 2)
+
+
+def posteriors_of(evidence: Evidence, rows: np.ndarray) -> list[Posterior]:
+    """Each row's, in its own widest band."""
+    by_row = {}
+    for chosen, tables, densities in by_widest_band(evidence, rows):
+        for row, log_density in zip(chosen, densities, strict=True):
+            by_row[row] = Posterior(tables.grid, log_density)
+    return [by_row[row] for row in range(len(rows))]

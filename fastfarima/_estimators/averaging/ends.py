@@ -6,7 +6,7 @@ for a d near 1, which the rest of the series then contradicts.
 
 import numpy as np
 
-from .band import by_widest_band
+from .band import posteriors_of
 from .evidence import evidence_at
 from .posterior import Posterior
 
@@ -35,10 +35,9 @@ def without_wild_ends(rows: np.ndarray, posteriors: list[Posterior]) -> list[Pos
     if not suspects.size:
         return kept
     middles = rows[suspects, middle]
-    for chosen, tables, densities in by_widest_band(evidence_at(middles.shape[1]), middles):
-        for row, log_density in zip(suspects[chosen], densities, strict=True):
-            inner = Posterior(tables.grid, log_density)
-            # A higher d in the middle only shows that the shock came just before it.
-            if medians[row] > inner.quantile(_PLAUSIBLE):
-                kept[row] = inner
+    inners = posteriors_of(evidence_at(middles.shape[1]), middles)
+    for row, inner in zip(suspects, inners, strict=True):
+        # A higher d in the middle only shows that the shock came just before it.
+        if medians[row] > inner.quantile(_PLAUSIBLE):
+            kept[row] = inner
     return kept

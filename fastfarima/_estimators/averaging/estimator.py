@@ -8,23 +8,14 @@ from ...kernels.series import USABLE
 from ..base import Estimator, Evaluate, LogLog
 from ..batch import Batch
 from ..low_frequency import periodogram_plot
-from .band import by_widest_band
+from .band import posteriors_of
 from .ends import without_wild_ends
-from .evidence import HIGHEST_D, LOWEST_D, Evidence, evidence_at
-from .posterior import Posterior
+from .evidence import HIGHEST_D, LOWEST_D, evidence_at
 
 SHORTEST = 32
 _NORMAL_REACH = 1.959963984540054  # holds 95%
 _EDGE = 0.03
 _PLOTTED_POWER = 0.65  # higher frequencies belong to the ARMA terms
-
-
-def _posteriors(evidence: Evidence, rows: np.ndarray) -> list[Posterior]:
-    by_row = {}
-    for chosen, tables, densities in by_widest_band(evidence, rows):
-        for row, log_density in zip(chosen, densities, strict=True):
-            by_row[row] = Posterior(tables.grid, log_density)
-    return without_wild_ends(rows, [by_row[row] for row in sorted(by_row)])
 
 
 @dataclass(frozen=True)
@@ -60,7 +51,9 @@ class AveragedWhittle(Estimator):
             rows = np.flatnonzero(batch.status == USABLE)
             if not rows.size:
                 return
-            for row, posterior in zip(rows, _posteriors(evidence, batch.x[rows]), strict=True):
+            x = batch.x[rows]
+            posteriors = without_wild_ends(x, posteriors_of(evidence, x))
+            for row, posterior in zip(rows, posteriors, strict=True):
                 median = posterior.quantile(0.5)
                 out[:, row, 0] = median, posterior.reach(median, 0.95) / _NORMAL_REACH
 

@@ -117,10 +117,11 @@ class Evidence:
         logs = np.outer(self.grid, memory_regressor(angles))
         negative = self.grid < 0
         logs[negative] -= np.log1p(_leakage(self.grid[negative, None], angles, self.n))
-        counts = self._condensed(np.ones((1, self.band - 1)))[0, 0]
+        counts = self.condensed(np.ones((1, self.band - 1)))[0, 0]
         return np.exp(logs - (logs * counts).sum(axis=1, keepdims=True) / (self.band - 1))
 
-    def _condensed(self, power: np.ndarray) -> np.ndarray:
+    def condensed(self, power: np.ndarray) -> np.ndarray:
+        """Weights by (row, lag, node), which stand for the squared cosine coefficients."""
         weights = np.empty((len(power), kernels.LAGS, self._angles.size))
         kernels.condense(power, self._positions, self._cosines, self._basis, weights)
         return weights
@@ -131,21 +132,20 @@ class Evidence:
 
         return dct(rows - rows.mean(axis=1, keepdims=True))[:, 1 : self.band]
 
-    def of_transform(self, cosines: np.ndarray) -> np.ndarray:
-        out = np.empty((len(cosines), self.grid.size))
-        weights = self._condensed(cosines**2)
+    def of_weights(self, weights: np.ndarray) -> np.ndarray:
+        out = np.empty((len(weights), self.grid.size))
         kernels.log_evidence(weights, self._tilts, self._tables, self.band - 1, out)
         return out
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         """The log evidence by (row, d), of rows of moderate size."""
-        return self.of_transform(self.transform(rows))
+        return self.of_weights(self.condensed(self.transform(rows) ** 2))
 
-    def residuals(self, cosines: np.ndarray, places: np.ndarray) -> np.ndarray:
+    def residuals(self, cosines: np.ndarray, weights: np.ndarray, places: np.ndarray) -> np.ndarray:
         """`band` values a row: what the d at its place, and the best ARMA(8, 1) with it, leave."""
         from scipy.fft import idct, rfft
 
-        tilted = self._condensed(cosines**2) * self._tilts[places, None]
+        tilted = weights * self._tilts[places, None]
         polynomials, variances = _best_ar_fits(np.einsum("rln,nm->lrm", tilted, self._tables[0]))
         best = variances.argmin(axis=1)
         ar = polynomials[:, np.arange(best.size), best].T
