@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .runtime.access import load, load_unchecked, prefetch, store, store_unchecked
+from .runtime.access import load, load_unchecked, local_array, prefetch, store, store_unchecked
 from .runtime.lanes import WIDTH, maximum, minimum, spread, sqrt, weave_high, weave_low
-from .runtime.options import kernel, lean_kernel
+from .runtime.options import lean_kernel
 from .runtime.philox import TILE, Stream, fill_uniforms, uniform_pair
 from .runtime.vector_math import (
     cos_pi,
@@ -21,7 +21,7 @@ from .runtime.vector_math import (
 )
 
 
-@kernel
+@lean_kernel
 def uniforms(stream: Stream, start: int, u: np.ndarray, w: np.ndarray) -> None:
     """Both uniforms of each position."""
     for row in range(u.shape[0]):
@@ -58,10 +58,10 @@ def to_normal_pairs(
         store_unchecked(w, i, radius * load_unchecked(w, i))
 
 
-@kernel
+@lean_kernel
 def normal(stream: Stream, start: int, scale: np.ndarray, loc: float, out: np.ndarray) -> None:
     """`start` is even, as a position gives two draws. `scale` is one value, or one a column."""
-    u, w, scratch = np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    u, w, scratch = local_array(TILE), local_array(TILE), local_array(TILE)
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, 2 * TILE):
@@ -78,7 +78,7 @@ def normal(stream: Stream, start: int, scale: np.ndarray, loc: float, out: np.nd
                 store(x, at + WIDTH, weave_high(a, b) * late + loc)
 
 
-@kernel
+@lean_kernel
 def stable(
     stream: Stream, start: int, alpha: float, zeta: float, scale: float, loc: float, out: np.ndarray
 ) -> None:
@@ -86,7 +86,7 @@ def stable(
     shift = math.atan(zeta) / math.pi
     log_norm = math.log1p(zeta * zeta) / (2 * alpha)
     power = (1 - alpha) / alpha
-    u, w, lead = np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    u, w, lead = local_array(TILE), local_array(TILE), local_array(TILE)
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, TILE):
@@ -111,7 +111,7 @@ def stable(
                 store(x, tile + i, size * exp(load_unchecked(w, i)) + loc)
 
 
-@kernel
+@lean_kernel
 def stable_near_one(
     stream: Stream, start: int, alpha: float, beta: float, scale: float, loc: float, out: np.ndarray
 ) -> None:

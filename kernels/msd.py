@@ -2,23 +2,53 @@
 
 import numpy as np
 
-from .runtime.access import load, load_quad, load_unchecked, store_unchecked
-from .runtime.lanes import QUAD, WIDTH, Lanes, count_from, lane_sum, spread, spread_quad, where
+from .runtime.access import (
+    item,
+    load,
+    load_octet,
+    load_quad,
+    load_register,
+    load_unchecked,
+    local_array,
+    store_unchecked,
+)
+from .runtime.lanes import (
+    OCTET,
+    QUAD,
+    REGISTER,
+    WIDTH,
+    Lanes,
+    count_from,
+    lane_sum,
+    spread,
+    spread_octet,
+    spread_quad,
+    spread_register,
+    where,
+)
 from .runtime.options import inline, kernel, lean_kernel
+from .runtime.tiles import rows_to_tile
 
 PIECE = 1 << 14  # displacements that start in one piece of a series are summed together
-_FEW_LAGS = 10
+FEW_LAGS = 10
+_TOTALS_SIZE = FEW_LAGS * OCTET
 
 Five = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 @inline
-def _five_lags(values: np.ndarray, i: int, move: Lanes, totals: Five) -> tuple[Lanes, Five]:
-    a = move + load_quad(values, i)
-    b = a + load_quad(values, i + 1)
-    c = b + load_quad(values, i + 2)
-    d = c + load_quad(values, i + 3)
-    e = d + load_quad(values, i + 4)
+def _steps(values: np.ndarray, i: int) -> Five:
+    a, b, c = load_quad(values, i), load_quad(values, i + 1), load_quad(values, i + 2)
+    return a, b, c, load_quad(values, i + 3), load_quad(values, i + 4)
+
+
+@inline
+def _five_lags(steps: Five, move: Lanes, totals: Five) -> tuple[Lanes, Five]:
+    a = move + steps[0]
+    b = a + steps[1]
+    c = b + steps[2]
+    d = c + steps[3]
+    e = d + steps[4]
     t0, t1, t2, t3, t4 = totals
     return e, (t0 + a * a, t1 + b * b, t2 + c * c, t3 + d * d, t4 + e * e)
 
@@ -26,12 +56,12 @@ def _five_lags(values: np.ndarray, i: int, move: Lanes, totals: Five) -> tuple[L
 @inline
 def _in_registers(values: np.ndarray, starts: int, totals: np.ndarray) -> int:
     """The first ten lags, from as many starts as reach them all. Gives that number."""
-    whole = max(0, min(starts, values.size - _FEW_LAGS + 1)) & -QUAD
+    whole = max(0, min(starts, values.size - FEW_LAGS + 1)) & -QUAD
     zero = spread_quad(0.0)
     early = late = (zero, zero, zero, zero, zero)
     for i in range(0, whole, QUAD):
-        move, early = _five_lags(values, i, -zero, early)
-        move, late = _five_lags(values, i + 5, move, late)
+        move, early = _five_lags(_steps(values, i), -zero, early)
+        move, late = _five_lags(_steps(values, i + 5), move, late)
     for lag in range(5):
         store_unchecked(totals, lag * WIDTH, early[lag])
         store_unchecked(totals, (lag + 5) * WIDTH, late[lag])
@@ -55,7 +85,7 @@ def _in_memory(values: np.ndarray, starts: int, lags: int, totals: np.ndarray) -
 @inline
 def _add_squares(values: np.ndarray, starts: int, lags: int, totals: np.ndarray) -> None:
     """Displacements grow from the increments, so a distant path loses no digits."""
-    if lags <= _FEW_LAGS:
+    if lags <= FEW_LAGS:
         done = _in_registers(values, starts, totals)
     else:
         done = _in_memory(values, starts, lags, totals)
@@ -84,6 +114,46 @@ def msd_of_increments(
         _add_squares(values, min(PIECE, values.size), lags, totals)
         for lag in range(lags):
             out[piece, lag] = lane_sum(load_unchecked(totals, lag * WIDTH)) / (n - lag)
+
+
+@inline
+def _steps_in_lanes(tile: np.ndarray, t: int) -> Five:
+    a, b = load_register(tile, t * OCTET), load_register(tile, (t + 1) * OCTET)
+    c, d = load_register(tile, (t + 2) * OCTET), load_register(tile, (t + 3) * OCTET)
+    return a, b, c, d, load_register(tile, (t + 4) * OCTET)
+
+
+@inline
+def _sum_in_lanes(tile: np.ndarray, starts: int, totals: np.ndarray) -> None:
+    zero = spread_register(0.0)
+    early = late = (zero, zero, zero, zero, zero)
+    for t in range(starts):
+        move, early = _five_lags(_steps_in_lanes(tile, t), -zero, early)
+        move, late = _five_lags(_steps_in_lanes(tile, t + 5), move, late)
+    for lag in range(5):
+        store_unchecked(totals, lag * OCTET, early[lag])
+        store_unchecked(totals, (lag + 5) * OCTET, late[lag])
+
+
+@lean_kernel
+def msd_in_lanes(x: np.ndarray, tile: np.ndarray, out: np.ndarray) -> None:
+    """The MSD at up to ten lags, for rows of ten values or more, eight rows at a time."""
+    n = x.shape[1]
+    whole = n - FEW_LAGS + 1  # the starts that reach every lag
+    totals = local_array(_TOTALS_SIZE)
+    for first in range(0, len(x), OCTET):
+        rows_to_tile(x, first, tile)
+        for lane in range(0, OCTET, REGISTER):
+            _sum_in_lanes(tile[lane:], whole, totals[lane:])
+        for start in range(whole, n):
+            move = spread_octet(0.0)
+            for lag in range(n - start):
+                move += load_octet(tile, (start + lag) * OCTET)
+                store_unchecked(totals, lag * OCTET, load_octet(totals, lag * OCTET) + move * move)
+        for lag in range(out.shape[1]):
+            store_unchecked(totals, lag * OCTET, load_octet(totals, lag * OCTET) / (n - lag))
+            for lane in range(min(OCTET, len(x) - first)):
+                out[first + lane, lag] = item(totals, lag * OCTET + lane)
 
 
 @kernel

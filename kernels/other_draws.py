@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from .draws import to_logs, to_normal_pairs
-from .runtime.access import load, load_unchecked, store, store_unchecked
+from .runtime.access import load, load_unchecked, local_array, store, store_unchecked
 from .runtime.lanes import WIDTH, sqrt, weave_high, weave_low, where
-from .runtime.options import kernel
+from .runtime.options import lean_kernel
 from .runtime.philox import TILE, Stream, fill_uniforms, uniform_pair
 from .runtime.vector_math import cos_pi, exp, expm1, log
 
 
-@kernel
+@lean_kernel
 def exponential(stream: Stream, start: int, scale: float, loc: float, out: np.ndarray) -> None:
     """`start` is even, as a position gives two draws."""
-    u, w, scratch = np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    u, w, scratch = local_array(TILE), local_array(TILE), local_array(TILE)
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, 2 * TILE):
@@ -29,7 +29,15 @@ def exponential(stream: Stream, start: int, scale: float, loc: float, out: np.nd
                 store(x, tile + 2 * i + WIDTH, loc + weave_high(a, b))
 
 
-@kernel
+@lean_kernel
+def rescale(scale: float, loc: float, out: np.ndarray) -> None:
+    for row in range(out.shape[0]):
+        x = out[row]
+        for i in range(0, x.size, WIDTH):
+            store(x, i, scale * load(x, i, 0.0) + loc)
+
+
+@lean_kernel
 def exponentiate(loc: float, out: np.ndarray) -> None:
     for row in range(out.shape[0]):
         x = out[row]
@@ -37,7 +45,7 @@ def exponentiate(loc: float, out: np.ndarray) -> None:
             store(x, i, exp(load(x, i, 0.0)) + loc)
 
 
-@kernel
+@lean_kernel
 def pareto_from_exponential(scale: float, loc: float, out: np.ndarray) -> None:
     """`out` holds exponential draws of scale 1/alpha."""
     for row in range(out.shape[0]):
@@ -46,12 +54,12 @@ def pareto_from_exponential(scale: float, loc: float, out: np.ndarray) -> None:
             store(x, i, scale * expm1(load(x, i, 0.0)) + loc)
 
 
-@kernel
+@lean_kernel
 def student(
     stream: Stream, start: int, df: float, scale: float, loc: float, out: np.ndarray
 ) -> None:
     """Bailey's (1994) polar method, with the angle drawn directly so that nothing is rejected."""
-    u, w = np.empty(TILE), np.empty(TILE)
+    u, w = local_array(TILE), local_array(TILE)
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, TILE):
@@ -66,13 +74,18 @@ def student(
                 store(x, tile + i, scale * sqrt(load_unchecked(w, i)) * cosine + loc)
 
 
-@kernel
+@lean_kernel
 def normal_inverse_gaussian(
     stream: Stream, start: int, gamma: float, beta: float, delta: float, loc: float, out: np.ndarray
 ) -> None:
     """A normal whose variance is inverse Gaussian, by Michael, Schucany and Haas (1976)."""
     second = (stream[0], stream[1], stream[2] + 1)
-    u, w, choice, unused = np.empty(TILE), np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    u, w, choice, unused = (
+        local_array(TILE),
+        local_array(TILE),
+        local_array(TILE),
+        local_array(TILE),
+    )
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, TILE):
@@ -91,7 +104,7 @@ def normal_inverse_gaussian(
                 store(x, tile + i, loc + beta * variance + sqrt(variance) * load_unchecked(w, i))
 
 
-@kernel
+@lean_kernel
 def resample(stream: Stream, start: int, values: np.ndarray, loc: float, out: np.ndarray) -> None:
     for row in range(out.shape[0]):
         x = out[row]
@@ -101,7 +114,7 @@ def resample(stream: Stream, start: int, values: np.ndarray, loc: float, out: np
             x[i] = values[min(int(x[i]), values.size - 1)] + loc
 
 
-@kernel
+@lean_kernel
 def invert_table(
     stream: Stream,
     start: int,
@@ -123,7 +136,7 @@ def invert_table(
             x[i] = scale * (quantiles[k] + (x[i] - k) * (quantiles[k + 1] - quantiles[k])) + loc
 
 
-@kernel
+@lean_kernel
 def garch(
     shocks: np.ndarray, omega: float, alpha: float, beta: float, variances: np.ndarray
 ) -> None:
@@ -135,7 +148,7 @@ def garch(
             variances[row] = omega + alpha * value * value + beta * variances[row]
 
 
-@kernel
+@lean_kernel
 def switch_regimes(
     u: np.ndarray, stay: np.ndarray, means: np.ndarray, scales: np.ndarray, x: np.ndarray
 ) -> None:

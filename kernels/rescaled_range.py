@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ._sums import partial_sums
-from .runtime.access import load, load_unchecked, store_unchecked
+from .runtime.access import load, load_two_registers, load_unchecked, store_unchecked
 from .runtime.lanes import (
+    REGISTER,
     WIDTH,
     Lanes,
     count_from,
@@ -16,6 +17,7 @@ from .runtime.lanes import (
     maximum,
     minimum,
     spread,
+    spread_two_registers,
     sqrt,
     where,
 )
@@ -29,14 +31,14 @@ _CANCELLATION = 2.0**-20
 @inline
 def _moments_in_lanes(tile: np.ndarray, start: int, size: int) -> tuple[Lanes, Lanes]:
     """The mean of one block of each lane's piece, and the sum of squares about it."""
-    first = load_unchecked(tile, start * WIDTH)
-    total = spread(0.0)
+    first = load_two_registers(tile, start * WIDTH)
+    total = spread_two_registers(0.0)
     for t in range(start + 1, start + size):
-        total += load_unchecked(tile, t * WIDTH) - first
+        total += load_two_registers(tile, t * WIDTH) - first
     mean = first + total * (1 / size)
-    squares = spread(0.0)
+    squares = spread_two_registers(0.0)
     for t in range(start, start + size):
-        step = load_unchecked(tile, t * WIDTH) - mean
+        step = load_two_registers(tile, t * WIDTH) - mean
         squares += step * step
     return mean, squares
 
@@ -45,22 +47,41 @@ def _moments_in_lanes(tile: np.ndarray, start: int, size: int) -> tuple[Lanes, L
 def _merged_moments(moments: np.ndarray, block: int, size: int) -> tuple[Lanes, Lanes]:
     """The same from those of the block's two halves."""
     at = 4 * WIDTH * block
-    mean = load_unchecked(moments, at)
-    gap = (load_unchecked(moments, at + 2 * WIDTH) - mean) * 0.5
-    squares = load_unchecked(moments, at + WIDTH) + load_unchecked(moments, at + 3 * WIDTH)
+    mean = load_two_registers(moments, at)
+    gap = (load_two_registers(moments, at + 2 * WIDTH) - mean) * 0.5
+    squares = load_two_registers(moments, at + WIDTH) + load_two_registers(moments, at + 3 * WIDTH)
     return mean + gap, squares + gap * gap * size
 
 
 @inline
 def _range_in_lanes(tile: np.ndarray, start: int, size: int, mean: Lanes) -> Lanes:
-    """The extremes are kept relative to the running sum, which then needs no registers."""
-    zero = spread(min(0.0, float(start)))  # a literal would cost two instructions for each bound
-    low = high = zero
+    """The last step returns the sum to its start, so it sets no new extreme."""
+    zero = min(0.0, float(start))  # a literal would cost two instructions for each bound
+    total = low = high = spread_two_registers(zero)
     for t in range(start, start + size - 1):
-        fall = mean - load_unchecked(tile, t * WIDTH)
-        low, high = minimum(low + fall, zero), maximum(high + fall, zero)
-    # The last step returns the sum to its start, so it sets no new extreme.
+        total += load_two_registers(tile, t * WIDTH) - mean
+        low, high = minimum(low, total), maximum(high, total)
     return high - low
+
+
+@inline
+def _ratios(
+    tile: np.ndarray, blocks: int, size: int, is_doubled: bool, lengths: Lanes, moments: np.ndarray
+) -> tuple[Lanes, Lanes]:
+    """Over the blocks of one size. `moments` has those of half the size, and gets these."""
+    total = count = spread_two_registers(0.0)
+    for block in range(blocks):
+        if is_doubled:
+            mean, squares = _merged_moments(moments, block, size)
+        else:
+            mean, squares = _moments_in_lanes(tile, block * size, size)
+        store_unchecked(moments, 2 * WIDTH * block, mean)
+        store_unchecked(moments, 2 * WIDTH * block + WIDTH, squares)
+        span = _range_in_lanes(tile, block * size, size, mean)
+        counts = (squares > 0.0) & (lengths >= (block + 1) * size)
+        total += where(counts, span / sqrt(squares), 0.0)
+        count += where(counts, 1.0, 0.0)
+    return total, count
 
 
 @lean_kernel
@@ -84,20 +105,14 @@ def ratios_in_lanes(
         for k in range(sizes.size):
             size = sizes[k]
             is_doubled = k > 0 and size == 2 * sizes[k - 1]
-            total = count = spread(0.0)
-            for block in range(tile.size // WIDTH // size):
-                if is_doubled:
-                    mean, squares = _merged_moments(moments, block, size)
-                else:
-                    mean, squares = _moments_in_lanes(tile, block * size, size)
-                store_unchecked(moments, 2 * WIDTH * block, mean)
-                store_unchecked(moments, 2 * WIDTH * block + WIDTH, squares)
-                span = _range_in_lanes(tile, block * size, size, mean)
-                counts = (squares > 0.0) & (load_unchecked(places, WIDTH) >= (block + 1) * size)
-                total += where(counts, span / sqrt(squares), 0.0)
-                count += where(counts, 1.0, 0.0)
-            store_unchecked(lanes, 0, total)
-            store_unchecked(lanes, WIDTH, count)
+            blocks = tile.size // WIDTH // size
+            for lane in range(0, WIDTH, 2 * REGISTER):
+                lengths = load_two_registers(places, WIDTH + lane)
+                total, count = _ratios(
+                    tile[lane:], blocks, size, is_doubled, lengths, moments[lane:]
+                )
+                store_unchecked(lanes, lane, total)
+                store_unchecked(lanes, WIDTH + lane, count)
             for lane in range(min(WIDTH, stop - group)):
                 out[group + lane, k, 0] = lanes[lane]
                 out[group + lane, k, 1] = lanes[WIDTH + lane]

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from .runtime.access import load_unchecked, prefetch, store, store_unchecked
-from .runtime.lanes import WIDTH, Lanes, copysign, maximum, where
-from .runtime.options import inline, kernel, lean_kernel
+from .runtime.access import load_octet, local_array, store, store_unchecked
+from .runtime.lanes import OCTET, WIDTH, Lanes, copysign, maximum, where
+from .runtime.options import inline, lean_kernel
 from .runtime.philox import TILE, Stream, fill_uniforms
 from .runtime.vector_math import exp_in_range, log, sin_pi, sinc_pi
-from .uniform_tables import NODES_SIZE, SCRATCH_SIZE, look_up, nodes
+from .uniform_tables import NODES_SIZE, PLACES_SIZE, locate, look_up, nodes
 
 LEAST_ALPHA = 0.5  # below it the powers are too steep for the tables
 
@@ -46,7 +46,7 @@ def stable_factors(alpha: float, zeta: float, of_angle: np.ndarray, of_wait: np.
         store_unchecked(of_wait, i, exp_in_range(-power * log(wait)))
 
 
-@kernel
+@lean_kernel
 def stable_from_tables(
     stream: Stream,
     start: int,
@@ -59,19 +59,17 @@ def stable_from_tables(
 ) -> None:
     """S1 draws, with zeta = beta tan(pi alpha / 2)."""
     shift = math.atan(zeta) / math.pi
-    u, w, factor = np.empty(TILE), np.empty(TILE), np.zeros(TILE)
-    scratch = np.empty(SCRATCH_SIZE)
+    u, w = local_array(TILE), local_array(TILE)
+    angles, waits = local_array(PLACES_SIZE), local_array(PLACES_SIZE)
     of_angle, of_wait = tables[0], tables[1]
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, TILE):
             count = min(TILE, x.size - tile)
             fill_uniforms(stream, row, start + tile, count, u, w)
-            look_up(of_angle, u, count, scratch, factor)
-            for i in range(0, count, WIDTH):
-                prefetch(x, tile + i)
-            look_up(of_wait, w, count, scratch, w)
-            for i in range(0, count, WIDTH):
-                angle = alpha * (load_unchecked(u, i) - 0.5) + shift
-                draw = angle * load_unchecked(factor, i) * load_unchecked(w, i)
+            locate(u, count, angles)
+            locate(w, count, waits)
+            for i in range(0, count, OCTET):
+                angle = alpha * (load_octet(u, i) - 0.5) + shift
+                draw = angle * look_up(of_angle, angles, i) * look_up(of_wait, waits, i)
                 store(x, tile + i, scale * draw + loc)

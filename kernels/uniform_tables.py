@@ -7,7 +7,15 @@ octave, and a sixteenth of the octave. A cell's eight coefficients fill one cach
 
 import numpy as np
 
-from .runtime.access import item, load_quad, load_unchecked, store_unchecked
+from .runtime.access import (
+    item,
+    item_bits,
+    load_octet,
+    load_pair_four_times,
+    load_quad_twice,
+    load_unchecked,
+    store_unchecked,
+)
 from .runtime.lanes import (
     QUAD,
     WIDTH,
@@ -15,11 +23,11 @@ from .runtime.lanes import (
     alternate_evens,
     alternate_odds,
     count_from,
+    even_pairs,
     from_bits,
     high_halves,
     low_halves,
-    repeat_evens,
-    repeat_odds,
+    odd_pairs,
     to_bits,
 )
 from .runtime.options import inline, lean_kernel
@@ -30,7 +38,7 @@ TERMS = 8
 OCTAVES = 52  # on each side, from 2^-53 to 1/2
 TABLE_SIZE = 2 * 64 * WIDTH * TERMS
 NODES_SIZE = 2 * OCTAVES * WIDTH * TERMS
-SCRATCH_SIZE = 3 * TILE
+PLACES_SIZE = 3 * TILE
 _FIRST_EXPONENT = 10  # the low six bits of that of 2^-53
 # Chebyshev's points in a cell, rounded so that every node is exact.
 _NODES = tuple(k / 1024 for k in (10, 86, 228, 412, 612, 796, 938, 1014))
@@ -69,33 +77,40 @@ def interpolate(values: np.ndarray, table: np.ndarray) -> None:
             table[np.uint64(first + place)] = item(terms, place % TERMS * WIDTH + place // TERMS)
 
 
-@inline
-def _cubic(table: np.ndarray, cells: np.ndarray, scratch: np.ndarray, i: int) -> Lanes:
-    """The coefficients of a cubic that equals draw i's polynomial at its argument."""
-    cell = item(cells, 2 * TILE + i)
-    return load_quad(table, cell) + load_quad(table, cell + QUAD) * item(scratch, TILE + i)
-
-
 @lean_kernel
-def look_up(
-    table: np.ndarray, u: np.ndarray, count: int, scratch: np.ndarray, out: np.ndarray
-) -> None:
-    """The function of up to TILE uniforms. `out` may be u, and is written in whole lanes."""
-    cells = scratch.view(np.int64)
+def locate(u: np.ndarray, count: int, places: np.ndarray) -> None:
+    """For up to TILE uniforms, in whole lanes: the offset t in its cell, t^2, and the cell."""
     for i in range(0, count, WIDTH):
         z = load_unchecked(u, i) - nearest_integer(load_unchecked(u, i))
         bits = to_bits(z)
         within = z - from_bits(bits & -(1 << 48))
-        square = within * within
-        store_unchecked(scratch, i, within)
-        store_unchecked(scratch, TILE + i, square * square)
+        store_unchecked(places, i, within)
+        store_unchecked(places, TILE + i, within * within)
         cell = ((bits >> 45) & 0x1FF8) | ((bits >> 50) & 0x2000)
-        store_unchecked(scratch, 2 * TILE + i, from_bits(cell))
-    for i in range(0, count, QUAD):
-        a, b = _cubic(table, cells, scratch, i), _cubic(table, cells, scratch, i + 1)
-        c, d = _cubic(table, cells, scratch, i + 2), _cubic(table, cells, scratch, i + 3)
-        t = load_quad(scratch, i)
-        even_lines = low_halves(a, c) + high_halves(a, c) * repeat_evens(t * t)
-        odd_lines = low_halves(b, d) + high_halves(b, d) * repeat_odds(t * t)
-        slopes = alternate_odds(even_lines, odd_lines)
-        store_unchecked(out, i, alternate_evens(even_lines, odd_lines) + slopes * t)
+        store_unchecked(places, 2 * TILE + i, from_bits(cell))
+
+
+@inline
+def _two_draws(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
+    """The four coefficients in t^2 of the polynomials of draws i and i + 1, in turns."""
+    a = load_octet(table, item_bits(places, 2 * TILE + i))
+    b = load_octet(table, item_bits(places, 2 * TILE + i + 1))
+    return alternate_evens(a, b) + alternate_odds(a, b) * load_pair_four_times(places, i)
+
+
+@inline
+def _four_draws(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
+    """The two coefficients in t^4 of four draws' polynomials."""
+    a, b = _two_draws(table, places, i), _two_draws(table, places, i + 2)
+    return even_pairs(a, b) + odd_pairs(a, b) * load_quad_twice(places, TILE + i)
+
+
+@inline
+def look_up(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
+    """The function of an octet of located uniforms, from the i-th on.
+
+    Each step of Estrin's scheme halves a draw's terms, which makes room for as many draws again.
+    """
+    a, b = _four_draws(table, places, i), _four_draws(table, places, i + QUAD)
+    square = load_octet(places, TILE + i)
+    return low_halves(a, b) + high_halves(a, b) * (square * square)

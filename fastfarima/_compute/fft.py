@@ -6,6 +6,7 @@ import pyfftw
 
 from .._core.arrays import aligned
 from .fft_planning import plan
+from .routine import launch_builtin
 from .workspace import Workspace
 
 _PLAN_VALUES = 1 << 15
@@ -39,12 +40,12 @@ class Plans:
     def forward(self) -> None:
         if self._forward is None:
             self._forward = plan(*self._ends, "FFTW_FORWARD")
-        self._forward.execute()
+        launch_builtin(self._forward.execute)
 
     def backward(self) -> None:
         if self._backward is None:
             self._backward = plan(*self._ends[::-1], "FFTW_BACKWARD")
-        self._backward.execute()
+        launch_builtin(self._backward.execute)
 
     def spans(self, count: int) -> Iterator[tuple[slice, int]]:
         """Slices of `count` rows that fit the plans, each with its number of rows."""

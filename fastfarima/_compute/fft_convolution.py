@@ -8,42 +8,15 @@ import numpy as np
 from .._core.arrays import aligned, for_kernel
 from ..kernels import convolution as kernels
 from ..kernels.convolution import ACCUMULATE, BACKWARD, FORWARD, MULTIPLY
-from ..kernels.fft_passes import unit_circle
+from ..kernels.convolution_stages import join, split
+from .convolution_plan import plan_stages, radices_for
 from .fft import fast_length, plan_rows
 from .parallel import SPAN, for_each_span
+from .routine import launch
 from .workspace import Workspace, borrow
 
 _KEPT_POINTS = 1 << 17
-
-
-def _radices(points: int) -> list[int]:
-    """The stages that split `points` into blocks of four. The last one's radix is 4."""
-    radices = []
-    while points % 5 == 0:
-        radices.append(5)
-        points //= 5
-    doublings = points.bit_length() - 3
-    return radices + [2] * (doublings % 2) + [4] * (doublings // 2)
-
-
-def _plan(points: int) -> tuple[np.ndarray, np.ndarray]:
-    """The twiddle factors and the stages."""
-    turns = np.array([0.25])  # of c, for each block's modulus X^M - c
-    angles: list[np.ndarray] = []
-    stages: list[tuple[int, int, int]] = []
-    for radix in _radices(points):
-        if stages:
-            previous = stages[-1][0]
-            turns = np.add.outer(turns, np.arange(previous)).ravel() / previous
-        points //= radix
-        stages.append((radix, points, sum(map(len, angles))))
-        angles.append(np.outer(turns, np.arange(1, radix) / radix).ravel())
-    twiddles = np.empty((2, sum(map(len, angles))))
-    unit_circle(np.concatenate(angles), *twiddles)
-    return twiddles.ravel(), np.array(stages)
-
-
-_kept_plan = functools.lru_cache(maxsize=16)(_plan)
+_kept_plan = functools.lru_cache(maxsize=16)(plan_stages)
 
 
 class Convolution:
@@ -57,8 +30,8 @@ class Convolution:
         self.length = fast_length(least)
         self.rows = plan_rows(self.length)
         self._points = self.length // 2
-        make_plan = _kept_plan if self._points <= _KEPT_POINTS else _plan
-        self._twiddles, self._stages = make_plan(self._points)
+        make_plan = _kept_plan if self._points <= _KEPT_POINTS else plan_stages
+        self._twiddles, self._stages = make_plan(self._points, radices_for(self._points // 4))
 
     def spectrum(self, x: np.ndarray, work: Workspace, threads: int = 1) -> np.ndarray:
         """In scratch space, which is valid until the next call."""
@@ -120,7 +93,17 @@ class Convolution:
         in_place = steps == FORWARD and len(out) == 1
         z = out[0] if in_place else work.buffer("convolution", 1, self.length)[0]
         if threads == 1 or len(x) > 1 or self._points <= SPAN:
-            kernels.transform_rows(x, self._twiddles, self._stages, steps, responses, start, z, out)
+            launch(
+                kernels.transform_rows,
+                x,
+                self._twiddles,
+                self._stages,
+                steps,
+                responses,
+                start,
+                z,
+                out,
+            )
             return
         _copy(x[0], z, threads)
         self._transform_together(z, steps, responses[0], out[0], threads)
@@ -140,10 +123,10 @@ class Convolution:
             kernels.transform(z, self._twiddles, later, steps, response, total, total, first)
 
         for stage in self._stages[: shared if steps & FORWARD else 0]:
-            self._share_stage(kernels.split, z, stage, threads)
+            self._share_stage(split, z, stage, threads)
         for_each_span(self._points, size, block, threads)
         for stage in self._stages[: shared if steps & BACKWARD else 0][::-1]:
-            self._share_stage(kernels.join, z, stage, threads)
+            self._share_stage(join, z, stage, threads)
 
     def _share_stage(self, step: Any, z: np.ndarray, stage: np.ndarray, threads: int) -> None:
         def columns(first: int, stop: int, _: Workspace) -> None:

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._processes.base import Traits
 from ..kernels import series
 from .batch import Batch
@@ -42,6 +43,11 @@ class Estimator(abc.ABC):
 
     @property
     def has_stderr(self) -> bool:
+        return False
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether its evaluation is, as `_compute.routine` defines it."""
         return False
 
     @property
@@ -91,6 +97,7 @@ def run(evaluate: Evaluate, batch: Batch, out: np.ndarray) -> None:
     """Evaluate, and give NaN to the rows that cannot be used."""
     batch.failures = {}
     batch.reused_seconds = 0.0
+    batch.reused_calls = range(0)
     evaluate(batch, out)
     if not batch.all_usable:
         out[:, batch.status != series.USABLE] = np.nan
@@ -142,7 +149,7 @@ class SlopeEstimator(Estimator):
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             curve = np.empty((batch.rows, scales.size))
             self.statistic(batch, scales, curve)
-            series.log_regression(curve, weights, offset, out[0])
+            launch(series.log_regression, curve, weights, offset, out[0])
 
         return evaluate
 

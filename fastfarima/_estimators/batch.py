@@ -7,6 +7,7 @@ import numpy as np
 
 from .._compute.fft import real_plans
 from .._compute.parallel import for_each_span
+from .._compute.routine import calls_so_far, launch
 from .._compute.workspace import Workspace
 from ..kernels import series
 
@@ -26,18 +27,25 @@ class Batch:
         self.status = np.empty(self.rows, np.int8)
         self.failures: dict[int, str] = {}  # what an estimator has to say of a row
         self.reused_seconds = 0.0  # what the periodogram would have cost its latest user
+        self.reused_calls = range(0)  # the same among a routine's calls
         self._power_seconds = 0.0
+        self._power_calls = range(0)
         self._power: np.ndarray | None = None
-        self.all_usable = not series.screen(x, self.means, self.status)
+        self.all_usable = not launch(series.screen, x, self.means, self.status)
         if not self.all_usable:
             self._rescale(self.status == series.EXTREME)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every row could be used as it came."""
+        return self.all_usable and self.x is self.raw
 
     def _rescale(self, extreme: np.ndarray) -> None:
         if extreme.any():
             exponents = np.frexp(np.fmax.reduce(abs(self.raw[extreme]), axis=1, keepdims=True))[1]
             self.x = self.raw.copy()
             self.x[extreme] = np.ldexp(self.raw[extreme], -exponents)
-            self.all_usable = not series.screen(self.x, self.means, self.status)
+            self.all_usable = not launch(series.screen, self.x, self.means, self.status)
 
     def share(self, count: int, task: Callable[[int, int, Workspace], None]) -> None:
         """Call task(first, stop, workspace) on spans that cover range(count)."""
@@ -57,11 +65,14 @@ class Batch:
     def periodogram(self) -> np.ndarray:
         """|DFT|^2 at the Fourier frequencies 1 .. (n - 1) // 2, computed once."""
         self.reused_seconds = self._power_seconds
+        self.reused_calls = self._power_calls
         if self._power is None:
+            first_call = calls_so_far()
             started = time.thread_time()
             self._power = self.work.buffer("periodogram", self.rows, (self.n - 1) // 2)
             fill_power(self.x, self.means, self.n, 1, self._power, self.work)
             self._power_seconds = time.thread_time() - started
+            self._power_calls = range(first_call, calls_so_far())
         return self._power
 
 
@@ -71,9 +82,9 @@ def fill_power(
     """|DFT|^2 from frequency `first` on, of x - means padded with zeros to `length`."""
     plans = real_plans(length, work)
     for span, _ in plans.spans(len(x)):
-        series.centre_rows(x[span], means[span], plans.signal)
+        launch(series.centre_rows, x[span], means[span], plans.signal)
         plans.forward()
-        series.squared_modulus(plans.spectrum, first, out[span])
+        launch(series.squared_modulus, plans.spectrum, first, out[span])
 
 
 def fourier_angles(n: int, count: int | None = None) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._core import checks
 from .._processes.base import Traits
 from ..kernels.whittle import minimise_tilt
@@ -55,6 +56,10 @@ class LocalWhittle(LowFrequencySearch):
         return self._taper.fewest_frequencies
 
     @property
+    def is_repeatable(self) -> bool:
+        return self.taper == "none"
+
+    @property
     def shortest(self) -> int:
         return super().shortest + self._taper.spare_values
 
@@ -71,7 +76,7 @@ class LocalWhittle(LowFrequencySearch):
         stderr = taper.stderr() if is_finite else math.sqrt(taper.inflation / (4 * m))
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            minimise_tilt(taper.ordinates(batch), regressor, *self.bounds, out[0])
+            launch(minimise_tilt, taper.ordinates(batch), regressor, *self.bounds, out[0])
             out[1] = stderr
 
         return evaluate

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compute.fft import fast_length, real_plans
+from .._compute.routine import launch
 from .._core import checks
 from ..kernels import series
 from .base import Evaluate, slope_weights
@@ -32,6 +33,10 @@ class GPH(LowFrequency):
     name = "gph"
     bandwidth_power = 0.5
 
+    @property
+    def is_repeatable(self) -> bool:
+        return type(self)._spectrum is GPH._spectrum
+
     def _regressor(self, angles: np.ndarray) -> np.ndarray:
         return memory_regressor(angles)
 
@@ -46,7 +51,7 @@ class GPH(LowFrequency):
         stderr = self._stderr(n, weights)
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            series.log_regression(self._spectrum(batch), weights, 0.0, out[0])
+            launch(series.log_regression, self._spectrum(batch), weights, 0.0, out[0])
             out[1] = stderr
 
         return evaluate

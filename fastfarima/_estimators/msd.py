@@ -5,14 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._compute.workspace import Workspace
 from .._core import checks
 from .._processes.arfima_theory import fractional_autocorrelation
 from .._processes.base import Traits
-from ..kernels.msd import PIECE, msd_of_increments
-from ..kernels.runtime.lanes import WIDTH
+from ..kernels.msd import FEW_LAGS, PIECE, msd_in_lanes, msd_of_increments
+from ..kernels.rows import sum_pieces
+from ..kernels.runtime.lanes import OCTET, WIDTH
+from ..kernels.series import centre_rows
 from .base import Evaluate, SlopeEstimator, slope_weights
 from .batch import Batch
+
+_LONGEST_IN_LANES = 4096
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,10 @@ class MSD(SlopeEstimator):
         )
 
     @property
+    def is_repeatable(self) -> bool:
+        return not self.debias
+
+    @property
     def shortest(self) -> int:
         return self.max_lag + 1
 
@@ -58,16 +67,19 @@ class MSD(SlopeEstimator):
 
     def statistic(self, batch: Batch, scales: np.ndarray, out: np.ndarray) -> None:
         x = centred(batch) if self.center else batch.x
+        if scales.size <= FEW_LAGS <= batch.n <= _LONGEST_IN_LANES:
+            launch(msd_in_lanes, x, batch.work.vector("tile", batch.n * OCTET), out)
+            return
         per_row = -(-batch.n // PIECE)
         shares = out if per_row == 1 else np.empty((batch.rows * per_row, scales.size))
 
         def task(first: int, stop: int, work: Workspace) -> None:
             totals = work.vector("tile", (scales.size + 10) * WIDTH)
-            msd_of_increments(x, first, stop, totals, shares)
+            launch(msd_of_increments, x, first, stop, totals, shares)
 
         batch.share(len(shares), task)
         if per_row > 1:
-            shares.reshape(batch.rows, per_row, -1).sum(axis=1, out=out)
+            launch(sum_pieces, shares, out)
 
     def prepare(self, n: int) -> Evaluate:
         raw = super().prepare(n)
@@ -89,8 +101,8 @@ class MSD(SlopeEstimator):
 def centred(batch: Batch) -> np.ndarray:
     """The rows less their means, in scratch space."""
     out = batch.work.buffer("centred rows", batch.rows, batch.n)
-    with np.errstate(invalid="ignore"):
-        return np.subtract(batch.x, batch.means[:, None], out=out)
+    launch(centre_rows, batch.x, batch.means, out)
+    return out
 
 
 @functools.lru_cache(maxsize=8)

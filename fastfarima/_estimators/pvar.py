@@ -7,6 +7,7 @@ import numpy as np
 from .._core import checks
 from .._processes.base import Traits, to_path
 from ..kernels import pvar as kernels
+from ..kernels.pvar_root import LARGEST_POWER
 from .base import Estimator, Evaluate, LogLog
 from .batch import Batch
 from .msd import centred
@@ -30,9 +31,7 @@ class PVariation(Estimator):
     """
 
     name = "pvar"
-    why_none = (
-        f"the p-variations at the two lags are not equal for any p up to {kernels.LARGEST_POWER:g}"
-    )
+    why_none = f"the p-variations at the two lags are not equal for any p up to {LARGEST_POWER:g}"
     lag: int = 8
     center: bool = False
 
@@ -46,6 +45,10 @@ class PVariation(Estimator):
     @property
     def parameters(self) -> tuple[str, ...]:
         return ("H",)
+
+    @property
+    def is_repeatable(self) -> bool:
+        return True
 
     @property
     def shortest(self) -> int:

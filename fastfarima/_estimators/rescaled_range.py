@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._compute.workspace import Workspace
 from .._core import checks
 from ..kernels import rescaled_range as kernels
+from ..kernels.rows import place_columns
 from ..kernels.runtime.lanes import WIDTH
 from .base import SlopeEstimator, doublings, slope_weights
 from .batch import Batch
@@ -24,7 +26,7 @@ def fill_rescaled_range(batch: Batch, sizes: np.ndarray, out: np.ndarray) -> Non
         else:
             _along_time(batch, chosen, found)
         if found is not out:
-            out[:, columns] = found
+            launch(place_columns, found, columns, out)
 
 
 def _in_lanes(batch: Batch, length: int, sizes: np.ndarray, out: np.ndarray) -> None:
@@ -34,18 +36,18 @@ def _in_lanes(batch: Batch, length: int, sizes: np.ndarray, out: np.ndarray) -> 
         tile = work.vector("tile", length * WIDTH)
         scratch = work.vector("beside the tile", (length + 4) * WIDTH)
         x = batch.x.ravel()
-        kernels.ratios_in_lanes(x, batch.n, sizes, first, stop, tile, scratch, of_pieces)
+        launch(kernels.ratios_in_lanes, x, batch.n, sizes, first, stop, tile, scratch, of_pieces)
 
     batch.share(len(of_pieces), task)
-    kernels.mean_ratios(of_pieces, sizes, out)
+    launch(kernels.mean_ratios, of_pieces, sizes, out)
 
 
 def _along_time(batch: Batch, sizes: np.ndarray, out: np.ndarray) -> None:
     sums = batch.work.buffer("estimator", batch.rows, batch.n + 1)
-    kernels.centred_sums(batch.x, batch.means, sums)
+    launch(kernels.centred_sums, batch.x, batch.means, sums)
 
     def task(first: int, stop: int, _: Workspace) -> None:
-        kernels.ratios_along_time(batch.x, batch.means, sums, sizes, first, stop, out)
+        launch(kernels.ratios_along_time, batch.x, batch.means, sums, sizes, first, stop, out)
 
     batch.share(sizes.size, task)
 
@@ -93,6 +95,10 @@ class RescaledRange(SlopeEstimator):
         )
 
     @property
+    def is_repeatable(self) -> bool:
+        return not self.ddof
+
+    @property
     def shortest(self) -> int:
         return self.blocks[-1] if self.blocks else 32
 
@@ -137,6 +143,10 @@ class ModifiedRescaledRange(SlopeEstimator):
         checks.settle(self, lags=None if self.lags is None else checks.scales("lags", self.lags))
 
     @property
+    def is_repeatable(self) -> bool:
+        return True
+
+    @property
     def shortest(self) -> int:
         return self.lags[-1] + 2 if self.lags else 32
 
@@ -144,4 +154,4 @@ class ModifiedRescaledRange(SlopeEstimator):
         return np.array(self.lags or doublings(4, n / 15))
 
     def statistic(self, batch: Batch, scales: np.ndarray, out: np.ndarray) -> None:
-        kernels.modified_rescaled_range(batch.x, batch.means, scales, out)
+        launch(kernels.modified_rescaled_range, batch.x, batch.means, scales, out)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._core import checks
 from .._processes.base import Traits
 from ..kernels.whittle import minimise_tilt
@@ -69,6 +70,10 @@ class Whittle(Estimator):
         return True
 
     @property
+    def is_repeatable(self) -> bool:
+        return not (self.p or self.q)
+
+    @property
     def shortest(self) -> int:
         return 8 + 4 * (self.p + self.q)
 
@@ -83,7 +88,7 @@ class Whittle(Estimator):
         regressor -= self.debias * regressor.mean()
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            minimise_tilt(batch.periodogram, regressor, *self.d_bounds, out[0])
+            launch(minimise_tilt, batch.periodogram, regressor, *self.d_bounds, out[0])
             out[1] = math.sqrt(6 / n) / math.pi
 
         return evaluate

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._processes.base import Traits
 from ..kernels import whittle_fgn as kernels
 from ..kernels.runtime.lanes import WIDTH
@@ -35,6 +36,10 @@ class WhittleFGN(Estimator):
         return True
 
     @property
+    def is_repeatable(self) -> bool:
+        return True
+
+    @property
     def shortest(self) -> int:
         return 16
 
@@ -47,7 +52,16 @@ class WhittleFGN(Estimator):
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             scratch = batch.work.vector("tile", kernels.SCRATCH_SIZE)
-            kernels.minimise_fgn(batch.periodogram, frequencies, tables, n, _H_BOUNDS, scratch, out)
+            launch(
+                kernels.minimise_fgn,
+                batch.periodogram,
+                frequencies,
+                tables,
+                n,
+                _H_BOUNDS,
+                scratch,
+                out,
+            )
 
         return evaluate
 

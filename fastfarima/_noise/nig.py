@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from .._compute.routine import launch, launch_draws
 from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
@@ -46,6 +47,7 @@ class NIG(Law):
     """
 
     name = "nig"
+    _repeatable = True
     alpha: float
     beta: float = 0.0
     scale: float = 1.0
@@ -86,11 +88,17 @@ class NIG(Law):
         if not 1e-100 < self.scale < 1e100:  # the kernel forms the square of the scale
             standard = NIG(self.alpha * self.scale, self.beta * self.scale)
             standard._fill(stream, start, 0.0, out)
-            out *= self.scale
-            out += self.loc + shift
+            launch(other_draws.rescale, self.scale, self.loc + shift, out)
             return
-        other_draws.normal_inverse_gaussian(
-            stream, start, self._gamma, self.beta, self.scale, self.loc + shift, out
+        launch_draws(
+            other_draws.normal_inverse_gaussian,
+            stream,
+            start,
+            self._gamma,
+            self.beta,
+            self.scale,
+            self.loc + shift,
+            out,
         )
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:

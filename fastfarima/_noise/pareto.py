@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from .._compute.routine import launch, launch_draws
 from .._core import checks
 from .._core.errors import InputError
 from .._core.public import public
@@ -36,6 +37,7 @@ class Exponential(Law):
     """
 
     name = "exponential"
+    _repeatable = True
     _methods = ("mle", "moments")
     _positive = True
     scale: float = 1.0
@@ -59,7 +61,7 @@ class Exponential(Law):
         return replace(self, scale=factor * self.scale)
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
-        other_draws.exponential(stream, start, self.scale, shift, out)
+        launch_draws(other_draws.exponential, stream, start, self.scale, shift, out)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         return (x >= 0) * np.exp(-abs(x) / self.scale) / self.scale
@@ -100,6 +102,7 @@ class Pareto(Law):
     """
 
     name = "pareto"
+    _repeatable = True
     _methods = ("mle", "moments")
     _positive = True
     alpha: float
@@ -147,8 +150,8 @@ class Pareto(Law):
         return Atoms(standard, masses, self.alpha, self.scale)
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
-        other_draws.exponential(stream, start, 1 / self.alpha, 0.0, out)
-        other_draws.pareto_from_exponential(self.scale, shift, out)
+        launch_draws(other_draws.exponential, stream, start, 1 / self.alpha, 0.0, out)
+        launch(other_draws.pareto_from_exponential, self.scale, shift, out)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         return (x >= 0) * self.alpha / self.scale * (1 + abs(x) / self.scale) ** (-self.alpha - 1)

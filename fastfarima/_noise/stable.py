@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._compute.routine import launch_draws
 from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
@@ -59,6 +60,7 @@ class Stable(Law):
     """
 
     name = "stable"
+    _repeatable = True
     alpha: float
     beta: float = 0.0
     scale: float = 1.0
@@ -159,7 +161,9 @@ class Stable(Law):
             self._as_normal._fill(stream, start, shift, out)
         elif abs(self.alpha - 1) < _NEAR_ONE:
             loc = self._bulk[0] + shift
-            draws.stable_near_one(stream, start, self.alpha, self.beta, self.scale, loc, out)
+            launch_draws(
+                draws.stable_near_one, stream, start, self.alpha, self.beta, self.scale, loc, out
+            )
         else:
             zeta = skew_shift(self.alpha, self.beta)
             fill_stable(stream, start, self.alpha, zeta, self.scale, self._centre + shift, out)

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from .._compute.routine import launch_draws
 from .._core.arrays import aligned
 from .._core.seeds import Stream
 from ..kernels import draws, stable_draws, uniform_tables
@@ -24,7 +25,9 @@ def fill_stable(
 ) -> None:
     """S1 draws, with zeta = beta tan(pi alpha / 2)."""
     if alpha < stable_draws.LEAST_ALPHA:
-        draws.stable(stream, start, alpha, zeta, scale, loc, out)
+        launch_draws(draws.stable, stream, start, alpha, zeta, scale, loc, out)
     else:
         tables = _tables(alpha, zeta)
-        stable_draws.stable_from_tables(stream, start, alpha, zeta, tables, scale, loc, out)
+        launch_draws(
+            stable_draws.stable_from_tables, stream, start, alpha, zeta, tables, scale, loc, out
+        )

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from .._compute.routine import launch_draws
 from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
@@ -52,6 +53,7 @@ class TemperedStable(Law):
     """
 
     name = "tempered_stable"
+    _repeatable = True
     _methods = ("regression",)
     alpha: float
     tempering: float
@@ -91,7 +93,16 @@ class TemperedStable(Law):
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         tilted = _tilted(self.alpha, self.tempering)
         loc = self.loc + shift - self.scale * tilted.mean
-        other_draws.invert_table(stream, start, tilted.quantiles, LOGIT_REACH, self.scale, loc, out)
+        launch_draws(
+            other_draws.invert_table,
+            stream,
+            start,
+            tilted.quantiles,
+            LOGIT_REACH,
+            self.scale,
+            loc,
+            out,
+        )
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         tilted, y = self._uncentred(x)

@@ -7,11 +7,13 @@ import numpy as np
 from .._compute import long_fft
 from .._compute.fft import fast_length, plan_rows, real_plans
 from .._compute.parallel import SPAN, for_each_span
+from .._compute.routine import launch, launch_draws
 from .._compute.workspace import Workspace, borrow
 from .._core.arrays import aligned
 from .._core.errors import InputError
 from ..kernels import draws
 from ..kernels.fft_passes import pack_hermitian
+from ..kernels.rows import copy_starts
 from .base import Sampler
 
 _LONGEST_RETRY = 1 << 22
@@ -76,6 +78,7 @@ class Circulant(Sampler):
             part[:] = self._scale * np.sqrt(np.maximum(part, 0) * (0.5 / length))
 
         for_each_span(powers.size, SPAN, to_deviations, threads)
+        self.is_repeatable = not _is_long(length)
         self._embedding = length, powers
 
     def _embed(self, threads: int) -> tuple[int, np.ndarray]:
@@ -99,11 +102,10 @@ class Circulant(Sampler):
         plans = real_plans(length, work)
         for span, count in plans.spans(len(out)):
             # The transform ignores the imaginary parts at frequencies zero and pi.
-            draws.normal(
-                (key, replicate + span.start, 0), 0, deviations, 0.0, plans.spectrum[:count]
-            )
+            stream = key, replicate + span.start, 0
+            launch_draws(draws.normal, stream, 0, deviations, 0.0, plans.spectrum[:count])
             plans.backward()
-            out[span] = plans.signal[:count, : self.n]
+            launch(copy_starts, plans.signal, out[span])
 
     def _fill_long(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int

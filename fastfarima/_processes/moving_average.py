@@ -8,11 +8,15 @@ import numpy as np
 from .._compute.fft import fast_length
 from .._compute.fft_convolution import Convolution
 from .._compute.parallel import SPAN, each_result
+from .._compute.routine import launch
+from .._compute.tile_convolution import LONGEST, TileConvolution
 from .._compute.workspace import Workspace, block_rows, study_rows
 from .._noise.base import Law
 from .._noise.normal import Normal
 from .._noise.stable import Stable
 from ..kernels.moving_average import convolve_outliers
+from ..kernels.rows import add_rows, clear_rows
+from ..kernels.runtime.lanes import QUAD
 from .base import Sampler
 from .remote_past import FarFilter, RemotePast
 
@@ -26,6 +30,7 @@ class WhiteNoise(Sampler):
     def __init__(self, noise: Law, n: int) -> None:
         super().__init__(n, 0, 0)
         self._noise = noise
+        self.is_repeatable = noise._repeatable
 
     def fill(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
@@ -77,15 +82,21 @@ class MovingAverage(Sampler):
     def weights(self) -> np.ndarray:
         return np.ascontiguousarray(np.atleast_2d(self._make_weights()))
 
+    def _convolution(self) -> Convolution | TileConvolution:
+        is_short = self.n >= QUAD and fast_length(self._least) <= LONGEST
+        return (TileConvolution if is_short and self._phases == 1 else Convolution)(self._least)
+
     def prepare(self, threads: int = 1) -> None:
         if hasattr(self, "_tables"):
             return
-        convolution, weights, _ = each_result(
-            [lambda: Convolution(self._least), self.weights, lambda: self.remote],
+        convolution, weights, remote = each_result(
+            [self._convolution, self.weights, lambda: self.remote],
             threads if self.n > SPAN else 1,
         )
         responses = [convolution.response(phase, threads) for phase in weights]
-        self._tables: tuple[Convolution, np.ndarray, list[np.ndarray]] = (
+        parts = [self._phases == 1, self.noise._repeatable, not remote or remote.is_repeatable]
+        self.is_repeatable = all(parts)
+        self._tables: tuple[Convolution | TileConvolution, np.ndarray, list[np.ndarray]] = (
             convolution,
             weights,
             responses,
@@ -103,25 +114,31 @@ class MovingAverage(Sampler):
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int
     ) -> None:
         convolution, weights, responses = self._tables
-        noise = self.noise
-        count = self.past + self.n
-        draws = work.buffer("innovations", len(out), count)
-        direct = np.zeros_like(out) if noise.tail_index < _VERY_HEAVY else None
-        if self._phases > 1:
-            total = work.buffer("phase total", len(out), convolution.length)
-            total[:] = 0.0
-        for phase, response in enumerate(responses):
+        direct = None
+        if self.noise.tail_index < _VERY_HEAVY:
+            direct = work.buffer("outliers' part", *out.shape)
+            launch(clear_rows, direct)
+
+        def innovations(phase: int) -> np.ndarray:
+            noise = self.noise
+            count = self.past + self.n
+            draws = work.buffer("innovations", len(out), count)
             start = phase * (count + count % 2)
             noise._fill_in_parallel((key, replicate, 0), start, -noise._centre, draws, threads)
             if direct is not None:
                 origin, unit = noise._bulk
                 limit = _OUTLIER * (unit + abs(origin - noise._centre))
-                convolve_outliers(draws, limit, weights[phase], self.past, direct)
-            if self._phases == 1:
-                convolution.apply(draws, response, self.past, out, work, threads)
-            else:
-                convolution.accumulate(draws, response, total, work, threads)
-        if self._phases > 1:
+                launch(convolve_outliers, draws, limit, weights[phase], self.past, direct)
+            return draws
+
+        if self._phases == 1:
+            convolution.apply(innovations(0), responses[0], self.past, out, work, threads)
+        else:
+            assert isinstance(convolution, Convolution)
+            total = work.buffer("phase total", len(out), convolution.length)
+            total[:] = 0.0
+            for phase, response in enumerate(responses):
+                convolution.accumulate(innovations(phase), response, total, work, threads)
             convolution.series(total, None, self.past, out, work, threads)
         if direct is not None:
-            out += direct
+            launch(add_rows, direct, out)

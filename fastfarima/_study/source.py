@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._compute.workspace import Workspace
 from .._processes.base import Sampler
 from .._processes.contamination.base import contaminate
 from .._processes.contamination.gaps import Gaps
+from ..kernels.rows import copy_starts
 from .scenarios import Scenario
 
 Remarks = dict[int, str]  # by row: why it could not be made, or what making it warned of
@@ -28,6 +30,8 @@ class Source:
             self.samplers[n] = sampler, scenario.key(seed, n)
         gaps = [step for step in scenario.steps if isinstance(step, Gaps)]
         self.gaps = gaps[-1] if gaps else None
+        samplers = [sampler for sampler, _ in self.samplers.values()]
+        self.is_repeatable = not self._steps and all(each.is_repeatable for each in samplers)
 
     def each_length(
         self, replicate: int, rows: int, work: Workspace, threads: int = 1
@@ -57,7 +61,7 @@ class Source:
         x = whole
         if n < whole.shape[1]:
             x = work.buffer("prefix", len(whole), n)
-            x[:] = whole[:, :n]
+            launch(copy_starts, whole, x)
         if self._steps:
             contaminate(self._steps, key, replicate, x, work)
         return x

@@ -42,7 +42,7 @@ class Tasks:
         cells = self._lacking(scenario, start)
         # Tasks shrink towards the end, so that the workers finish together.
         smallest = max(1, min(self._block, self._left // workers))
-        fair_share = max(self._left // (2 * workers), smallest)
+        fair_share = max(self._left // (2 * workers - 1), smallest)
         size = min(self._sizes.get((scenario, cells), self._first), fair_share)
         if size > self._block:
             size -= size % self._block

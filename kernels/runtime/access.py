@@ -6,9 +6,11 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np import arrayobj
 
-from .lanes import _QUADS, _REALS, WIDTH, _call, _LanesType, _widen
+from .lanes import OCTET, QUAD, REGISTER, WIDTH, _call, _LanesType, _permute, _widen
 
+_ROW = types.float64[::1]
 _ALIGNMENT = [ir.IntType(32)(8)] if binding.llvm_version_info < (22,) else []
 
 
@@ -17,7 +19,8 @@ def _is_row(array: Any) -> bool:
 
 
 def _is_storable(array: Any, value: Any) -> bool:
-    return _is_row(array) and array.mutable and value in (_REALS, _QUADS)
+    is_real = isinstance(value, _LanesType) and value.scalar == types.float64
+    return _is_row(array) and array.mutable and is_real
 
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
@@ -30,19 +33,22 @@ def _as(builder: Any, address: Any, vector: ir.VectorType) -> Any:
     return builder.bitcast(address, vector.as_pointer())
 
 
-def _first_lanes(builder: Any, count: Any) -> Any:
-    indices = ir.Constant(ir.VectorType(count.type, WIDTH), list(range(WIDTH)))
+def _first_lanes(builder: Any, count: Any, width: int) -> Any:
+    indices = ir.Constant(ir.VectorType(count.type, width), list(range(width)))
     counts = builder.insert_element(indices, count, ir.IntType(32)(0))
-    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), width), None)
     return builder.icmp_signed("<", indices, builder.shuffle_vector(counts, counts, everywhere))
 
 
-def _unchecked_loader(kind: _LanesType) -> Any:
-    """array[start : start + width], which must exist."""
+def _unchecked_loader(count: int, copies: int = 1) -> Any:
+    """array[start : start + count], which must exist, in so many copies end to end."""
+    kind = _LanesType(types.float64, count * copies)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, _ = _locate(context, builder, signature, values)
-        return builder.load(_as(builder, address, kind.llvm), align=8)
+        vector = ir.VectorType(ir.DoubleType(), count)
+        value = builder.load(_as(builder, address, vector), align=8)
+        return value if copies == 1 else _permute(builder, value, value, [*range(count)] * copies)
 
     def load_lanes(_: Any, array: Any, start: Any) -> Any:
         return (kind(array, types.intp), generate) if _is_row(array) else None
@@ -50,8 +56,13 @@ def _unchecked_loader(kind: _LanesType) -> Any:
     return intrinsic(load_lanes)
 
 
-load_unchecked = _unchecked_loader(_REALS)
-load_quad = _unchecked_loader(_QUADS)
+load_unchecked = _unchecked_loader(WIDTH)
+load_octet = _unchecked_loader(OCTET)
+load_quad = _unchecked_loader(QUAD)
+load_register = _unchecked_loader(REGISTER)
+load_two_registers = _unchecked_loader(2 * REGISTER)
+load_quad_twice = _unchecked_loader(QUAD, 2)
+load_pair_four_times = _unchecked_loader(2, 4)
 
 
 @intrinsic
@@ -62,6 +73,47 @@ def item(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_locate(context, builder, signature, values)[0])
 
     return (array.dtype(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def item_bits(_: Any, array: Any, index: Any) -> Any:
+    """The same for an integer that was stored through `from_bits`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, _ = _locate(context, builder, signature, values)
+        return builder.bitcast(builder.load(address), ir.IntType(64))
+
+    return (types.int64(array, types.intp), generate) if _is_row(array) else None
+
+
+def _row_at(context: Any, builder: Any, data: Any, count: Any) -> Any:
+    row = context.make_array(_ROW)(context, builder)
+    step = cgutils.intp_t(8)
+    arrayobj.populate_array(row, data, [count], [step], step, meminfo=None)
+    return row._getvalue()
+
+
+@intrinsic
+def flattened(_: Any, rows: Any) -> Any:
+    """`ravel` for a lean kernel."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(rows)(context, builder, values[0])
+        return _row_at(context, builder, array.data, array.nitems)
+
+    return (_ROW(rows), generate) if rows == types.float64[:, ::1] else None
+
+
+@intrinsic(prefer_literal=True)
+def local_array(_: Any, size: Any) -> Any:
+    """Scratch space of a constant size, on the stack. Unlike `np.empty`, it starts a cache line."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size.literal_value)
+        data.align = 64
+        return _row_at(context, builder, data, cgutils.intp_t(size.literal_value))
+
+    return (_ROW(size), generate) if isinstance(size, types.IntegerLiteral) else None
 
 
 @intrinsic
@@ -91,32 +143,39 @@ def store_unchecked(_: Any, array: Any, start: Any, value: Any) -> Any:
     return (types.void(array, types.intp, value), generate) if _is_storable(array, value) else None
 
 
-@intrinsic
-def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
-    """array[start : start + WIDTH], with `fill` in the lanes past the array's end."""
+def _padding_loader(width: int) -> Any:
+    """array[start : start + width], with `fill` in the lanes past the array's end."""
+    kind = _LanesType(types.float64, width)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first, left = _locate(context, builder, signature, values)
-        address = _as(builder, first, _REALS.llvm)
-        padding = _widen(context, builder, values[2], signature.args[2], _REALS)
-        fits = builder.icmp_signed(">=", left, left.type(WIDTH))
+        address = _as(builder, first, kind.llvm)
+        padding = _widen(context, builder, values[2], signature.args[2], kind)
+        fits = builder.icmp_signed(">=", left, left.type(width))
         with builder.if_else(fits, likely=True) as (inside, at_end):
             with inside:
                 whole = builder.load(address, align=8), builder.block
             with at_end:
-                arguments = [address, *_ALIGNMENT, _first_lanes(builder, left), padding]
-                name = f"llvm.masked.load.v{WIDTH}f64.p0"
-                part = _call(builder, name, _REALS.llvm, arguments), builder.block
-        result = builder.phi(_REALS.llvm)
+                arguments = [address, *_ALIGNMENT, _first_lanes(builder, left, width), padding]
+                name = f"llvm.masked.load.v{width}f64.p0"
+                part = _call(builder, name, kind.llvm, arguments), builder.block
+        result = builder.phi(kind.llvm)
         result.add_incoming(*whole)
         result.add_incoming(*part)
         return result
 
-    return (_REALS(array, types.intp, fill), generate) if _is_row(array) else None
+    def load_lanes(_: Any, array: Any, start: Any, fill: Any) -> Any:
+        return (kind(array, types.intp, fill), generate) if _is_row(array) else None
+
+    return intrinsic(load_lanes)
+
+
+load = _padding_loader(WIDTH)
+load_padded_octet = _padding_loader(OCTET)
 
 
 def _store_first(builder: Any, address: Any, value: Any, count: Any) -> None:
-    """The first `count` lanes, in runs of 8, 4, 2 and 1. AMD's masked store is far slower."""
+    """The first `count` lanes, in runs that halve. AMD's masked store is far slower."""
     staging = cgutils.alloca_once(builder, value.type)
     builder.store(value, staging)
     source = builder.bitcast(staging, address.type)

@@ -4,7 +4,8 @@ Loops written on lanes are vectorised by construction, and add in the same order
 at every alignment. Arithmetic, comparisons and bit operations work as on scalars, and a scalar
 operand stands for WIDTH copies of itself. LLVM splits a value over as many registers as it needs.
 
-A quad is the same with four lanes, for loops that hold many values at once: one fits a register.
+An octet and a quad are the same with eight lanes and four, for loops that hold many values at once.
+A register is whichever of the two this CPU holds in one. It suits loops whose lanes never meet.
 """
 
 import operator
@@ -13,12 +14,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, registry
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 16
+OCTET = 8
 QUAD = 4
+_FEATURES = registry.cpu_target.target_context.codegen().magic_tuple()[2]
+REGISTER = OCTET if "+avx512f" in _FEATURES.split(",") else QUAD
 
 Lanes = Any  # for annotations: the values exist only in compiled code
 _INDEX = ir.IntType(32)
@@ -38,11 +42,6 @@ class _LanesType(types.Type):
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: _LanesType) -> None:
         super().__init__(manager, lanes, lanes.llvm)
-
-
-_REALS = _LanesType(_REAL, WIDTH)
-_WORDS = _LanesType(_WORD, WIDTH)
-_QUADS = _LanesType(_REAL, QUAD)
 
 
 def _permute(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
@@ -84,7 +83,7 @@ class _Operation:
     def _width(self, arguments: Sequence[Any]) -> int:
         widths = {kind.width for kind in arguments if isinstance(kind, _LanesType)}
         if len(widths) > 1:
-            raise TypeError("lanes and quads cannot be mixed")
+            raise TypeError("lanes of two widths cannot be mixed")
         return widths.pop() if widths else self._default_width
 
     def signature(self, *arguments: Any) -> Any:
@@ -213,12 +212,12 @@ def _prefix_sums(builder: Any, value: Any) -> Any:
     return value
 
 
-def _counting(scalar: types.Type, add: Callable[..., Any], number: type) -> Any:
+def _counting(scalar: types.Type, add: Callable[..., Any], number: type, width: int = WIDTH) -> Any:
     def emit(builder: Any, start: Any) -> Any:
         steps = [number(lane) for lane in range(start.type.count)]
         return add(builder, start, ir.Constant(start.type, steps))
 
-    return _function(scalar, [scalar], emit)
+    return _Operation(scalar, [scalar], emit, width).exposed()
 
 
 def _reinterpretation(result: types.Type, operand: types.Type) -> Any:
@@ -230,9 +229,13 @@ def _reinterpretation(result: types.Type, operand: types.Type) -> Any:
 
 spread = _function(_REAL, [_REAL], lambda _, x: x)
 spread_quad = _Operation(_REAL, [_REAL], lambda _, x: x, width=QUAD).exposed()
+spread_octet = _Operation(_REAL, [_REAL], lambda _, x: x, width=OCTET).exposed()
+spread_register = spread_octet if REGISTER == OCTET else spread_quad
+spread_two_registers = spread if REGISTER == OCTET else spread_octet
 spread_word = _function(_WORD, [_WORD], lambda _, x: x)
 count_from = _counting(_REAL, ir.IRBuilder.fadd, float)
 count_words_from = _counting(_WORD, ir.IRBuilder.add, int)
+count_twice_the_words_from = _counting(_WORD, ir.IRBuilder.add, int, 2 * WIDTH)
 to_bits = _reinterpretation(_WORD, _REAL)
 from_bits = _reinterpretation(_REAL, _WORD)
 
@@ -258,9 +261,11 @@ evens = _rearrangement(lambda i, width: 2 * i, 2)
 odds = _rearrangement(lambda i, width: 2 * i + 1, 2)
 alternate = _rearrangement(lambda i, width: i + i % 2 * width, 2)
 
-# The steps of a four by four transpose, each one instruction on quads.
+# The steps of a transpose, each one instruction on a register.
 alternate_evens = _rearrangement(lambda i, width: (i & ~1) + i % 2 * width, 2)
 alternate_odds = _rearrangement(lambda i, width: (i | 1) + i % 2 * width, 2)
+even_pairs = _rearrangement(lambda i, width: (i & ~2) + i // 2 % 2 * width, 2)
+odd_pairs = _rearrangement(lambda i, width: (i | 2) + i // 2 % 2 * width, 2)
 low_halves = _rearrangement(lambda i, width: i + 2 * i // width * width // 2, 2)
 high_halves = _rearrangement(lambda i, width: i + (1 + 2 * i // width) * width // 2, 2)
 

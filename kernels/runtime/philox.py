@@ -12,7 +12,15 @@ from numba import types
 from numba.extending import intrinsic
 
 from .access import store
-from .lanes import _WORDS, WIDTH, Lanes, _widen, count_words_from, from_bits, sqrt
+from .lanes import (
+    WIDTH,
+    Lanes,
+    _widen,
+    count_twice_the_words_from,
+    count_words_from,
+    from_bits,
+    sqrt,
+)
 from .options import inline, lean_kernel
 from .vector_math import ONE_BITS, cos_pi, log, sin_pi_wide
 
@@ -60,11 +68,11 @@ def philox(_: Any, first: Any, second: Any, high: Any, key: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        words = [_widen(context, builder, *pair, _WORDS) for pair in pairs]
+        words = [_widen(context, builder, *pair, first) for pair in pairs]
         outputs = _ten_rounds(builder, *words)
         return context.make_tuple(builder, signature.return_type, outputs)
 
-    return types.UniTuple(_WORDS, 2)(first, second, types.int64, types.int64), generate
+    return types.UniTuple(first, 2)(first, second, types.int64, types.int64), generate
 
 
 @inline
@@ -86,15 +94,19 @@ def uniform_pair(stream: Stream, row: int, position: int) -> tuple[Lanes, Lanes]
 def fill_uniforms(
     stream: Stream, row: int, start: int, count: int, u: np.ndarray, w: np.ndarray
 ) -> None:
-    """The same for `count` positions. u and w may be written up to a whole WIDTH further."""
+    """The same for `count` positions. u and w may be written up to 2 WIDTH further.
+
+    A round waits for the last one, so it takes twice the lanes to keep the CPU busy.
+    """
     key, replicate, channel = stream
     done = 0
     while done < count:
         base = start + (channel << 48)
         second_word = (base + done) >> 32
         stop = min(count, ((second_word + 1) << 32) - base)
-        for i in range(done, stop, WIDTH):
-            first, second = philox(count_words_from(base + i), second_word, replicate + row, key)
+        for i in range(done, stop, 2 * WIDTH):
+            counters = count_twice_the_words_from(base + i)
+            first, second = philox(counters, second_word, replicate + row, key)
             store(u, i, _open_unit(first))
             store(w, i, _open_unit(second))
         done = stop

@@ -9,7 +9,7 @@ import fastfarima as ff
 from fastfarima._noise.stable_tables import fill_stable
 from fastfarima.kernels import draws, stable_draws, uniform_tables
 from fastfarima.kernels.runtime.access import store
-from fastfarima.kernels.runtime.lanes import WIDTH, from_bits, spread_word
+from fastfarima.kernels.runtime.lanes import OCTET, WIDTH, from_bits, spread_word
 from fastfarima.kernels.runtime.philox import philox
 from tests import naive
 
@@ -30,6 +30,14 @@ def philox_bits(low, high, key, out):
     first, second = philox(spread_word(low), low >> 32, high, key)
     store(out[0], 0, from_bits(first))
     store(out[1], 0, from_bits(second))
+
+
+@numba.njit
+def look_up(table, u, out):
+    places = np.empty(uniform_tables.PLACES_SIZE)
+    uniform_tables.locate(u, u.size, places)
+    for i in range(0, u.size, OCTET):
+        store(out, i, uniform_tables.look_up(table, places, i))
 
 
 def uniforms(stream, count, start=0):
@@ -117,7 +125,7 @@ def test_tables_are_right_in_the_farthest_tails(alpha, beta):
     for at_nodes, out in zip(values, found, strict=True):
         table = np.empty(uniform_tables.TABLE_SIZE)
         uniform_tables.interpolate(at_nodes, table)
-        uniform_tables.look_up(table, u, u.size, np.empty(uniform_tables.SCRATCH_SIZE), out)
+        look_up(table, u, out)
 
     def factors(u):
         v = mpmath.pi * (mpmath.mpf(u) - 0.5)
