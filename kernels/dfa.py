@@ -4,6 +4,8 @@ The rows of a `basis` are orthonormal polynomials on a block. The fit absorbs a 
 any value of a block can serve as its centre.
 """
 
+import math
+
 import numpy as np
 
 from ._sums import partial_sums
@@ -129,3 +131,23 @@ def squares_along_time(
                 store(rest, i, residual)
                 along += residual * (residual if last else load(following, i, 0.0))
         out[row, block] = lane_sum(along)
+
+
+@lean_kernel
+def sum_terms(squares: np.ndarray, pooled: bool, column: int, out: np.ndarray) -> None:
+    """Each row's total of the blocks' squares or, unless they are pooled, of their roots."""
+    for row in range(len(squares)):
+        total = 0.0
+        for block in range(squares.shape[1]):
+            total += squares[row, block] if pooled else math.sqrt(squares[row, block])
+        out[row, column] = total
+
+
+@lean_kernel
+def to_fluctuations(n: int, sizes: np.ndarray, pooled: bool, totals: np.ndarray) -> None:
+    """From such totals, in place."""
+    for k in range(sizes.size):
+        share, unit = 1 / (n // sizes[k]), 1 / math.sqrt(sizes[k])
+        for row in range(len(totals)):
+            mean = totals[row, k] * share
+            totals[row, k] = (math.sqrt(mean) if pooled else mean) * unit

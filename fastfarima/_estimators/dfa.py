@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._compute.workspace import Workspace
 from .._core import checks
 from .._core.errors import InputError
 from .._processes.base import Traits
 from ..kernels import dfa as kernels
+from ..kernels.rows import place_columns, sum_pieces
 from ..kernels.runtime.lanes import WIDTH
 from .base import SlopeEstimator, doublings
 from .batch import Batch
@@ -66,6 +68,10 @@ class DFA(SlopeEstimator):
         return 8 * (self.order + 1)
 
     @property
+    def is_repeatable(self) -> bool:
+        return self.average == "mean"
+
+    @property
     def shortest(self) -> int:
         return self.blocks[-1] if self.blocks else 2 * self._first_block
 
@@ -77,30 +83,32 @@ class DFA(SlopeEstimator):
         if self.average == "median":
             for column, size in enumerate(sizes):
                 out[:, column] = np.median(self._each_block(batch, size), axis=1)
-        else:
-            for length, columns in pieces_for(batch.n, sizes):
-                out[:, columns] = self._totals(batch, length, scales[columns])
-            out /= batch.n // scales
-        if self.pooled:
-            np.sqrt(out, out=out)
-        out /= np.sqrt(scales)
+            out /= np.sqrt(scales)
+            return
+        for length, columns in pieces_for(batch.n, sizes):
+            launch(place_columns, self._totals(batch, length, scales[columns]), columns, out)
+        launch(kernels.to_fluctuations, batch.n, scales, self.pooled, out)
 
     def _totals(self, batch: Batch, length: int, sizes: np.ndarray) -> np.ndarray:
+        totals = np.empty((batch.rows, sizes.size))
         if length:
-            return self._in_lanes(batch, length, sizes)[0].sum(axis=1)
-        return np.transpose([self._along_time(batch, size).sum(axis=1) for size in sizes.tolist()])
+            launch(sum_pieces, self._in_lanes(batch, length, sizes)[0], totals)
+            return totals
+        for column, size in enumerate(sizes.tolist()):
+            launch(kernels.sum_terms, self._along_time(batch, size), self.pooled, column, totals)
+        return totals
 
     def _each_block(self, batch: Batch, size: int) -> np.ndarray:
         length = pieces_for(batch.n, (size,))[0][0]
         if not length:
-            return self._along_time(batch, size)
+            return np.sqrt(self._along_time(batch, size))
         each = self._in_lanes(batch, length, np.array([size]), length // size)[1]
         return each[:, : batch.n // size]
 
     def _in_lanes(
         self, batch: Batch, length: int, sizes: np.ndarray, kept: int = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Totals by (row, piece, size), and `kept` blocks' terms from each piece, by row."""
+        """Totals by (piece, size), and `kept` blocks' terms from each piece, by row."""
         bases = _side_by_side(tuple(sizes.tolist()), self.order)
         count = batch.rows * -(-batch.n // length)
         totals = np.empty((count, sizes.size))
@@ -110,10 +118,10 @@ class DFA(SlopeEstimator):
         def task(first: int, stop: int, work: Workspace) -> None:
             tile = work.vector("tile", length * WIDTH)
             scratch = work.vector("beside the tile", (length + 4) * WIDTH)
-            kernels.squares_in_lanes(*problem, first, stop, tile, scratch, totals, each)
+            launch(kernels.squares_in_lanes, *problem, first, stop, tile, scratch, totals, each)
 
         batch.share(count, task)
-        return totals.reshape(batch.rows, -1, sizes.size), each.reshape(batch.rows, -1)
+        return totals, each.reshape(batch.rows, -1)
 
     def _along_time(self, batch: Batch, size: int) -> np.ndarray:
         basis = _orthonormal_polynomials(size, self.order)
@@ -121,10 +129,10 @@ class DFA(SlopeEstimator):
 
         def task(first: int, stop: int, work: Workspace) -> None:
             walk = work.vector("estimator", size + 1)
-            kernels.squares_along_time(batch.x, basis, first, stop, walk, squares)
+            launch(kernels.squares_along_time, batch.x, basis, first, stop, walk, squares)
 
         batch.share(squares.size, task)
-        return squares if self.pooled else np.sqrt(squares)
+        return squares
 
     def outside_domain(self, process: Traits) -> str | None:
         high = self.order + 0.5

@@ -56,12 +56,12 @@ def _shared_search(
 
     def take_logs(values: np.ndarray, logs: np.ndarray, place: int) -> None:
         found = _by_pieces(batch, values.size, lambda at: kernels.take_logs(values[at], logs[at]))
-        state[place::OCTET][: root.SUMS] = found[:, 0].max(), *sum(found)[1:]
+        state[place::OCTET][: root.SUMS] = found[:, 0].max(), *found.cumsum(axis=0)[-1, 1:]
 
     def tilt(logs: np.ndarray, top: float, place: int) -> None:
         p = state[root.POWER]
         found = _by_pieces(batch, logs.size, lambda at: kernels.tilted_sums(logs[at], top, p))
-        state[place::OCTET][: root.SUMS] = sum(found)
+        state[place::OCTET][: root.SUMS] = found.cumsum(axis=0)[-1]  # in the kernel's order
 
     batch.share(y.size, add_up)
     with np.errstate(all="ignore"):

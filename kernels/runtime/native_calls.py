@@ -41,7 +41,7 @@ def words_of(value: Any) -> list[int]:
         return [word for part in value for word in words_of(part)]
     if isinstance(value, float):
         return [*struct.unpack("q", struct.pack("d", value))]
-    return [int(value)]
+    return [int(value)]  # a flag is read from its low byte
 
 
 def _kind(value: Any) -> Any:

@@ -6,6 +6,8 @@ from scipy import signal
 
 import fastfarima as ff
 from fastfarima._compute.convolution import convolve
+from fastfarima._compute.tile_convolution import LONGEST, TileConvolution
+from fastfarima._compute.workspace import Workspace
 from fastfarima._processes.polynomials import fractional_weights
 
 RANDOM = np.random.default_rng(0).standard_normal(700_000)
@@ -45,6 +47,30 @@ def test_convolution_matches_numpy(n, terms, share):
     start = int(share * n)
     expected = [np.convolve(row, weights)[start:n] for row in x]
     np.testing.assert_allclose(convolve(x, weights, start), expected, atol=1e-11)
+
+
+def in_tiles(x, weights, start):
+    convolution = TileConvolution(x.shape[1] + weights.size - 1 - start)
+    out = np.full((len(x), x.shape[1] - start), np.nan)
+    convolution.apply(x, convolution.response(weights), start, out, Workspace())
+    return out
+
+
+@given(st.integers(4, LONGEST // 2), st.integers(1, 19), st.floats(0, 1))
+def test_convolution_in_tiles_matches_scipy(n, rows, share):
+    x = RANDOM[: rows * n].reshape(rows, n)
+    weights = RANDOM[-n:]
+    start = int(share * (n - 4))
+    expected = signal.fftconvolve(x, weights[None], axes=1)[:, start:n]
+    np.testing.assert_allclose(in_tiles(x, weights, start), expected, atol=1e-11)
+
+
+def test_a_row_of_a_tile_owes_nothing_to_its_neighbours():
+    x = RANDOM[:1111].reshape(11, 101).copy()
+    weights = RANDOM[-101:]
+    alone = in_tiles(x[5:6], weights, 3)
+    x[4], x[6] = np.nan, 1e300
+    np.testing.assert_array_equal(in_tiles(x, weights, 3)[5:6], alone)
 
 
 @pytest.mark.parametrize("n", [1500, 5000, 65_000, 131_000, 160_000, 200_001])
