@@ -1,5 +1,7 @@
-"""Commands under a limit on memory: a shortage must end in a line, not in a crash or a hang."""
+"""Commands and memory. Under a limit, a shortage must end in a line, not in a crash or a hang."""
 
+import contextlib
+import ctypes
 import errno
 import math
 import os
@@ -14,6 +16,7 @@ _SHORTAGE = re.compile(
     re.IGNORECASE,
 )
 _LEAST_ADDRESSES = 1e9
+_M_TRIM_THRESHOLD = -1  # see mallopt(3)
 _WITHOUT_COMPUTING = ("slurm:submit", "results:status", "results:merge")
 
 
@@ -36,6 +39,18 @@ def make_room(handler: str) -> None:
 
     square = np.eye(256)  # large enough not to be done on the stack
     scipy.linalg.lu_factor(square @ square)
+
+
+def hand_back_memory(from_now_on: bool = False) -> None:
+    """What one stage has freed, before the next loads its libraries. Only glibc holds on to it.
+
+    The heaps of threads shrink only `from_now_on`, which would slow a summary.
+    """
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        libc = ctypes.CDLL(None)
+        libc.malloc_trim(0)
+        if from_now_on:
+            libc.mallopt(_M_TRIM_THRESHOLD, 4 << 20)
 
 
 def is_shortage(error: BaseException | None) -> bool:

@@ -11,6 +11,7 @@ from .._core.errors import InputError
 from .._core.files import result_path
 from .._study.engines import dask_executor, mpi_executor, start_mpi
 from .leaving import impatient, stoppable
+from .memory import hand_back_memory
 from .named_study import named_study
 
 
@@ -63,8 +64,10 @@ def _run_study(study: Any, arguments: Namespace, executor: Executor | None) -> A
 def _present(results: Any, with_plots: bool) -> None:
     from .results import plots_folder
 
+    hand_back_memory()
     print(f"{results.table(brief=True)}\n\nresults: {results.path}", flush=True)
     if with_plots:
+        hand_back_memory(from_now_on=True)
         folder = plots_folder(results.path)
         results.plot(folder)
         print(f"plots:   {folder}{os.sep}")

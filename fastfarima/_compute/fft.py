@@ -1,11 +1,10 @@
 """FFTW plans whose rounding depends on the length alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-import pyfftw
+import numpy as np
 
 from .._core.arrays import aligned
-from .fft_planning import plan
 from .routine import launch_builtin
 from .workspace import Workspace
 
@@ -22,6 +21,12 @@ def plan_rows(length: int) -> int:
     return 1 << (min(128, max(1, _PLAN_VALUES // length)).bit_length() - 1)
 
 
+def _planned(source: np.ndarray, target: np.ndarray, direction: str) -> Callable[[], None]:
+    from .fft_planning import plan  # pyFFTW loads SciPy's FFT and Dask, which many studies spare
+
+    return plan(source, target, direction).execute
+
+
 class Plans:
     """Unnormalised transforms between the rows of `signal` and `spectrum`; each spoils its input.
 
@@ -34,18 +39,18 @@ class Plans:
         self.spectrum = aligned((self.rows, length if is_complex else 2 * (length // 2 + 1)))
         self.nbytes = self.signal.nbytes + self.spectrum.nbytes
         self._ends = self.signal.view(complex if is_complex else float), self.spectrum.view(complex)
-        self._forward: pyfftw.FFTW | None = None
-        self._backward: pyfftw.FFTW | None = None
+        self._forward: Callable[[], None] | None = None
+        self._backward: Callable[[], None] | None = None
 
     def forward(self) -> None:
         if self._forward is None:
-            self._forward = plan(*self._ends, "FFTW_FORWARD")
-        launch_builtin(self._forward.execute)
+            self._forward = _planned(*self._ends, "FFTW_FORWARD")
+        launch_builtin(self._forward)
 
     def backward(self) -> None:
         if self._backward is None:
-            self._backward = plan(*self._ends[::-1], "FFTW_BACKWARD")
-        launch_builtin(self._backward.execute)
+            self._backward = _planned(*self._ends[::-1], "FFTW_BACKWARD")
+        launch_builtin(self._backward)
 
     def spans(self, count: int) -> Iterator[tuple[slice, int]]:
         """Slices of `count` rows that fit the plans, each with its number of rows."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib.metadata
 import platform
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import h5py
 import llvmlite
 import numba
 import numpy
-import pyfftw
 import scipy
 
 from .._core.version import __version__
@@ -30,9 +30,10 @@ def cpu_name() -> str:
 
 @functools.cache
 def this_build() -> Table:
-    libraries = (numpy, scipy, numba, llvmlite, pyfftw, h5py)
+    libraries = (numpy, scipy, numba, llvmlite, h5py)
     versions = [f"fastfarima {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{library.__name__} {library.__version__}" for library in libraries]
+    versions.insert(-1, f"pyfftw {importlib.metadata.version('pyfftw')}")  # it is slow to import
     return {
         "versions": ", ".join(versions),
         "cpu": cpu_name(),

@@ -27,7 +27,7 @@ from .stopping import Stop
 from .tasks import Tasks
 
 PIECE_SECONDS = 45.0
-PIECE_BYTES = 48 << 20
+PIECE_BYTES = 16 << 20
 _TASK_BYTES = 4 << 20
 _LOCAL_TASK_SECONDS = 0.2
 _REMOTE_TASK_SECONDS = 1.0

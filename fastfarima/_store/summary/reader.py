@@ -13,8 +13,8 @@ from ..result_file import ResultFile
 from ..segment import MARKS
 
 T = TypeVar("T")
-PIECE = 1 << 18  # values of one array that a thread holds at a time
-_MOST_THREADS = 16  # each holds up to 50 MB
+PIECE = 1 << 17  # values of one array that a thread holds at a time
+_MOST_THREADS = 16  # each holds up to 25 MB
 _LONGEST_SPAN = 1 << 15
 
 
