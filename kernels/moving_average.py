@@ -2,29 +2,44 @@
 
 import numpy as np
 
-from .runtime.access import item, load, load_quad, store, store_unchecked
-from .runtime.lanes import WIDTH, spread, spread_quad
-from .runtime.options import lean_kernel
+from .runtime.access import item, load, load_octet, load_quad, store, store_unchecked
+from .runtime.lanes import OCTET, WIDTH, Lanes, spread
+from .runtime.options import inline, lean_kernel
 
 POLYNOMIAL_TERMS = 12
+
+Terms = tuple[Lanes, Lanes]  # an octet and a quad
+
+
+@inline
+def _terms(table: np.ndarray, start: int) -> Terms:
+    return load_octet(table, start), load_quad(table, start + OCTET)
+
+
+@inline
+def _add_multiple(total: Terms, terms: Terms, factor: float) -> Terms:
+    return total[0] + terms[0] * factor, total[1] + terms[1] * factor
 
 
 @lean_kernel
 def combine(draws: np.ndarray, table: np.ndarray, offset: np.ndarray, out: np.ndarray) -> None:
-    """draws @ table + offset, in the polynomial's columns of a flattened table that has WIDTH."""
-    for row in range(draws.shape[0]):
-        z = draws[row]
-        low, middle, high = load_quad(offset, 0), load_quad(offset, 4), load_quad(offset, 8)
-        # Two sets of sums take turns, so that neither waits for its last term.
-        resting = spread_quad(0.0), spread_quad(0.0), spread_quad(0.0)
-        for k in range(z.size):
-            low += load_quad(table, k * WIDTH) * item(z, k)
-            middle += load_quad(table, k * WIDTH + 4) * item(z, k)
-            high += load_quad(table, k * WIDTH + 8) * item(z, k)
-            (low, middle, high), resting = resting, (low, middle, high)
-        store_unchecked(out[row], 0, low + resting[0])
-        store_unchecked(out[row], 4, middle + resting[1])
-        store_unchecked(out[row], 8, high + resting[2])
+    """draws @ table + offset, in the polynomial's columns of a flattened table that has WIDTH.
+
+    Four rows take turns, so that no sum waits for its last term.
+    """
+    last = len(draws) - 1
+    for row in range(0, len(draws), 4):
+        rows = row, min(row + 1, last), min(row + 2, last), min(row + 3, last)
+        a = b = c = d = _terms(offset, 0)
+        for k in range(draws.shape[1]):
+            terms = _terms(table, k * WIDTH)
+            a = _add_multiple(a, terms, item(draws[rows[0]], k))
+            b = _add_multiple(b, terms, item(draws[rows[1]], k))
+            c = _add_multiple(c, terms, item(draws[rows[2]], k))
+            d = _add_multiple(d, terms, item(draws[rows[3]], k))
+        for k, total in enumerate((a, b, c, d)):
+            store_unchecked(out[rows[k]], 0, total[0])
+            store_unchecked(out[rows[k]], OCTET, total[1])
 
 
 @lean_kernel

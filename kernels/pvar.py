@@ -22,12 +22,14 @@ from .runtime.access import (
     load,
     load_octet,
     load_padded_octet,
+    load_register,
     local_array,
     store,
     store_unchecked,
 )
 from .runtime.lanes import (
     OCTET,
+    REGISTER,
     WIDTH,
     evens,
     lane_max,
@@ -36,13 +38,14 @@ from .runtime.lanes import (
     odds,
     spread,
     spread_octet,
+    spread_register,
     where,
 )
 from .runtime.options import inline, kernel, lean_kernel
 from .runtime.vector_math import exp, log, short_exp2, short_joined_log2, split_logarithm
 
 PIECE = 1 << 18  # values that are summed together, so that threads may share a series
-_SPAN = 256
+_SUMS_SIZE = SUMS * OCTET
 
 Sums = tuple[float, float, float, float, float]
 
@@ -107,21 +110,30 @@ def take_logs(x: np.ndarray, logs: np.ndarray) -> Sums:
     )
 
 
+@inline
+def _total(sums: np.ndarray, k: int) -> float:
+    return lane_sum(load_octet(sums, k * OCTET))
+
+
 @lean_kernel
 def tilted_sums(logs: np.ndarray, top: float, p: float) -> Sums:
     """The sums of 2^(p v) v^k for k = 0 .. 4, where v = logs - top."""
-    s0 = s1 = s2 = s3 = s4 = spread_octet(0.0)
-    for i in range(0, logs.size, OCTET):
-        v = load_octet(logs, i) - top
-        weight = short_exp2(maximum(v * p, -900.0))
-        square = v * v
-        second = weight * square
-        s0 += weight
-        s1 += weight * v
-        s2 += second
-        s3 += second * v
-        s4 += second * square
-    return lane_sum(s0), lane_sum(s1), lane_sum(s2), lane_sum(s3), lane_sum(s4)
+    sums = local_array(_SUMS_SIZE)
+    for lane in range(0, OCTET, REGISTER):
+        s0 = s1 = s2 = s3 = s4 = spread_register(0.0)
+        for i in range(lane, logs.size, OCTET):
+            v = load_register(logs, i) - top
+            weight = short_exp2(maximum(v * p, -900.0))
+            square = v * v
+            second = weight * square
+            s0 += weight
+            s1 += weight * v
+            s2 += second
+            s3 += second * v
+            s4 += second * square
+        for k, total in enumerate((s0, s1, s2, s3, s4)):
+            store_unchecked(sums, k * OCTET + lane, total)
+    return _total(sums, 0), _total(sums, 1), _total(sums, 2), _total(sums, 3), _total(sums, 4)
 
 
 @inline

@@ -122,13 +122,14 @@ def ratios_in_lanes(
 def mean_ratios(of_pieces: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
     """Each row's mean of R/S, from its pieces' sums."""
     per_row = len(of_pieces) // len(out)
-    for row in range(len(out)):
-        for k in range(of_pieces.shape[1]):
+    for k in range(sizes.size):
+        root = math.sqrt(sizes[k])
+        for row in range(len(out)):
             total = count = 0.0
             for piece in range(row * per_row, (row + 1) * per_row):
                 total += of_pieces[piece, k, 0]
                 count += of_pieces[piece, k, 1]
-            out[row, k] = total * math.sqrt(sizes[k]) / count
+            out[row, k] = total * root / count
 
 
 @inline
