@@ -1,5 +1,6 @@
 """Whole commands and calls: threads, memory, growth and start-up."""
 
+import functools
 import os
 import signal
 import statistics
@@ -20,7 +21,8 @@ from .settings import HURST
 from .worker import ROOT
 
 _ROUNDS = 7
-_SAMPLES_A_SECOND = 250
+_SAMPLES_A_SECOND = 1000
+_RELEASED_MEGABYTES = {"run": 333, "merge": 193, "summary": 674, "plot": 675}
 _COMMAND = (sys.executable, "-m", "fastfarima")
 # A child's peak memory starts from its parent's, so a small process stands between.
 _METER = """import resource, subprocess, sys, time
@@ -89,14 +91,14 @@ def threads() -> Iterator[Figure]:
         yield Figure("two processes against one, sharing that study", _speed_up(apart), "×")
 
 
-def _share_under_gil(n: int, record: Path) -> float | None:
+def _share_under_gil(run: Callable[[int], Any], rows: int, record: Path) -> float | None:
     """None if py-spy may not attach here."""
-    ours.study(10**7 // n, n)
+    run(rows // 100)
     words = ["record", "--gil", "--nonblocking", "--format", "raw", "--output", str(record)]
     words += ["--rate", str(_SAMPLES_A_SECOND), "--pid", str(os.getpid())]
     spy = subprocess.Popen([Path(sys.executable).with_name("py-spy"), *words], stdout=sys.stderr)
     time.sleep(1)  # for it to attach
-    seconds = _seconds(lambda: ours.study(10**9 // n, n))
+    seconds = _seconds(lambda: run(rows))
     spy.send_signal(signal.SIGINT)
     if spy.wait():
         return None
@@ -104,12 +106,23 @@ def _share_under_gil(n: int, record: Path) -> float | None:
     return samples / _SAMPLES_A_SECOND / seconds
 
 
+def _study_by(methods: list[str], rows: int) -> None:
+    study = ff.Study(models=ours.MODEL, estimators=methods, n=1000, replicates=rows)
+    study.run(threads=1, progress=False)
+
+
 def gil() -> Iterator[Figure]:
+    studies: dict[str, tuple[Callable[[int], Any], int]] = {
+        f"n = {n:,}": (functools.partial(ours.study, n=n), 10**9 // n) for n in (100, 1000, 10**6)
+    }
+    for methods in (["whittle", "gph", "dfa"], ["whittle", "exact_local_whittle"]):
+        named = ", ".join(f"`{method}`" for method in methods)
+        studies[f"n = 1,000, by {named}"] = functools.partial(_study_by, methods), 300_000
     with tempfile.TemporaryDirectory() as folder:
-        for n in (100, 1000, 10**6):
-            share = _share_under_gil(n, Path(folder, "samples"))
+        for what, (run, rows) in studies.items():
+            share = _share_under_gil(run, rows, Path(folder, "samples"))
             if share is not None:
-                yield Figure(f"a study's time under the GIL, n = {n:,}", 100 * share, "%", most=1.5)
+                yield Figure(f"a study's time under the GIL, {what}", 100 * share, "%", most=1.5)
 
 
 def _study_file(folder: str, n: int, replicates: int) -> tuple[Path, Path]:
@@ -121,8 +134,8 @@ def _study_file(folder: str, n: int, replicates: int) -> tuple[Path, Path]:
 def large_studies() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         for what, n, replicates, most in (
-            ("10⁶ paths, n = 1000", 1000, 10**6, 500),
-            ("one path, n = 10⁷", 10**7, 1, None),
+            ("10⁶ paths, n = 1000", 1000, 10**6, 337),
+            ("one path, n = 10⁷", 10**7, 1, 1152),
         ):
             file, out = _study_file(folder, n, replicates)
             seconds, peak = _process(*_COMMAND, "run", file, "-o", out)
@@ -136,7 +149,8 @@ def large_studies() -> Iterator[Figure]:
             totals.append(sum(seconds for seconds, _ in costs.values()))
         for name, (seconds, peak) in costs.items():
             yield Figure(f"`{name}` of 10⁷ paths, n = 100: time", seconds, "s")
-            yield Figure(f"`{name}` of 10⁷ paths, n = 100: peak memory", peak, "MB", most=1000)
+            what = f"`{name}` of 10⁷ paths, n = 100: peak memory"
+            yield Figure(what, peak, "MB", most=_RELEASED_MEGABYTES[name])
         yield Figure(
             "those four commands, 10⁷ paths against 10⁶", totals[1] / totals[0], "×", most=11
         )

@@ -17,29 +17,44 @@ from .runtime.lanes import (
     spread,
     where,
 )
-from .runtime.options import kernel
+from .runtime.options import kernel, lean_kernel
 from .runtime.vector_math import log
 
 USABLE, CONSTANT, NOT_FINITE, EXTREME = range(4)
+PIECE = 1 << 18  # values that are surveyed together, so that threads may share a series
 _SAFE_MAGNITUDE = 2.0**200
 
 
-@kernel
-def screen(x: np.ndarray, means: np.ndarray, status: np.ndarray) -> int:
+@lean_kernel
+def survey(x: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
+    """For pieces numbered through the rows: the extremes, and the sum less the row's first value."""
+    per_row = -(-x.shape[1] // PIECE)
+    for piece in range(first, stop):
+        row, part = divmod(piece, per_row) if per_row > 1 else (piece, 0)
+        origin = x[row, 0]
+        values = x[row, part * PIECE : (part + 1) * PIECE]
+        low, high, total = spread(origin), spread(origin), spread(0.0)
+        for i in range(0, values.size, WIDTH):
+            v = load(values, i, origin)
+            low, high, total = minimum(v, low), maximum(v, high), total + (v - origin)
+        out[piece, 0], out[piece, 1], out[piece, 2] = lane_min(low), lane_max(high), lane_sum(total)
+
+
+@lean_kernel
+def screen(x: np.ndarray, surveys: np.ndarray, means: np.ndarray, status: np.ndarray) -> int:
     """Each row's mean and status; returns how many rows are not plainly usable.
 
     A row is EXTREME if its squares could overflow or vanish.
     """
+    per_row = -(-x.shape[1] // PIECE)
     unusable = 0
-    for row in range(x.shape[0]):
-        values = x[row]
-        first = values[0]
-        low, high, total = spread(first), spread(first), spread(0.0)
-        for i in range(0, values.size, WIDTH):
-            v = load(values, i, first)
-            low, high, total = minimum(v, low), maximum(v, high), total + (v - first)
-        means[row] = first + lane_sum(total) / values.size
-        least, most = lane_min(low), lane_max(high)
+    for row in range(len(x)):
+        least = most = x[row, 0]
+        total = 0.0
+        for piece in range(row * per_row, (row + 1) * per_row):
+            least, most = min(least, surveys[piece, 0]), max(most, surveys[piece, 1])
+            total += surveys[piece, 2]
+        means[row] = x[row, 0] + total / x.shape[1]
         size = max(-least, most)
         if not math.isfinite(size) or (size < _SAFE_MAGNITUDE and math.isnan(means[row])):
             status[row] = NOT_FINITE

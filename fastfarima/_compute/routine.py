@@ -53,6 +53,7 @@ class Routine:
 
     def __init__(self, rows: int) -> None:
         self.rows = rows
+        self.is_whole = True  # or else a call could not be noted, and none may be repeated
         self._calls: list[tuple[int, int, int]] = []  # adapter, function, and first word
         self._words: list[int] = []
         self._replicate_words: list[int] = []
@@ -72,7 +73,11 @@ class Routine:
             _recording.reset(token)
 
     def note(self, kernel: Any, arguments: tuple[Any, ...]) -> None:
-        self._calls.append((*addresses(kernel, arguments), len(self._words)))
+        found = addresses(kernel, arguments)
+        if found is None:
+            self.is_whole = False
+            return
+        self._calls.append((*found, len(self._words)))
         self._words += words_of(arguments)
         self._in_use.append(arguments)
 

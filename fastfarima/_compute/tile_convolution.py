@@ -30,7 +30,12 @@ class TileConvolution:
         self._twiddles, self._stages, self._powers = _plan(self.length // 2)
 
     def response(self, weights: np.ndarray, threads: int = 1) -> np.ndarray:
-        values = np.fft.ifft(weights, 2 * self.length)[self._powers] * 4
+        """The filter's polynomial at each point's root, with the round trip's normalisation."""
+        with np.errstate(all="ignore"):
+            at_every_root = np.fft.ifft(
+                weights * (2 / self.length), 2 * self.length, norm="forward"
+            )
+        values = at_every_root[self._powers]
         return np.concatenate([values.real, values.imag])
 
     def apply(

@@ -31,7 +31,7 @@ class Batch:
         self._power_seconds = 0.0
         self._power_calls = range(0)
         self._power: np.ndarray | None = None
-        self.all_usable = not launch(series.screen, x, self.means, self.status)
+        self.all_usable = self._screen()
         if not self.all_usable:
             self._rescale(self.status == series.EXTREME)
 
@@ -40,12 +40,18 @@ class Batch:
         """Whether every row could be used as it came."""
         return self.all_usable and self.x is self.raw
 
+    def _screen(self) -> bool:
+        """Find each row's mean and status. Gives whether all are usable."""
+        surveys = np.empty((self.rows * -(-self.n // series.PIECE), 3))
+        self.share(len(surveys), lambda a, b, _: launch(series.survey, self.x, a, b, surveys))
+        return not launch(series.screen, self.x, surveys, self.means, self.status)
+
     def _rescale(self, extreme: np.ndarray) -> None:
         if extreme.any():
             exponents = np.frexp(np.fmax.reduce(abs(self.raw[extreme]), axis=1, keepdims=True))[1]
             self.x = self.raw.copy()
             self.x[extreme] = np.ldexp(self.raw[extreme], -exponents)
-            self.all_usable = not launch(series.screen, self.x, self.means, self.status)
+            self.all_usable = self._screen()
 
     def share(self, count: int, task: Callable[[int, int, Workspace], None]) -> None:
         """Call task(first, stop, workspace) on spans that cover range(count)."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._compute.machine import thread_count
-from .._compute.parallel import for_each_span
+from .._compute.parallel import SPAN, for_each_span
 from .._compute.workspace import Workspace, block_rows
 from .._core import checks
 from .._core.arrays import along_last_axis, flaw, for_kernel
@@ -158,7 +158,7 @@ def estimate_each(
     reason = _first_reason(estimator, data, results, is_path, reasons)
     series = None
     if not data.shape:
-        series = _increments(rows, is_path, copy=True)
+        series = _increments(rows, True) if is_path else _own_copy(rows, threads)
         problem = reason and (flaw("x", rows[0]) or flaw("the path's increment", series[0]))
         if problem:
             raise InputError(problem)
@@ -202,11 +202,22 @@ def _first_reason(
     return flaw("it", _increments(values[None], is_path)[0]) or reasons.get(first)
 
 
-def _increments(rows: np.ndarray, is_path: bool, copy: bool = False) -> np.ndarray:
+def _increments(rows: np.ndarray, is_path: bool) -> np.ndarray:
     if not is_path:
-        return np.array(rows, float, order="C") if copy else for_kernel(rows)
+        return for_kernel(rows)
     with np.errstate(invalid="ignore", over="ignore"):
         return np.subtract(rows[:, 1:], rows[:, :-1], dtype=float, order="C")
+
+
+def _own_copy(rows: np.ndarray, threads: int) -> np.ndarray:
+    """Of one series. It takes as long as the quickest estimators, so threads share it too."""
+    copy = np.empty(rows.shape)
+
+    def span(start: int, stop: int, _: Workspace) -> None:
+        copy[:, start:stop] = rows[:, start:stop]
+
+    for_each_span(rows.shape[1], 16 * SPAN, span, threads)
+    return copy
 
 
 def for_each_batch(

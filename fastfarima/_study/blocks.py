@@ -20,6 +20,7 @@ from .source import Source
 from .user_estimator import UserEstimator
 
 _FEWEST_BLOCKS = 4  # that pay for recording a routine
+_LONGEST_REPEATED = 1 << 21  # a routine hears no request to stop, and longer series gain nothing
 
 
 @dataclass(eq=False)
@@ -83,7 +84,8 @@ class Blocks:
     def compute(self, stopping: threading.Event) -> int:
         """How many were done: all of them, or fewer once `stopping` is set."""
         count = len(self._replicates)
-        done = self._by_routine() if self._threads == 1 and not stopping.is_set() else 0
+        may_repeat = self._threads == 1 and self._longest <= _LONGEST_REPEATED
+        done = self._by_routine() if may_repeat and not stopping.is_set() else 0
         while done < count and not (done and stopping.is_set()):
             rows = min(study_rows(self._longest), count - done)
             self._block(done, rows, is_timed=not done)  # the clock is read under the GIL
@@ -127,10 +129,10 @@ class Blocks:
         with routine.recording():
             outcomes = self._block(0, rows)
         batches = {outcome.batch for outcome in outcomes}
-        if not all(batch.is_plain for batch in batches):
-            return None
         for array in [each.out for each in outcomes] + [batch.status for batch in batches]:
             routine.keep(array)
+        if not (routine.is_whole and all(batch.is_plain for batch in batches)):
+            return None
         needs = [(outcome.cell, outcome.calls) for outcome in outcomes]
         return _Recording((self._source, self._wanted), self._replicates[0], routine, needs)
 

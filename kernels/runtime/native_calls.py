@@ -5,6 +5,7 @@ that load the words and pass them on. It depends only on the arguments' types.
 """
 
 import functools
+import itertools
 import struct
 from typing import Any
 
@@ -20,9 +21,11 @@ _STATUS = ir.IntType(32)
 _ADAPTER = ir.FunctionType(_STATUS, [_WORD, _WORD])  # of the kernel's address and the words'
 _RESULT_WORDS = 16
 NO_ADAPTER = 0  # for a C function with no arguments and no result
-ADDRESS_WORD = 4  # among an array's
+_ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+ADDRESS_WORD = _ARRAY_FIELDS.index("data")
 
-_found: dict[tuple[Any, ...], tuple[int, int]] = {}
+_found: dict[tuple[Any, ...], tuple[int, int] | None] = {}
+_adapter_numbers = itertools.count()
 
 
 def words_of(value: Any) -> list[int]:
@@ -51,20 +54,28 @@ def _kind(value: Any) -> Any:
     return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
-def addresses(kernel: Any, arguments: tuple[Any, ...]) -> tuple[int, int]:
-    """Of the adapter and of the kernel, as compiled for these arguments."""
+def addresses(kernel: Any, arguments: tuple[Any, ...]) -> tuple[int, int] | None:
+    """Of the adapter and of the kernel, as compiled for these arguments.
+
+    None if this Numba does not pass them as `words_of` expects.
+    """
     key = kernel, _kind(arguments)
     if key not in _found:
-        signature = tuple(map(numba.typeof, arguments))
         with compiler_lock.global_compiler_lock:
-            kernel.compile(signature)
-            compiled = kernel.overloads[signature]
-            description = compiled.fndesc
-            convention = compiled.target_context.call_conv
-            shape = convention.get_function_type(description.restype, description.argtypes)
-            address = compiled.library.get_pointer_to_function(description.llvm_func_name)
-            _found[key] = _adapter(shape), address
+            _found[key] = _look_up(kernel, arguments)
     return _found[key]
+
+
+def _look_up(kernel: Any, arguments: tuple[Any, ...]) -> tuple[int, int] | None:
+    signature = tuple(map(numba.typeof, arguments))
+    kernel.compile(signature)
+    compiled = kernel.overloads[signature]
+    context, description = compiled.target_context, compiled.fndesc
+    shape = context.call_conv.get_function_type(description.restype, description.argtypes)
+    fields = context.data_model_manager[types.float64[::1]]._fields
+    if tuple(fields) != _ARRAY_FIELDS or len(shape.args) != 2 + len(words_of(arguments)):
+        return None
+    return _adapter(shape), compiled.library.get_pointer_to_function(description.llvm_func_name)
 
 
 @functools.cache
@@ -76,7 +87,7 @@ def _engine() -> Any:
 def _adapter(shape: ir.FunctionType) -> int:
     """Numba's convention: places for the result and for an exception come before the arguments."""
     module = ir.Module()
-    function = ir.Function(module, _ADAPTER, f"adapter_{len(_found)}")
+    function = ir.Function(module, _ADAPTER, f"adapter_{next(_adapter_numbers)}")
     builder = ir.IRBuilder(function.append_basic_block())
     kernel, words = function.args
     result, exception, *kinds = shape.args

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
+from fastfarima._compute.workspace import Workspace
+from fastfarima._estimators.batch import Batch
+from fastfarima.kernels.series import CONSTANT, NOT_FINITE, USABLE
 from tests import naive
 
 MODEL = ff.ARFIMA(0.2, noise=ff.Stable(1.5))
@@ -55,6 +58,17 @@ def test_a_pooled_median_is_refused():
 @pytest.mark.parametrize("method", ["msd", "pvar", "rs", "dfa"])
 def test_threads_share_a_long_series_and_change_nothing(method):
     assert value(LONG, method, threads=1) == value(LONG, method, threads=3)
+
+
+@pytest.mark.parametrize("place", [0, 2**18, -1])
+@pytest.mark.parametrize("flaw", [np.nan, np.inf, -np.inf])
+def test_a_flaw_is_found_in_any_piece(place, flaw):
+    x = np.stack([LONG, LONG, np.ones(LONG.size), np.ones(LONG.size)])
+    x[1, place] = flaw
+    x[3, place] = 2.0
+    batch = Batch(x, Workspace(), threads=3)
+    assert batch.status.tolist() == [USABLE, NOT_FINITE, CONSTANT, USABLE]
+    assert batch.means[0] == pytest.approx(LONG.mean(), rel=1e-9)
 
 
 def test_a_long_series_is_summed_whole():

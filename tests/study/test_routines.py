@@ -11,6 +11,7 @@ from fastfarima._estimators.registry import ESTIMATORS
 from fastfarima._noise.registry import LAWS
 from fastfarima._study.blocks import Blocks
 from fastfarima._study.compute import Computer
+from fastfarima.kernels.runtime import native_calls
 from fastfarima.kernels.runtime.lanes import OCTET, REGISTER
 from fastfarima.kernels.runtime.options import kernel
 from tests.commands import environment, python
@@ -153,6 +154,12 @@ def test_the_comparison_rejects_a_false_claim(compare, monkeypatch):
     monkeypatch.setattr(LagOne, "is_repeatable", True, raising=False)
     with pytest.raises(AssertionError):
         compare(STABLE, ["lag1"], 100)
+
+
+def test_python_takes_over_if_numba_passes_arrays_another_way(compare, monkeypatch):
+    monkeypatch.setattr(native_calls, "_found", {})
+    monkeypatch.setattr(native_calls, "_ARRAY_FIELDS", ("data", "shape"))
+    assert compare(STABLE, ["msd"], 100) == 0
 
 
 def test_a_shared_periodogram_counts_for_each_estimator():
