@@ -1,8 +1,12 @@
-"""Arithmetic on quads of complex numbers, and the shortest Fourier transforms."""
+"""Arithmetic on quads of complex numbers, and the shortest Fourier transforms.
+
+In a sum of two products, the compiler may fuse either, and not the same one in each copy of the
+code. `multiply_add` settles it, so that threads, which run other copies, round alike.
+"""
 
 import math
 
-from .runtime.lanes import Lanes
+from .runtime.lanes import Lanes, multiply_add
 from .runtime.options import inline
 
 Complex = tuple[Lanes, Lanes]  # real parts and imaginary parts
@@ -12,12 +16,12 @@ _COS_2, _SIN_2 = math.cos(2 * math.tau / 5), math.sin(2 * math.tau / 5)
 
 @inline
 def times(a: Complex, w: Complex) -> Complex:
-    return a[0] * w[0] - a[1] * w[1], a[0] * w[1] + a[1] * w[0]
+    return multiply_add(a[0], w[0], -(a[1] * w[1])), multiply_add(a[0], w[1], a[1] * w[0])
 
 
 @inline
 def times_conjugate(a: Complex, w: Complex) -> Complex:
-    return a[0] * w[0] + a[1] * w[1], a[1] * w[0] - a[0] * w[1]
+    return multiply_add(a[0], w[0], a[1] * w[1]), multiply_add(a[1], w[0], -(a[0] * w[1]))
 
 
 @inline
@@ -43,7 +47,7 @@ def _turned(a: Complex, b: Complex) -> tuple[Complex, Complex]:
 
 @inline
 def _blend(a: Complex, s: float, b: Complex, t: float) -> Complex:
-    return a[0] * s + b[0] * t, a[1] * s + b[1] * t
+    return multiply_add(a[0], s, b[0] * t), multiply_add(a[1], s, b[1] * t)
 
 
 @inline

@@ -27,7 +27,7 @@ _SAFE_MAGNITUDE = 2.0**200
 
 @lean_kernel
 def survey(x: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
-    """For pieces numbered through the rows: the extremes, and the sum less the row's first value."""
+    """For pieces numbered through the rows: the extremes, and the sum about the row's start."""
     per_row = -(-x.shape[1] // PIECE)
     for piece in range(first, stop):
         row, part = divmod(piece, per_row) if per_row > 1 else (piece, 0)

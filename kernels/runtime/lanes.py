@@ -240,6 +240,7 @@ to_bits = _reinterpretation(_WORD, _REAL)
 from_bits = _reinterpretation(_REAL, _WORD)
 
 sqrt = _builtin("sqrt", 1).exposed()
+multiply_add = _builtin("fmuladd", 3).exposed()
 copysign = _builtin("copysign", 2).exposed()
 where = _function(_REAL, [_FLAG, _REAL, _REAL], ir.IRBuilder.select)
 minimum = _function(_REAL, [_REAL] * 2, _smaller)  # these two give the second operand for NaN

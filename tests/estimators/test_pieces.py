@@ -60,6 +60,12 @@ def test_threads_share_a_long_series_and_change_nothing(method):
     assert value(LONG, method, threads=1) == value(LONG, method, threads=3)
 
 
+@pytest.mark.parametrize("model", [MODEL, ff.ARFIMA(-0.2), ff.ARFIMA(0.1, noise=ff.Stable(1.2))])
+def test_the_shared_search_for_p_rounds_as_the_single_one_does(model):
+    for x in model.simulate(270_000, 12, rng=5):
+        assert value(x, "pvar", threads=1) == value(x, "pvar", threads=2)
+
+
 @pytest.mark.parametrize("place", [0, 2**18, -1])
 @pytest.mark.parametrize("flaw", [np.nan, np.inf, -np.inf])
 def test_a_flaw_is_found_in_any_piece(place, flaw):
