@@ -23,6 +23,7 @@ POWER, LOW, HIGH, X_TOP, Y_TOP = range(0, 5 * OCTET, OCTET)
 OF_X, OF_Y = 5 * OCTET, (5 + SUMS) * OCTET  # the latest sums
 STATE_SIZE = (5 + 2 * SUMS) * OCTET
 _TRUSTED_STEP = 0.004  # within it, the quartic's root is good to about 1e-12
+_FLAT = 1e-13
 _LN2 = math.log(2)
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -97,9 +98,10 @@ def next_guess(state: np.ndarray) -> None:
     step = _root_near(-f / slope, f, slope, b[1] - a[1], b[2] - a[2], b[3] - a[3])
     was_closed = low == high
     is_found = (abs(step) < _TRUSTED_STEP) & (abs(f) < 2 * _TRUSTED_STEP * slope)
-    is_lost = (f < 0.0) & (p >= LARGEST_POWER)
+    # If the largest |x| and |y| are tied, f may only tend to zero, and rounding would make a root.
+    is_lost = ((f < 0.0) & (p >= LARGEST_POWER)) | ((abs(f) < _FLAT) & (abs(slope) < _FLAT))
     low, high = where(f < 0.0, p, low), where(f < 0.0, high, p)
-    guess = where(is_found, p + step, where(is_lost, math.nan, _inside(p + step, low, high)))
+    guess = where(is_lost, math.nan, where(is_found, p + step, _inside(p + step, low, high)))
     store_unchecked(state, POWER, where(was_closed, p, guess))
     store_unchecked(state, LOW, low)
     store_unchecked(state, HIGH, where(was_closed | is_found | is_lost, low, high))

@@ -206,3 +206,20 @@ def test_nile_local_whittle_values(real_series):
     x = real_series["nile_minima"][0]
     assert estimated(x, "local_whittle") == pytest.approx(0.409044, abs=2e-6)
     assert estimated(x, "exact_local_whittle") == pytest.approx(0.407459, abs=2e-6)
+
+
+def test_p_variations_that_only_tend_to_each_other_have_no_root():
+    """Counts can tie their largest step with their largest sum. Integers settle each case."""
+    x = np.random.default_rng(1).laplace(size=(3000, 16)).round().astype(int)
+    sums = x.reshape(-1, 2, 8).sum(axis=2)
+
+    def crosses(steps, moves):
+        steps, moves = abs(steps).tolist(), abs(moves).tolist()
+        return any(sum(y**p for y in moves) >= sum(s**p for s in steps) for p in range(1, 101))
+
+    has_root = np.array([crosses(*pair) for pair in zip(x, sums, strict=True)])
+    is_tied = abs(sums).max(axis=1) == abs(x).max(axis=1)
+    assert (is_tied & ~has_root).sum() >= 100
+    with pytest.warns(ff.FastfarimaWarning):
+        found = ff.estimate(x, "pvar").H
+    np.testing.assert_array_equal(np.isfinite(found), has_root)
