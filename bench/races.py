@@ -38,7 +38,7 @@ _DIFFER_WHEN_SHORT = {"MFDFA", "whittlehurst", "stabpy"}
 _FAR_BEHIND = 4
 _LONG_SECONDS = 5  # a peer that takes longer is timed once
 # The published grid search for p-variation lands on a far root for about one long path in
-# fifteen, so a study is checked on the median of several.
+# fifteen, so a study is checked on the middle of several.
 _LEAST_CHECKED_PATHS = 9
 
 
@@ -52,11 +52,16 @@ def same_process(ours: np.ndarray, theirs: np.ndarray) -> bool:
     return np.allclose(*sizes, rtol=0.02 + 4 / np.sqrt(min(ours.size, theirs.size)))
 
 
+def _midmeans(estimates: np.ndarray) -> np.ndarray:
+    """Of each row's middle half. A median of values on a grid would jump by whole steps."""
+    return np.array([stats.trim_mean(row[~np.isnan(row)], 0.25) for row in estimates])
+
+
 def same_estimates(ours: np.ndarray, theirs: np.ndarray) -> bool:
-    """On other paths: the medians, within their errors and the half step of a grid in H."""
+    """On other paths: the centres, within their errors and the half step of a grid in H."""
     count = min(ours.shape[1], theirs.shape[1])
     error = 0.005 + 6 * np.nanstd(ours, axis=1) / np.sqrt(count)
-    return bool((abs(np.nanmedian(ours, axis=1) - np.nanmedian(theirs, axis=1)) < error).all())
+    return bool((abs(_midmeans(ours) - _midmeans(theirs)) < error).all())
 
 
 def within(tolerance: float) -> Check:
