@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .runtime.access import load, store
+from .runtime.access import load, prefetch, store
 from .runtime.lanes import (
     WIDTH,
     evens,
@@ -17,11 +17,12 @@ from .runtime.lanes import (
     spread,
     where,
 )
-from .runtime.options import kernel, lean_kernel
+from .runtime.options import lean_kernel
 from .runtime.vector_math import log
 
 USABLE, CONSTANT, NOT_FINITE, EXTREME = range(4)
 PIECE = 1 << 18  # values that are surveyed together, so that threads may share a series
+_AHEAD = 256  # a survey is the first to read the data, and short rows hide their order from the CPU
 _SAFE_MAGNITUDE = 2.0**200
 
 
@@ -35,6 +36,7 @@ def survey(x: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
         values = x[row, part * PIECE : (part + 1) * PIECE]
         low, high, total = spread(origin), spread(origin), spread(0.0)
         for i in range(0, values.size, WIDTH):
+            prefetch(values, i + _AHEAD)
             v = load(values, i, origin)
             low, high, total = minimum(v, low), maximum(v, high), total + (v - origin)
         out[piece, 0], out[piece, 1], out[piece, 2] = lane_min(low), lane_max(high), lane_sum(total)
@@ -66,7 +68,7 @@ def screen(x: np.ndarray, surveys: np.ndarray, means: np.ndarray, status: np.nda
     return unusable
 
 
-@kernel
+@lean_kernel
 def centre_rows(x: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
     """x - means, padded with zeros to the length of `out`."""
     for row in range(x.shape[0]):
@@ -77,7 +79,7 @@ def centre_rows(x: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
             store(target, i, spread(0.0))
 
 
-@kernel
+@lean_kernel
 def squared_modulus(z: np.ndarray, first: int, out: np.ndarray) -> None:
     """|z[first + j]|^2, for complex rows given as (real, imaginary) pairs."""
     for row in range(out.shape[0]):
@@ -88,7 +90,7 @@ def squared_modulus(z: np.ndarray, first: int, out: np.ndarray) -> None:
             store(target, j, evens(a * a, b * b) + odds(a * a, b * b))
 
 
-@kernel
+@lean_kernel
 def log_regression(curve: np.ndarray, weights: np.ndarray, offset: float, out: np.ndarray) -> None:
     """offset + weights . log(curve[row, : weights.size]); NaN unless every point is positive."""
     for row in range(curve.shape[0]):
@@ -100,7 +102,7 @@ def log_regression(curve: np.ndarray, weights: np.ndarray, offset: float, out: n
         out[row, 0] = offset + lane_sum(total)
 
 
-@kernel
+@lean_kernel
 def autocorrelations(x: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
     """Sample autocorrelations at lags 1, 2, ..., summed directly."""
     for row in range(x.shape[0]):

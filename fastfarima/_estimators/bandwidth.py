@@ -1,6 +1,7 @@
 """Options that grow with the length of the series, such as m = "n^0.65"."""
 
 import bisect
+import functools
 import math
 import re
 from typing import Any, TypeAlias
@@ -62,6 +63,7 @@ def _unrounded(rule: str, n: int) -> float:
     return factor * n**power * _ROUNDING
 
 
+@functools.lru_cache(maxsize=64)
 def _terms(rule: str) -> tuple[float, float]:
     """c and a in c n^a."""
     match = _RULE.fullmatch(rule)

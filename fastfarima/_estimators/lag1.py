@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compute.routine import launch
 from .._processes.arfima_theory import fractional_autocorrelation
 from .._processes.base import Traits
 from ..kernels import series
+from ..kernels.lag_one import to_memory
 from .base import Estimator, Evaluate
 from .batch import Batch, fourier_angles
 
@@ -37,16 +39,20 @@ class LagOne(Estimator):
         return True
 
     @property
+    def is_repeatable(self) -> bool:
+        return True
+
+    @property
     def shortest(self) -> int:
         return 16
 
     def prepare(self, n: int) -> Evaluate:
         low, middle, high = (_estimate_quantiles(n, z) for z in (-1.0, 0.0, 1.0))
+        errors = (high - low) / 2
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            series.autocorrelations(batch.x, batch.means, out[0])
-            out[0] /= 1 + out[0]
-            out[1] = np.interp(out[0], middle, (high - low) / 2)
+            launch(series.autocorrelations, batch.x, batch.means, out[0])
+            launch(to_memory, middle, errors, out)
 
         return evaluate
 

@@ -31,7 +31,7 @@ from .result_file import ResultFile
 from .segment import CODED, MARKS, Messages
 from .window import Route, Window
 
-WINDOW_BYTES = 16 << 20
+WINDOW_BYTES = 32 << 20
 _SMALL_BYTES = 1 << 15  # segments below this are put in place together, as a loop would cost more
 _BATCH_BYTES = 1 << 20  # of those, so that they stay in the cache
 

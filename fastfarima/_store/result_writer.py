@@ -71,6 +71,7 @@ def write_result(
                 if guarded.error:
                     return
                 planes.write(window)
+                del window  # before the next is filled
             texts = [storable(text) for text in messages.texts]
             write_axis(file, "message", texts)
             attributes = _attributes(layout, builds) | _extent(layout, coverage)

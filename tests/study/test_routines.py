@@ -6,7 +6,7 @@ import pytest
 import fastfarima as ff
 from fastfarima._compute.routine import Routine, launch
 from fastfarima._compute.workspace import routine_rows
-from fastfarima._estimators.lag1 import LagOne
+from fastfarima._estimators.mean import Mean
 from fastfarima._estimators.registry import ESTIMATORS
 from fastfarima._noise.registry import LAWS
 from fastfarima._study.blocks import Blocks
@@ -151,9 +151,9 @@ def test_python_takes_again_only_the_blocks_with_an_extraordinary_series(values,
 
 
 def test_the_comparison_rejects_a_false_claim(compare, monkeypatch):
-    monkeypatch.setattr(LagOne, "is_repeatable", True, raising=False)
+    monkeypatch.setattr(Mean, "is_repeatable", True, raising=False)
     with pytest.raises(AssertionError):
-        compare(STABLE, ["lag1"], 100)
+        compare(STABLE, ["mean"], 100)
 
 
 def test_python_takes_over_if_numba_passes_arrays_another_way(compare, monkeypatch):
