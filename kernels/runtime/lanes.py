@@ -212,12 +212,9 @@ def _prefix_sums(builder: Any, value: Any) -> Any:
     return value
 
 
-def _counting(scalar: types.Type, add: Callable[..., Any], number: type, width: int = WIDTH) -> Any:
-    def emit(builder: Any, start: Any) -> Any:
-        steps = [number(lane) for lane in range(start.type.count)]
-        return add(builder, start, ir.Constant(start.type, steps))
-
-    return _Operation(scalar, [scalar], emit, width).exposed()
+def _count_from(builder: Any, start: Any) -> Any:
+    steps = [float(lane) for lane in range(start.type.count)]
+    return builder.fadd(start, ir.Constant(start.type, steps))
 
 
 def _reinterpretation(result: types.Type, operand: types.Type) -> Any:
@@ -232,10 +229,7 @@ spread_quad = _Operation(_REAL, [_REAL], lambda _, x: x, width=QUAD).exposed()
 spread_octet = _Operation(_REAL, [_REAL], lambda _, x: x, width=OCTET).exposed()
 spread_register = spread_octet if REGISTER == OCTET else spread_quad
 spread_two_registers = spread if REGISTER == OCTET else spread_octet
-spread_word = _function(_WORD, [_WORD], lambda _, x: x)
-count_from = _counting(_REAL, ir.IRBuilder.fadd, float)
-count_words_from = _counting(_WORD, ir.IRBuilder.add, int)
-count_twice_the_words_from = _counting(_WORD, ir.IRBuilder.add, int, 2 * WIDTH)
+count_from = _function(_REAL, [_REAL], _count_from)
 to_bits = _reinterpretation(_WORD, _REAL)
 from_bits = _reinterpretation(_REAL, _WORD)
 

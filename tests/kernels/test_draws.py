@@ -9,8 +9,8 @@ import fastfarima as ff
 from fastfarima._noise.stable_tables import fill_stable
 from fastfarima.kernels import draws, stable_draws, uniform_tables
 from fastfarima.kernels.runtime.access import store
-from fastfarima.kernels.runtime.lanes import OCTET, WIDTH, from_bits, spread_word
-from fastfarima.kernels.runtime.philox import philox
+from fastfarima.kernels.runtime.lanes import OCTET, WIDTH, from_bits
+from fastfarima.kernels.runtime.philox import philox, uniform_pair
 from tests import naive
 
 # The known-answer vectors of Random123: counter, key, output.
@@ -27,7 +27,7 @@ VECTORS = [
 
 @numba.njit
 def philox_bits(low, high, key, out):
-    first, second = philox(spread_word(low), low >> 32, high, key)
+    first, second = philox(low, high, key)
     store(out[0], 0, from_bits(first))
     store(out[1], 0, from_bits(second))
 
@@ -38,6 +38,13 @@ def look_up(table, u, out):
     uniform_tables.locate(u, u.size, places)
     for i in range(0, u.size, OCTET):
         store(out, i, uniform_tables.look_up(table, places, i))
+
+
+@numba.njit
+def one_pair(stream, start, out):
+    u, w = uniform_pair(stream, 0, start)
+    store(out[0], 0, u)
+    store(out[1], 0, w)
 
 
 def uniforms(stream, count, start=0):
@@ -51,7 +58,7 @@ def test_philox_gives_the_published_vectors(counter, key, expected):
     out = np.empty((2, WIDTH))
     philox_bits(*np.array(counter + key, "<u4").view("<i8"), out)
     assert [
-        half for word in out.view(np.uint64)[:, 3].tolist() for half in divmod(word, 2**32)
+        half for word in out.view(np.uint64)[:, 0].tolist() for half in divmod(word, 2**32)
     ] == expected
     assert naive.philox(counter, key) == expected
 
@@ -62,6 +69,20 @@ def test_the_counter_holds_position_channel_and_replicate():
         words = naive.philox([7 + i, 1 + (3 << 16), 5, 1], [2**32 - 2, 2**32 - 1])
         assert u[i] == (((words[0] << 32 | words[1]) >> 12) + 0.5) / 2**52
         assert w[i] == (((words[2] << 32 | words[3]) >> 12) + 0.5) / 2**52
+
+
+@pytest.mark.parametrize("start", [0, 2**32 - 70, 2**32 - 5])
+def test_every_lane_has_its_own_counter_across_a_carry(start):
+    stream = (0x1234567_89ABCDEF, 2**33 + 1, 2)
+    expected = np.empty((2, 150))
+    for i in range(150):
+        high, low = divmod(start + i + (2 << 48), 2**32)
+        words = naive.philox([low, high, 1, 2], [0x89ABCDEF, 0x1234567])
+        expected[:, i] = [(((words[k] << 32 | words[k + 1]) >> 12) + 0.5) / 2**52 for k in (0, 2)]
+    np.testing.assert_array_equal(uniforms(stream, 150, start), expected)
+    out = np.empty((2, WIDTH))
+    one_pair(stream, start, out)
+    np.testing.assert_array_equal(out, expected[:, :WIDTH])
 
 
 def test_normal_draws_are_box_muller():
