@@ -1,5 +1,6 @@
 """The one place that sets Numba's compile options."""
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -16,11 +17,28 @@ _SHARED: dict[str, Any] = {
 }
 
 
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = numba.njit(nogil=True, **options, **_SHARED)(function)
+    attach_cache(dispatcher)
+    compile_for = dispatcher.compile
+
+    def compile_uncollected(signature: Any) -> Any:
+        """The collector would spend much time on the compiler's many live objects."""
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_for(signature)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    dispatcher.compile = compile_uncollected
+    return dispatcher
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, cache on disk, and release the GIL while running."""
-    dispatcher = numba.njit(nogil=True, **_SHARED)(function)
-    attach_cache(dispatcher)
-    return dispatcher
+    return _dispatcher(function)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -38,6 +56,4 @@ def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It compiles sooner, and taking a row or a slice costs it no atomic operation.
     """
-    dispatcher = numba.njit(nogil=True, _nrt=False, **_SHARED)(function)
-    attach_cache(dispatcher)
-    return dispatcher
+    return _dispatcher(function, _nrt=False)
