@@ -42,9 +42,9 @@ def _product_halves(builder: Any, words: Any, multiplier: int) -> tuple[Any, Any
     pairs = builder.bitcast(words, ir.VectorType(_WHOLE, width // 2))
     evens, odds = builder.and_(pairs, pairs.type(0xFFFFFFFF)), builder.lshr(pairs, pairs.type(32))
     floats = ir.VectorType(ir.FloatType(), width)
-    products = [builder.bitcast(builder.mul(x, x.type(multiplier)), floats) for x in (evens, odds)]
+    a, b = (builder.bitcast(builder.mul(x, x.type(multiplier)), floats) for x in (evens, odds))
     lows = [(lane & ~1) + lane % 2 * width for lane in _swapped(width)]
-    high, low = (_permute(builder, *products, [at + half for at in lows]) for half in (1, 0))
+    high, low = (_permute(builder, a, b, [at + half for at in lows]) for half in (1, 0))
     return builder.bitcast(high, words.type), builder.bitcast(low, words.type)
 
 
