@@ -31,6 +31,7 @@ def test_the_site_builds_without_a_warning(tmp_path):
     site = tmp_path / "site"
     shutil.copytree(DOCS, source, ignore=shutil.ignore_patterns("reference"))
     shutil.copy(ROOT / "README.md", tmp_path)
+    shutil.copytree(ROOT / "studies", tmp_path / "studies")  # the manual links to its Slurm script
     command = [sys.executable, "-m", "sphinx", "-q", "-W", source, site]
     build = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert build.returncode == 0, build.stderr
