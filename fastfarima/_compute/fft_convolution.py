@@ -11,7 +11,7 @@ from ..kernels.convolution import ACCUMULATE, BACKWARD, FORWARD, MULTIPLY
 from ..kernels.convolution_stages import join, split
 from .convolution_plan import plan_stages, radices_for
 from .fft import fast_length, plan_rows
-from .parallel import SPAN, for_each_span
+from .parallel import SPAN, copy_together, for_each_span
 from .routine import launch
 from .workspace import Workspace, borrow
 
@@ -105,10 +105,10 @@ class Convolution:
                 out,
             )
             return
-        _copy(x[0], z, threads)
+        copy_together(x[0], z, threads)
         self._transform_together(z, steps, responses[0], out[0], threads)
         if not (in_place or steps & ACCUMULATE):
-            _copy(z[start:], out[0], threads)
+            copy_together(z[start:], out[0], threads)
 
     def _transform_together(
         self, z: np.ndarray, steps: int, response: np.ndarray, total: np.ndarray, threads: int
@@ -134,14 +134,3 @@ class Convolution:
 
         gap = int(stage[1])
         for_each_span(gap, max(256, SPAN * gap // self._points // 8 * 8), columns, threads)
-
-
-def _copy(source: np.ndarray, target: np.ndarray, threads: int) -> None:
-    """As much as fits, and then zeros."""
-
-    def span(start: int, stop: int, _: Workspace) -> None:
-        part = source[start:stop]
-        target[start : start + part.size] = part
-        target[start + part.size : stop] = 0.0
-
-    for_each_span(target.size, 4 * SPAN, span, threads)

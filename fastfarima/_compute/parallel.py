@@ -4,6 +4,8 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from .workspace import Workspace, borrow
 
 SPAN = 1 << 16  # values of one long series that a thread takes at a time
@@ -57,3 +59,14 @@ def each_result(calls: Sequence[Callable[[], Any]], threads: int) -> list[Any]:
 
     for_each_span(len(calls), 1, task, threads)
     return results
+
+
+def copy_together(source: np.ndarray, target: np.ndarray, threads: int) -> None:
+    """As much as fits, and then zeros."""
+
+    def span(start: int, stop: int, _: Workspace) -> None:
+        part = source[start:stop]
+        target[start : start + part.size] = part
+        target[start + part.size : stop] = 0.0
+
+    for_each_span(target.size, 4 * SPAN, span, threads)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._compute.machine import thread_count
-from .._compute.parallel import SPAN, for_each_span
+from .._compute.parallel import copy_together, for_each_span
 from .._compute.workspace import Workspace, block_rows
 from .._core import checks
 from .._core.arrays import along_last_axis, flaw, for_kernel
@@ -212,11 +212,7 @@ def _increments(rows: np.ndarray, is_path: bool) -> np.ndarray:
 def _own_copy(rows: np.ndarray, threads: int) -> np.ndarray:
     """Of one series. It takes as long as the quickest estimators, so threads share it too."""
     copy = np.empty(rows.shape)
-
-    def span(start: int, stop: int, _: Workspace) -> None:
-        copy[:, start:stop] = rows[:, start:stop]
-
-    for_each_span(rows.shape[1], 16 * SPAN, span, threads)
+    copy_together(rows[0], copy[0], threads)
     return copy
 
 

@@ -35,7 +35,7 @@ class GPH(LowFrequency):
 
     @property
     def is_repeatable(self) -> bool:
-        return type(self)._spectrum is GPH._spectrum
+        return True
 
     def _regressor(self, angles: np.ndarray) -> np.ndarray:
         return memory_regressor(angles)
@@ -121,6 +121,10 @@ class Sperio(GPH):
         if self.se == "asymptotic":
             return math.sqrt(_PARZEN_SQUARED * window.size / n * (weights**2).sum())
         return _smoothed_error(n, window, weights)
+
+    @property
+    def is_repeatable(self) -> bool:
+        return False
 
     def _spectrum(self, batch: Batch) -> np.ndarray:
         window = self._window(batch.n)

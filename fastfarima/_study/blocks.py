@@ -113,9 +113,8 @@ class Blocks:
             by_round[:, *cell.place] = out.transpose(1, 3, 0, 2)
             self.seconds[cell.place] = seconds[calls].sum() / rows
         for status in copies[len(recording.cells) :]:
-            if (status != USABLE).any():
-                for odd in np.flatnonzero((status != USABLE).any(axis=1)).tolist():
-                    self._block(done + odd * rows, rows)
+            for odd in np.flatnonzero((status != USABLE).any(axis=1)).tolist():
+                self._block(done + odd * rows, rows)
         return done + rounds * rows
 
     def _record(self, rows: int) -> _Recording | None:

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np import arrayobj
 
-from .lanes import OCTET, QUAD, REGISTER, WIDTH, _call, _LanesType, _permute, _widen
+from .lanes import OCTET, QUAD, REGISTER, WIDTH, _broadcast, _call, _LanesType, _permute, _widen
 
 _ROW = types.float64[::1]
 _ALIGNMENT = [ir.IntType(32)(8)] if binding.llvm_version_info < (22,) else []
@@ -35,9 +35,7 @@ def _as(builder: Any, address: Any, vector: ir.VectorType) -> Any:
 
 def _first_lanes(builder: Any, count: Any, width: int) -> Any:
     indices = ir.Constant(ir.VectorType(count.type, width), list(range(width)))
-    counts = builder.insert_element(indices, count, ir.IntType(32)(0))
-    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), width), None)
-    return builder.icmp_signed("<", indices, builder.shuffle_vector(counts, counts, everywhere))
+    return builder.icmp_signed("<", indices, _broadcast(builder, count, width))
 
 
 def _unchecked_loader(count: int, copies: int = 1) -> Any:

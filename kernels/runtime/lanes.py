@@ -49,13 +49,16 @@ def _permute(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any
     return builder.shuffle_vector(first, second, indices)
 
 
+def _broadcast(builder: Any, scalar: Any, width: int) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
+    first_lane = builder.insert_element(empty, scalar, _INDEX(0))
+    return _permute(builder, first_lane, empty, [0] * width)
+
+
 def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
     if isinstance(given, _LanesType):
         return value
-    empty = ir.Constant(wanted.llvm, ir.Undefined)
-    scalar = context.cast(builder, value, given, wanted.scalar)
-    first_lane = builder.insert_element(empty, scalar, _INDEX(0))
-    return _permute(builder, first_lane, empty, [0] * wanted.width)
+    return _broadcast(builder, context.cast(builder, value, given, wanted.scalar), wanted.width)
 
 
 def _call(builder: Any, name: str, result: ir.Type, arguments: Sequence[Any]) -> Any:

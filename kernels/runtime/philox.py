@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .access import store
-from .lanes import REGISTER, WIDTH, Lanes, _LanesType, _permute, from_bits, sqrt
+from .lanes import REGISTER, WIDTH, Lanes, _broadcast, _LanesType, _permute, from_bits, sqrt
 from .options import inline, lean_kernel
 from .vector_math import ONE_BITS, cos_pi, log, sin_pi_wide
 
@@ -26,9 +26,7 @@ _HALF, _WHOLE = ir.IntType(32), ir.IntType(64)
 
 def _each(builder: Any, word: Any, width: int) -> Any:
     """The low half of a 64-bit number, in every lane."""
-    empty = ir.Constant(ir.VectorType(_HALF, width), ir.Undefined)
-    first_lane = builder.insert_element(empty, builder.trunc(word, _HALF), _HALF(0))
-    return _permute(builder, first_lane, empty, [0] * width)
+    return _broadcast(builder, builder.trunc(word, _HALF), width)
 
 
 def _swapped(width: int) -> list[int]:
@@ -128,6 +126,7 @@ def fill_uniforms(
         second_word = (base + done) >> 32
         stop = min(count, ((second_word + 1) << 32) - base)
         for i in range(done, stop, _RUN):
+            # This is base + i, in a form whose upper half the compiler can take out of the loop.
             low = (second_word << 32) | ((base + i) & 0xFFFFFFFF)
             first, second = _philox_run(low, replicate + row, key)
             store(u, i, _open_unit(first))
