@@ -10,11 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import fastfarima as ff
-from fastfarima._store import segment as segment_module
-from fastfarima._store.layout import Layout
+from fastfarima._store import layout as segment_module
+from fastfarima._store.layout import Layout, Segment, Work
 from fastfarima._store.pieces import parts_folder, write_piece
-from fastfarima._store.segment import Segment, Work
-from fastfarima._study.running.provenance import this_build
+from fastfarima._study.running.resuming import this_build
 from fastfarima._study.running.runner import PIECE_BYTES
 
 from .markdown import against

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 
 from fastfarima._core.text import duration
-from fastfarima._study.running.provenance import this_build
+from fastfarima._study.running.resuming import this_build
 
 from . import races, release, scaling
 from .markdown import against, number, ratio, table

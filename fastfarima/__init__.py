@@ -9,7 +9,7 @@ import importlib as _importlib
 import os as _os
 import sys as _sys
 
-from ._core.old_names import OldModules as _OldModules
+from ._core.public import OldModules as _OldModules
 
 # A wheel has `kernels` and `studies` inside this package, and a checkout has them beside it.
 if not _os.path.isdir(_os.path.join(__path__[0], "kernels")):

@@ -1,10 +1,4 @@
-"""The Gaussian likelihood of a regression with ARFIMA errors, and its maxima.
-
-A series comes as rows: the values, then any regressors. A `form` says which likelihood is meant:
-(factors, treatment, plan). The factors are those of `newton`, and the treatment is that of the
-mean and the regressors. The plan of a convolution is empty for the exact likelihood, and otherwise
-gives the one that is conditional on zeros before the start.
-"""
+"""The Gaussian likelihood of a regression with ARFIMA errors, in O(n log n), and its maxima."""
 
 import math
 from typing import Any
@@ -12,12 +6,355 @@ from typing import Any
 import numpy as np
 
 from .convolution import BACKWARD, FORWARD, MULTIPLY, transform_rows
-from .innovations import whiten
 from .newton import begin, from_partials, handicap, is_progress, keep, take_step
-from .runtime.access import load, store
-from .runtime.lanes import WIDTH, broadcast, lane_sum, where
-from .runtime.options import kernel, subroutine
+from .runtime.access import item, load, load_octet, store, store_unchecked
+from .runtime.lanes import (
+    OCTET,
+    WIDTH,
+    broadcast,
+    broadcast_octet,
+    count_from,
+    lane_sum,
+    sqrt,
+    where,
+)
+from .runtime.options import kernel, lean_kernel, subroutine
+from .runtime.vector_math import exp, exprel, log
 from .series import dot
+
+# The exact one-step prediction errors of ARFIMA(p, d, q), in O(n log n).
+#
+# Beyond the first lags, the autocovariance of ARFIMA(0, d, 0) is a mixture of exponentials:
+#
+#     gamma(h) = sin(pi d) / pi * integral of exp(-h v) (2 sinh(v / 2))^(-2d) dv over v > 0.
+#
+# The trapezoid rule gives it almost to rounding with O(log n) terms, called modes. So each column
+# of the covariances' Cholesky factor is described by a short state: its first few values, and the
+# size of each mode. Later values follow from these by the AR recursion. Schur's algorithm then
+# finds each column from the one before in O(log n + p + q). Gaps break the pattern that it needs,
+# and there the Kalman filter works on the same state.
+#
+# `ar` and `ma` are the lag polynomials, from their leading 1. The noise has unit variance.
+
+
+_SPACING = 0.32  # of the rule's nodes; its error is about exp(-pi^2 / spacing)
+_KNEE = 6.0  # the nodes thin out from modes that last this many times the series' length
+_SLOWEST_NODE = -3.05  # slower modes are constant over the series, so they are joined into one
+_JOINED = 2 * WIDTH
+_FADED = 28.0  # exp(-28) is negligible
+_LARGEST_VARIANCE = 1e13  # beyond it, rounding hides the noise
+_TRICKLE = 1e-100  # keeps what decays from becoming subnormal, which is slow
+
+
+@subroutine
+def _modes(d: float, first_lag: int, span: float) -> tuple[np.ndarray, np.ndarray]:
+    """Weights and decays: gamma(first_lag + h) = sum(weights decays^h), for h up to `span`.
+
+    The rates are v = exp(u - exp(-u)) / scale at even steps of u (Takahasi and Mori 1974).
+    """
+    scale = _KNEE * span
+    fastest = math.log(scale * _FADED / (first_lag + d))
+    count = OCTET * math.ceil(((fastest - _SLOWEST_NODE) / _SPACING + 2) / OCTET)
+    weights, decays = np.empty(_JOINED + count), np.empty(_JOINED + count)
+    factor = _SPACING * math.sin(math.pi * d) / math.pi
+    for k in range(0, weights.size, WIDTH):
+        u = _SLOWEST_NODE + _SPACING * count_from(k - _JOINED - 1)
+        squeeze = exp(-u)
+        log_rate = u - squeeze - math.log(scale)
+        rate = where(log_rate > -200.0, exp(log_rate), 0.0)
+        power = (1 - 2 * d) * log_rate - (first_lag + d) * rate - 2 * d * log(exprel(-rate))
+        store(weights, k, where(power > -200.0, factor * (1.0 + squeeze) * exp(power), 0.0))
+        store(decays, k, exp(-rate))
+    for k in range(_JOINED):
+        weights[_JOINED] += weights[k]
+    decays[_JOINED] = 1.0
+    return weights[_JOINED:], decays[_JOINED:]
+
+
+@subroutine
+def _solve_yule_walker(ar: np.ndarray, x: np.ndarray) -> None:
+    """Replace x by the g with sum(ar[k] g[|h - k|]) = x[h], by stepping the AR order down."""
+    p = ar.size - 1
+    lower = np.empty((p + 1, p + 1))
+    for k in range(p + 1):
+        lower[p, k] = ar[k]
+    for order in range(p, 0, -1):
+        last = lower[order, order]
+        stretch = 1 / (1 - last * last)
+        for k in range(order):
+            lower[order - 1, k] = (lower[order, k] - last * lower[order, order - k]) * stretch
+        x[0] = (x[0] - last * x[order]) * stretch
+        for k in range(1, order // 2 + 1):
+            a, b = x[k], x[order - k]
+            x[k], x[order - k] = (a - last * b) * stretch, (b - last * a) * stretch
+    for h in range(1, x.size):
+        order = min(h, p)
+        for k in range(1, order + 1):
+            x[h] -= lower[order, k] * x[h - k]
+
+
+@subroutine
+def _covariances(
+    d: float, ar: np.ndarray, ma: np.ndarray, span: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The state of the autocovariance (its modes, then its first values), and the modes' decays."""
+    p, q = ar.size - 1, ma.size - 1
+    first_lag = max(2, math.ceil(1 - d))
+    known = max(p, q + first_lag)
+    at_one = slope = 0.0
+    for k in range(p + 1):
+        at_one += ar[k]
+        slope += k * abs(ar[k])
+    modes, decays = _modes(d, first_lag, span + min(slope / abs(at_one), 1e12))
+
+    # cross[q + h] is the covariance of the series with its fractional noise h steps later.
+    cross = np.zeros(q + known + p + first_lag + 1)
+    for j in range(0, modes.size, WIDTH):
+        decay = load(decays, j, 0.0)
+        ar_value = ma_value = ma_reversed = broadcast(0.0)
+        for k in range(p, -1, -1):
+            ar_value = ar_value * decay + ar[k]
+        for k in range(q + 1):
+            ma_value = ma_value * decay + ma[q - k]
+            ma_reversed = ma_reversed * decay + ma[k]
+        term = load(modes, j, 0.0) * ma_value / ar_value
+        for h in range(first_lag, cross.size - q):
+            cross[q + h] += lane_sum(term)
+            if h == known - q:
+                store(modes, j, term * ma_reversed)
+            term = where(abs(term) > _TRICKLE, term * decay, 0.0)
+    fractional = np.empty(q + first_lag + 1)
+    fractional[0] = math.exp(math.lgamma(1 - 2 * d) - 2 * math.lgamma(1 - d))
+    for h in range(1, fractional.size):
+        fractional[h] = fractional[h - 1] * (h - 1 + d) / (h - d)
+    for h in range(first_lag - 1, -q - 1, -1):
+        for k in range(q + 1):
+            cross[q + h] += ma[k] * fractional[abs(h + k)]
+        for k in range(1, p + 1):
+            cross[q + h] -= ar[k] * cross[q + h + k]
+
+    state = np.zeros(modes.size + known + 1)
+    for j in range(modes.size):
+        state[j] = modes[j]
+    values = state[modes.size :]
+    for h in range(values.size):
+        for k in range(q + 1):
+            values[h] += ma[k] * cross[q + h - k]
+    _solve_yule_walker(ar, values)
+    return state[:-1], decays
+
+
+@lean_kernel
+def _schur(
+    ar: np.ndarray,
+    decays: np.ndarray,
+    x: np.ndarray,
+    work: np.ndarray,
+    errors: np.ndarray,
+    level_errors: np.ndarray,
+    variances: np.ndarray,
+    states: np.ndarray,
+) -> None:
+    """The errors of x and of a constant, their variances, and the last states of the prediction.
+
+    The rows of `work` start as the autocovariance's state, twice, and zeros. The modes come first.
+    """
+    column, partner, expected = work[0], work[1], work[2]
+    first, end = decays.size, states.shape[1]
+    variance = column[first]
+    level_error = 1.0
+    for t in range(x.size):
+        error = x[t] - item(expected, first)
+        errors[t], level_errors[t], variances[t] = error, level_error, variance
+        precision = 1 / variance
+        gain = error * precision
+        partial = item(partner, first + 1) * precision
+        variance -= item(partner, first + 1) * partial
+        level_error *= 1 - partial
+        partner_total = expected_total = broadcast_octet(_TRICKLE)
+        for octet in range(first >> 3):
+            j = octet * OCTET
+            decay = load_octet(decays, j)
+            a, b = load_octet(column, j), load_octet(partner, j)
+            c = load_octet(expected, j) + gain * a
+            partner_total += b
+            expected_total += c
+            b *= decay
+            store_unchecked(column, j, a - partial * b)
+            store_unchecked(partner, j, b - partial * a)
+            store_unchecked(expected, j, c * decay)
+        next_partner, next_expected = lane_sum(partner_total), lane_sum(expected_total)
+        for k in range(1, ar.size):
+            next_partner -= item(ar, k) * item(partner, end - k)
+            next_expected -= item(ar, k) * (item(expected, end - k) + gain * item(column, end - k))
+        for lag in range(end - 1, first - 1, -1):
+            h = np.uint64(lag)
+            own_column, own_partner, own_expected = column[h], partner[h], expected[h]
+            column[h] = own_column - partial * next_partner
+            partner[h] = next_partner - partial * own_column
+            expected[h] = next_expected
+            next_partner, next_expected = own_partner, own_expected + gain * own_column
+        origin = t + len(states) - x.size
+        if origin >= 0:
+            for j in range(end):
+                states[origin, j] = expected[j]
+
+
+@subroutine
+def _kalman(
+    ar: np.ndarray,
+    decays: np.ndarray,
+    covariances: np.ndarray,
+    rows: np.ndarray,
+    errors: np.ndarray,
+    variances: np.ndarray,
+    states: np.ndarray,
+) -> None:
+    """The same for all rows at once, where rows[0] has gaps.
+
+    The first values of a state go round a ring, from `head`, so that nothing has to be moved.
+    """
+    count, n = rows.shape
+    first, known = decays.size, covariances.size - decays.size
+    explained = _aligned_zeros(covariances.size, covariances.size)  # the prediction's covariances
+    expected = _aligned_zeros(count + 1, covariances.size)
+    work = _aligned_zeros(4, covariances.size)
+    column, shrink, feedback, following = work[0], work[1], work[2], work[3]
+    for j in range(covariances.size):
+        shrink[j] = decays[j] if j < first else 1.0
+        feedback[j] = 1.0 * (j < first)
+    for t in range(n):
+        head = first + t % known
+        for j in range(first):
+            column[j] = covariances[j] - explained[head, j]
+        for h in range(known):
+            j = first + (t + h) % known
+            column[j] = covariances[first + h] - explained[head, j]
+            feedback[j] = -ar[known - h] if known - h < ar.size else 0.0
+        is_gap = math.isnan(rows[0, t])
+        variances[t] = 1.0 if is_gap else column[head]
+        weight = 0.0 if is_gap else 1 / column[head]
+
+        for row in range(count + 1):
+            state = expected[row]
+            error = 0.0 if is_gap else (rows[row, t] if row < count else 1.0) - state[head]
+            errors[row, t] = error
+            fed = dot(state, feedback) + error * weight * dot(column, feedback)
+            for j in range(0, state.size, OCTET):
+                moved = load_octet(state, j) + error * weight * load_octet(column, j)
+                store_unchecked(state, j, moved * load_octet(shrink, j))
+            state[head] = fed + _TRICKLE
+
+        following.fill(0.0)
+        _update_covariances(explained, column, weight, shrink, feedback, following)
+        for j in range(covariances.size):
+            explained[head, j] = explained[j, head] = following[j] * shrink[j]
+        explained[head, head] = dot(following, feedback)
+
+        origin = t + len(states) - n
+        if origin >= 0:
+            for j in range(covariances.size):
+                states[origin, j] = expected[
+                    0, j if j < first else first + (t + 1 + j - first) % known
+                ]
+
+
+@lean_kernel
+def _update_covariances(
+    matrix: np.ndarray,
+    column: np.ndarray,
+    weight: float,
+    shrink: np.ndarray,
+    feedback: np.ndarray,
+    product: np.ndarray,
+) -> None:
+    """Add weight column column', give the product with `feedback`, and shrink both ways."""
+    for j in range(0, column.size, OCTET):
+        added, factor = weight * load_octet(column, j), load_octet(shrink, j)
+        total = broadcast_octet(0.0)
+        for i in range(len(matrix)):
+            entries = load_octet(matrix[i], j) + item(column, i) * added
+            total += item(feedback, i) * entries
+            store_unchecked(matrix[i], j, entries * factor * item(shrink, i))
+        store_unchecked(product, j, total)
+
+
+@subroutine
+def _aligned_zeros(rows: int, least: int) -> np.ndarray:
+    """Rows of whole octets, each of which is one cache line."""
+    width = -(-least // OCTET) * OCTET
+    memory = np.zeros(rows * width + OCTET)
+    start = np.int64(-memory.ctypes.data >> 3 & 7)
+    return memory[start : start + rows * width].reshape(rows, width)
+
+
+@subroutine
+def _extrapolate(ar: np.ndarray, decays: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
+    """The values that each state stands for."""
+    known = states.shape[1] - decays.size
+    for origin in range(len(states)):
+        modes, values = states[origin, : decays.size], out[origin]
+        for h in range(values.size):
+            if h < known:
+                values[h] = states[origin, decays.size + h]
+                continue
+            total = broadcast_octet(0.0)
+            for j in range(0, decays.size, OCTET):
+                total += load_octet(modes, j)
+                store_unchecked(modes, j, load_octet(modes, j) * load_octet(decays, j) + _TRICKLE)
+            values[h] = lane_sum(total)
+            for k in range(1, ar.size):
+                values[h] -= ar[k] * values[h - k]
+
+
+@kernel
+def whiten(
+    d: float,
+    ar: np.ndarray,
+    ma: np.ndarray,
+    rows: np.ndarray,
+    errors: np.ndarray,
+    ahead: np.ndarray,
+) -> float:
+    """The log determinant of the covariances, for d < 1/2; NaN where rounding hides it.
+
+    `errors` gets the standardised prediction errors of each row, and then of a constant. NaN in
+    rows[0] is a gap in all of them, where the errors are 0. `ahead`, by (origin, step), gets the
+    predictions of rows[0] after each of its last values.
+    """
+    count, n = rows.shape
+    covariances, decays = _covariances(d, ar, ma, n + ahead.shape[1])
+    if not 0 < covariances[decays.size] < _LARGEST_VARIANCE:
+        return math.nan
+    variances = np.empty(n)
+    states = np.empty((len(ahead), covariances.size))
+    if math.isnan(dot(rows[0], rows[0])):
+        _kalman(ar, decays, covariances, rows, errors, variances, states)
+    else:
+        for row in range(count - 1, -1, -1):
+            work = _aligned_zeros(3, covariances.size)
+            for j in range(covariances.size):
+                work[0, j] = work[1, j] = covariances[j]
+            _schur(ar, decays, rows[row], work, errors[row], errors[count], variances, states)
+    _extrapolate(ar, decays, states, ahead)
+
+    logs = broadcast(0.0)
+    for t in range(0, n, WIDTH):
+        variance = load(variances, t, 1.0)
+        logs += where(variance > 0.0, log(variance), math.nan)
+        scale = 1.0 / sqrt(variance)
+        for row in range(count + 1):
+            store(errors[row], t, load(errors[row], t, 0.0) * scale)
+    return lane_sum(logs)
+
+
+# The Gaussian likelihood of a regression with ARFIMA errors, and its maxima.
+#
+# A series comes as rows: the values, then any regressors. A `form` says which likelihood is meant:
+# (factors, treatment, plan). The factors are those of `newton`, and the treatment is that of the
+# mean and the regressors. The plan of a convolution is empty for the exact likelihood, and
+# otherwise gives the one that is conditional on zeros before the start.
+
 
 ZERO_MEAN, PROFILED, RESTRICTED = 0, 1, 2
 DIFFERENCED_FROM = 0.4

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from .convolution import BACKWARD, FORWARD, MULTIPLY, transform_rows
-from .linear_algebra import cholesky, solve_factored
-from .newton import handicap
+from .newton import cholesky, handicap, solve_factored
 from .runtime.access import (
     item,
     load,

@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from .linear_algebra import cholesky, solve_factored
-from .newton import begin, from_partials, is_progress, keep, take_step
+from .newton import begin, cholesky, from_partials, is_progress, keep, solve_factored, take_step
 from .runtime.access import load, load_unchecked, store
 from .runtime.lanes import WIDTH, Lanes, broadcast, count_from, lane_sum, where
 from .runtime.options import inline, kernel, subroutine

@@ -41,13 +41,13 @@ COMMANDS = {
     ),
     "save-paths": Command("simulate", "write a study's trajectories, with their parameters"),
     "estimate": Command(
-        "estimate",
+        "data",
         "estimate the memory of one series or many",
         "Any other --KEY VALUE is an option of the methods that have it; `fastfarima list` shows "
         "them. Example: fastfarima estimate data.csv --method whittle gph --p 1 --m 50",
     ),
-    "analyze": Command("analyze", "find a series' memory; fit, validate and forecast a model"),
-    "track": Command("track", "find a particle's track in a TIFF video, and its H"),
+    "analyze": Command("data", "find a series' memory; fit, validate and forecast a model"),
+    "track": Command("data", "find a particle's track in a TIFF video, and its H"),
     "compile": Command("compile", "compile the kernels now, as for a cluster or an image"),
     "reproduce": Command("reproduce", "redo the papers' figures and tables"),
 }

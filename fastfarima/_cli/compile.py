@@ -11,14 +11,13 @@ from .._compute.machine import thread_count
 from .._compute.processes import Exercises, compiling_ahead, exercise_quietly
 from .._core.errors import StorageError
 from .._core.registry import ESTIMATORS, LAWS, TESTS
-from .._noise.normal import Normal
+from .._noise.classical import Normal
 from .._noise.stable import Stable
 from .._processes.arfima import ARFIMA
-from .._processes.fgn import FGN
-from .._processes.lfsn import LFSN
+from .._processes.fractional_noise import FGN, LFSN
 from .._processes.regimes import RegimeSwitching
 from .._series.analysis.analyze import analyze
-from .._study.running.compiling import exercise_estimator
+from .._study.running.blocks import exercise_estimator
 from ..kernels.runtime.cache import writable_folders
 from .arguments import count
 from .messages import say

@@ -30,8 +30,7 @@ def reproduce_command(arguments: Namespace) -> None:
         width = max(len(item.name) for item in items)
         print(*(f"{item.name:<{width}}  {item.title}" for item in items), sep="\n")
         return
-    from ..studies.papers.page import write_page
-    from ..studies.papers.records import compute, stored
+    from ..studies.papers.page import compute, stored, write_page
 
     files = {name: getattr(arguments, name) for name in DATA}
     data = {name: _read(name, file) for name, file in files.items() if file}

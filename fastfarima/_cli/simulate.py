@@ -13,7 +13,7 @@ from .._core import checks
 from .._core.errors import InputError
 from .._core.files import output_path, replacing
 from .._core.registry import PROCESSES
-from .._data.kinds import KINDS
+from .._data.arrays import KINDS
 from .._noise.base import law_family
 from .._processes.base import to_path
 from .._processes.contamination import refuse_as_path

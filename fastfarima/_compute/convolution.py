@@ -17,8 +17,8 @@ from ..kernels.convolution import (
     join,
     rescue,
     split,
+    unit_circle,
 )
-from ..kernels.fft_passes import unit_circle
 from ..kernels.runtime.lanes import OCTET
 from .fft import fast_length, plan_rows
 from .parallel import SPAN, Workspace, borrow, copy_together, for_each_span

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arrays import aligned
-from ..kernels import fft_passes
+from ..kernels.convolution import gather_columns, rotate, scatter_columns
 from .parallel import Workspace, for_each_span
 
 # FFTW plans that owe nothing to the wisdom of other code in the process, and leave it as it was.
@@ -166,9 +166,9 @@ def _columns(matrix: np.ndarray, forward: bool, threads: int) -> None:
         if not forward:
             source, target = target, source
         for span, count in plans.spans(stop - start):
-            fft_passes.gather_columns(z, start + span.start, source[:count])
+            gather_columns(z, start + span.start, source[:count])
             transform()
-            fft_passes.scatter_columns(target[:count], start + span.start, z)
+            scatter_columns(target[:count], start + span.start, z)
 
     for_each_span(z.shape[1], _SPANS_PER_TASK * plan_rows(2 * len(z)), task, threads)
 
@@ -182,13 +182,13 @@ def _rows(matrix: np.ndarray, forward: bool, threads: int) -> None:
             first = start + span.start
             rows = matrix[first : first + count]
             if forward:
-                fft_passes.rotate(rows, first, -step, plans.signal[:count])
+                rotate(rows, first, -step, plans.signal[:count])
                 plans.forward()
                 rows[:] = plans.spectrum[:count]
             else:
                 plans.spectrum[:count] = rows
                 plans.backward()
-                fft_passes.rotate(plans.signal[:count], first, step, rows)
+                rotate(plans.signal[:count], first, step, rows)
 
     for_each_span(len(matrix), _SPANS_PER_TASK * plan_rows(matrix.shape[1]), task, threads)
 

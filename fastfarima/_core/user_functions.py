@@ -16,8 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, text
+from . import checks
 from .errors import InputError
+from .text import label, one_line
 
 Function = Callable[..., Any]
 Functions = Mapping[str, Function]
@@ -125,11 +126,11 @@ def texts_and_helpers(function: Function) -> tuple[set[str], list[Function]]:
 
 def version_text(value: Any) -> str:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return text.label("version", str(np.asarray(value).item()) if is_number else value)
+    return label("version", str(np.asarray(value).item()) if is_number else value)
 
 
 def describe(error: BaseException) -> str:
-    return text.one_line(f"{type(error).__name__}: {error}")[:_LONGEST]
+    return one_line(f"{type(error).__name__}: {error}")[:_LONGEST]
 
 
 class Raised(str):

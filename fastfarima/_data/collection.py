@@ -147,7 +147,7 @@ def _of_array(array: np.ndarray, axis: Any, labels: Labels = None, times: Any = 
 
 
 def _of_frame(frame: Any, axis: Any) -> Collection:
-    from .times import checked_times, indexed_by_time, times_of
+    from .dates import checked_times, indexed_by_time, times_of
 
     if isinstance(axis, str):
         axis = ("index", "columns").index(checks.choice("axis", axis, ("index", "columns")))
@@ -176,7 +176,7 @@ def _check_numbers(column: Any, name: Any) -> None:
 
 
 def _with_time_axis(frame: Any) -> tuple[Any, int]:
-    from .times import indexed_by_time, times_of
+    from .dates import indexed_by_time, times_of
 
     frame = indexed_by_time(frame)
     if times_of(frame.index, "x") is not None or frame.shape[1] == 1:
@@ -192,7 +192,7 @@ def _with_time_axis(frame: Any) -> tuple[Any, int]:
 
 
 def _of_xarray(array: Any, axis: Any) -> Collection:
-    from .times import checked_times, is_time_name, times_of
+    from .dates import checked_times, is_time_name, times_of
 
     names = [str(name) for name in array.dims]
     if not names:

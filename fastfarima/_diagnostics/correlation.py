@@ -12,10 +12,11 @@ from .._core.errors import InputError
 from .._core.public import public
 from .._data.arrays import along_last_axis, flaw, one_series
 from .._estimators.base import Batch
-from .._estimators.spectral.exact_local_whittle import CENTERS, centred
+from .._estimators.spectral.local_whittle import CENTERS, centred
 from .._estimators.spectral.log_periodogram import lagged_products
 from .._processes.arfima_theory import fractional_weights
-from ..kernels import recurrences, series
+from ..kernels import series
+from ..kernels.moving_average import durbin_levinson
 
 _MOST_DIRECT_LAGS = 64
 
@@ -90,7 +91,7 @@ def pacf(x: Any, max_lag: int | None = None) -> np.ndarray:
     """
     correlations = acf(x, max_lag)
     partials = np.empty(correlations.size)
-    recurrences.durbin_levinson(correlations, partials)
+    durbin_levinson(correlations, partials)
     return partials
 
 

@@ -13,10 +13,9 @@ from .._core.public import public
 from .._core.seeds import Rng
 from .._data.arrays import at_unit_size, one_series
 from ..kernels.series import rising_pairs
-from .base import Outcome, Scores, SeriesTest, upper_p_value
+from .base import Outcome, Scores, SeriesTest, over_shuffles, replicate_count, upper_p_value
 from .correlation import autocorrelations
-from .monte_carlo import over_shuffles, replicate_count
-from .normality import skewness_and_kurtosis
+from .goodness import skewness_and_kurtosis
 
 # Tests of independence that count rises and falls (Brockwell and Davis 2002).
 

@@ -14,19 +14,21 @@ from .._core.public import public
 from .._core.seeds import Rng, generator_from
 from .._data.arrays import one_sample
 from .._noise.base import Law, law_family
-from .._noise.empirical import Empirical
-from .._noise.normal import Normal
+from .._noise.classical import Normal
 from .._noise.stable import Stable
+from .._noise.user import Empirical
 from .base import Outcome, is_coarse
 from .goodness import (
     EDF_TESTS,
     GoodnessOfFit,
     edf_statistics,
+    fourth_moment_settles,
     goodness_of_fit,
+    jarque_bera,
+    jarque_bera_statistic,
     limit_goodness_of_fit,
     named_tests,
 )
-from .normality import fourth_moment_settles, jarque_bera, jarque_bera_statistic
 
 if TYPE_CHECKING:
     import pandas as pd

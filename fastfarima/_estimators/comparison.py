@@ -11,9 +11,8 @@ from .._core import checks
 from .._core.public import public
 from .._core.registry import ESTIMATORS
 from .._core.user_functions import Function, name_of, parameters_of
-from .._data.arrays import filled_count, timed_series
+from .._data.arrays import KINDS, filled_count, timed_series
 from .._data.collection import Collection, collect, is_tracks
-from .._data.kinds import KINDS
 from .base import Estimator
 from .estimate import (
     build_estimator,

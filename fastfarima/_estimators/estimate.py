@@ -25,7 +25,14 @@ from .._core.public import public
 from .._core.registry import ESTIMATORS
 from .._core.seeds import key_from, key_from_text
 from .._core.user_functions import Function
-from .._data.arrays import along_last_axis, filled_count, flaw, for_kernel
+from .._data.arrays import (
+    KINDS,
+    along_last_axis,
+    filled_count,
+    flaw,
+    for_kernel,
+    warn_if_other_kind,
+)
 from .._data.collection import (
     COORDINATES,
     Collection,
@@ -37,7 +44,6 @@ from .._data.collection import (
     rolling,
     track_labels,
 )
-from .._data.kinds import KINDS, warn_if_other_kind
 from .base import Batch, Estimator, Origin, planes_of, prepared, run
 from .result import Estimate
 from .tracks import TRACK_METHODS, estimate_tracks, warn_of_drift

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._compute.parallel import Workspace, for_each_span
-from ..kernels import msd
-from ..kernels.msd import standardise
+from ..kernels import variations as msd
+from ..kernels.variations import standardise
 from .base import Estimator, slope_weights
 from .likelihood.noisy_fbm import Moves, NoisyFBM, UnusableTrack
-from .scaling.msd import MSD, _arfima_bias
+from .scaling.variations import MSD, _arfima_bias
 
 
 def end_to_end(tracks: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, text
+from .._core import checks
 from .._core.errors import InputError
 from .._core.registry import registered_keys
 from .._core.seeds import key_from, replicate_generator
+from .._core.text import label
 from .._core.user_functions import (
     FAILURES,
     Function,
@@ -23,7 +24,7 @@ from .._core.user_functions import (
     takes,
     version_text,
 )
-from .._data.kinds import KINDS
+from .._data.arrays import KINDS
 from .._processes.traits import Traits
 from .base import Batch, Estimator, Evaluate, horizon_names
 
@@ -232,7 +233,7 @@ def _is_test(settings: Mapping[str, Any]) -> bool:
 
 def _names(settings: Mapping[str, Any]) -> tuple[str, ...]:
     given = checks.listed(settings.get("parameters", "d"))
-    names = tuple(text.label("each parameter", name) for name in given)
+    names = tuple(label("each parameter", name) for name in given)
     if not names or len(set(names)) < len(names):
         raise InputError(f"parameters must be one or more different names, not {list(names)}")
     return names

@@ -17,11 +17,11 @@ from .._core.errors import InputError, require
 from .._core.public import public
 from .._core.seeds import Stream
 from .._data.arrays import root_mean_square
-from ..kernels import draws, recurrences
+from ..kernels import draws
 from ..kernels import draws as draws_kernels
+from ..kernels.moving_average import rational_filter
 from .base import STEP, Atoms, Law
-from .normal import Normal
-from .student import StudentT
+from .classical import Normal, StudentT
 
 # The likelihood of GARCH(1, 1) noise, and its maximum.
 
@@ -49,7 +49,7 @@ def variances(law: "GARCH", x: np.ndarray, first: float) -> np.ndarray:
     """The conditional variance at 0 .. n, each from the values before it."""
     pushes = np.append(first, law.omega + law.alpha * x**2)[None]
     out = np.empty_like(pushes)
-    recurrences.rational_filter(np.ones(1), np.array([1.0, -law.beta]), pushes, out)
+    rational_filter(np.ones(1), np.array([1.0, -law.beta]), pushes, out)
     return out[0]
 
 

@@ -17,16 +17,14 @@ from .._core.public import public
 from .._core.seeds import Rng
 from .._data.arrays import along_last_axis, numeric
 from .._noise.base import Law
-from .._noise.normal import Normal
+from .._noise.classical import Normal
 from .._noise.stable import Stable
 from .._noise.user import build_law
 from . import arfima_theory
 from . import arfima_theory as theory
 from .base import Process, Sampler, Traits, at_lags, whole_lags
-from .circulant import Circulant
-from .moving_average import MovingAverage, WhiteNoise, near_past
 from .remote_past import FarFilter
-from .samplers import Recursion, Shifted
+from .samplers import Circulant, MovingAverage, Recursion, Shifted, WhiteNoise, near_past
 from .traits import is_gaussian, stable_shape
 
 

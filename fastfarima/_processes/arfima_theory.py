@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compute.machine import require_memory
 from .._data.arrays import for_kernel
-from ..kernels import recurrences
+from ..kernels import moving_average as recurrences
 
 # Lag polynomials: (1 - ar_1 B - ...) and (1 + ma_1 B + ...), lowest power first.
 

@@ -17,7 +17,7 @@ from .._core.registry import STEPS, registered_keys
 from .._core.seeds import key_from_text, replicate_generator
 from .._core.user_functions import Function, check_call, name_of, takes, version_text
 from .._noise.base import Law
-from .._noise.normal import Normal
+from .._noise.classical import Normal
 from .._noise.user import UserLaw, build_law
 from ..kernels import draws
 from .traits import Traits, is_gaussian

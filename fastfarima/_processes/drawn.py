@@ -26,8 +26,8 @@ from ..kernels.runtime.lanes import WIDTH
 from . import arfima_theory, remote_past
 from .arfima import ARFIMA
 from .base import Process
-from .fgn import FGN
-from .moving_average import OUTLIER, VERY_HEAVY, near_past
+from .fractional_noise import FGN
+from .samplers import OUTLIER, VERY_HEAVY, near_past
 
 _LONGEST = 1 << 15  # from there on, a sampler for each row costs little more
 _STIRLING_TERMS = 8

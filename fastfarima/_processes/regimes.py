@@ -9,7 +9,7 @@ from .._compute.parallel import Workspace, study_rows
 from .._core import checks
 from .._core.errors import InputError
 from .._core.public import public
-from .._noise.normal import Normal
+from .._noise.classical import Normal
 from ..kernels import draws
 from .base import Process, Sampler, Traits
 

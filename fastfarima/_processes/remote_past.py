@@ -18,10 +18,9 @@ from .._compute.parallel import SPAN, Workspace, for_each_span
 from .._core.corrections import limit_suffices
 from .._core.seeds import Stream
 from .._noise.base import Atoms, Law
-from .._noise.empirical import Empirical
 from .._noise.garch import GARCH, stretch_atoms, stretch_length
 from .._noise.stable import Stable, attractor
-from .._noise.user import UserLaw
+from .._noise.user import Empirical, UserLaw
 from ..kernels import draws, moving_average
 from ..kernels.moving_average import POLYNOMIAL_TERMS, add_polynomial, combine
 from ..kernels.runtime.lanes import WIDTH

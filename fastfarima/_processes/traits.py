@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from .._noise.base import Law
-from .._noise.normal import Normal
+from .._noise.classical import Normal
 from .._noise.stable import Stable
 
 

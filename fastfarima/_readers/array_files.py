@@ -19,7 +19,7 @@ from .._core.errors import DataWarning, InputError, option, require, warn
 from .._core.files import temporary_copy
 from .._core.text import lenient
 from .._data.arrays import numeric
-from .._data.times import is_time_name, times_of
+from .._data.dates import is_time_name, times_of
 from .columns import Column, Part, Table, as_text, listing
 from .sources import LARGEST, ZIP, InputFile, readable, within
 

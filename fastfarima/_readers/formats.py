@@ -17,12 +17,11 @@ import pandas as pd
 from .._core import checks
 from .._core.errors import DataWarning, InputError, option, require, warn
 from .._data.arrays import as_pandas
-from .._data.times import is_time_name, runs_one_way, shown, times_of
+from .._data.dates import is_time_name, runs_one_way, shown, times_of
 from .array_files import StoredArray, array_table, arrays_in_file, arrays_in_memory
 from .columns import Column, Part, Table, as_text, is_missing, is_number
-from .layout import Row, arrange
 from .sources import LARGEST, LARGEST_IRREGULAR, ZIP, InputFile, Reading, opened, readable, within
-from .text_files import text_table
+from .text_files import Row, arrange, text_table
 
 _UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "is an old Excel workbook; save it as .xlsx or CSV",

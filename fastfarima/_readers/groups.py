@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.errors import DataWarning, InputError, option, warn
-from .._data.dates import month_number
-from .._data.times import is_time_name
+from .._data.dates import is_time_name, month_number
 from .columns import Column, Table, listing
 
 ALL = "all"

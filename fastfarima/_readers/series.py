@@ -11,8 +11,7 @@ import pandas as pd
 from .._core import checks
 from .._core.errors import DataWarning, InputError, option, warn
 from .._core.public import public
-from .._data.dates import dates_of_fields
-from .._data.times import are_years, is_time_name
+from .._data.dates import are_years, dates_of_fields, is_time_name
 from .._tracks.track import stretches
 from .columns import Column, Table, is_missing, is_nearly_number
 from .formats import read_table

@@ -1,22 +1,707 @@
-"""A text file as a table: its ends and any odd lines cell by cell, and the rest in bulk."""
+"""A text file as a table: its delimiter, header and body, read cell by cell or in bulk."""
 
+import bisect
+import collections
+import csv
 import functools
 import io
+import itertools
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
 from .._compute.machine import thread_count
-from .._core.errors import InputError, TooLargeError, option
+from .._core.errors import DataWarning, InputError, TooLargeError, option, warn
 from .._core.text import decode, detect_encoding, lenient
-from .columns import MISSING, Table, is_missing
-from .layout import Block, Row, Shape, arrange, find_delimiter, shape_of, shown_mark, split_rows
+from .columns import (
+    CURRENCY,
+    ERROR,
+    MISSING,
+    Column,
+    Part,
+    Table,
+    evident_mark,
+    is_missing,
+    is_nearly_number,
+    is_number,
+    listing,
+    parse,
+    readings,
+)
 from .sources import LARGEST, LARGEST_IRREGULAR, InputFile, Reading, within
+
+# From lines of text to a table: its delimiter, its header, its body and its footer.
+
+
+# Finding the delimiter, and splitting lines into cells
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+ONE_COLUMN = "\x1f"
+COMMENT = re.compile(rf"""\s*"?(?!{ERROR}|#N/?[AVD]\b)(#|%|//)|\s*#+$(?<!####)""")
+_QUOTED = re.compile(r'"[^"]*"')
+_TRAILING_COMMENT = re.compile(r'\s#\s[^"]*$')
+# A date and its time are one word.
+_WORD = re.compile(r'"([^"]*)"|([\d/.-]{8,10} \d\d?:\d\d[^ \t]*(?: [AP]M\b)?|[^ \t]+)')
+_DATE_IN_WORDS = re.compile(r"(?i)(\d\d? )?[a-z]{3,9}\.? (\d\d?,? )?\d{4}")
+_DECORATION = re.compile(rf" ?[%‰]|{CURRENCY} ?(?=[-\d])| ?[€£$]|[()]|(?<=\d)-$")
+_COMMA_NUMBER = re.compile(r"[-+\u2212]?[\d.\u00a0\u202f]*\d(,\d+)?([eE][-+]?\d+)?")
+_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
+_LONGEST_CELL = 20  # lines
+
+
+def _sample(lines: list[str]) -> list[str]:
+    spread = lines[:: len(lines) // 500 + 1]
+    kept = (_QUOTED.sub("0", line[:2000]) for line in spread if not COMMENT.match(line))
+    bare = (_DECORATION.sub("", _TRAILING_COMMENT.sub("", line)) for line in kept)
+    return [line.strip(" ") for line in bare if re.search(r"\d", line)]
+
+
+def _detect(lines: list[str], source: str, decimal: str | None) -> str:
+    sample = _sample(lines)
+
+    def in_most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in sample) > len(sample)
+
+    for delimiter in ";\t|":
+        if in_most(re.escape(delimiter)) and not (delimiter == "\t" and in_most(r",\t|\t,")):
+            return delimiter
+    has_spaces = in_most(r"\S +\S") and not in_most(r"^\W?\d{1,3}( \d{3})+([.,]\d+)?$")
+    spaced = " " if has_spaces and not in_most(f"^{_DATE_IN_WORDS.pattern[4:]}$") else ONE_COLUMN
+    if not in_most(","):
+        return spaced
+    if decimal is not None:
+        return "," if decimal == "." and not in_most(r"^\W?\d{1,3}(,\d{3})+\.\d+$") else spaced
+    ends = [line.split()[-1] for line in sample]
+    mostly_numbers = 2 * sum(bool(_COMMA_NUMBER.fullmatch(end)) for end in ends) > len(ends)
+    if not mostly_numbers or in_most(r", |,\S*,|(?i:[a-z]{3})\.? (\d\d? )?\d{4},"):
+        return ","
+    return spaced if _commas_are_decimal(lines, sample, source) else ","
+
+
+def _commas_are_decimal(lines: list[str], sample: list[str], source: str) -> bool:
+    """Lines such as 3,14 are one number or two."""
+    ends = [line.split()[-1] for line in sample]
+    pairs = [end.partition(",") for end in ends if _COMMA_NUMBER.fullmatch(end)]
+    if " " in sample[-1] or any(
+        not comma or re.fullmatch(r"0\d+", right) for _, comma, right in pairs
+    ):
+        return True
+    titles = [line for line in lines[:50] if line.strip() and not re.match(r"\W*\d", line)]
+    titles = [line for line in titles if not COMMENT.match(line)]
+    lefts = [left for left, _, _ in pairs]
+    is_whole = all(left.isdecimal() and len(left) < 19 for left in lefts)
+    rising = sorted(set(lefts), key=int) if is_whole else []
+    is_counted = len(lefts) > 2 and rising in (lefts, lefts[::-1])
+    if titles and "," in _QUOTED.sub("", titles[-1]):
+        return False
+    if titles and not is_counted:
+        if len(titles[-1].split()) > 2:
+            warn(
+                f"{source}: a line such as {sample[-1]!r} is taken as one number; "
+                f"pass {option('decimal', ',')} to confirm, or {option('delimiter', ',')} if it is "
+                "two",
+                DataWarning,
+            )
+        return True
+    if not titles and (rising == lefts or any("." in left for left in lefts)):
+        return False
+    raise InputError(
+        f"{source}: a line such as {sample[-1]!r} could be one number or two; "
+        f"pass {option('decimal', ',')} for one, or {option('delimiter', ',')} for two"
+    )
+
+
+def find_delimiter(lines: list[str], source: str, given: str | None, decimal: str | None) -> str:
+    """Excel's line sep=; is obeyed, and is made a comment."""
+    hint = re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].strip(" "), re.IGNORECASE)
+    if hint:
+        given = given or hint[1]
+        lines[0] = "#"
+    delimiter = _detect(lines, source, decimal) if given is None else _NAMES.get(given, given)
+    if len(delimiter) != 1 or delimiter in '"\n\r':
+        raise InputError(f'delimiter must be one character, "tab" or "space", not {delimiter!r}')
+    return delimiter
+
+
+def _cells(lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        for number, line in enumerate(lines, first):
+            yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return
+    text = io.StringIO("\n".join(lines) + "\n")
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    for cells in reader:
+        is_open = reader.line_num == len(lines) > done + 1 and cells[-1].endswith("\n")
+        if is_open or reader.line_num > done + _LONGEST_CELL:
+            raise csv.Error(f"the quotation mark on line {first + done} is not closed")
+        yield first + done, cells
+        done = reader.line_num
+
+
+def split_rows(
+    lines: list[str], first: int, delimiter: str, source: str
+) -> tuple[list[Row], list[Row]]:
+    """The rows, and the comments split in the same way. `first` is the first line's number."""
+    lines = list(lines)
+    comments: list[Row] = []
+    for index, line in enumerate(lines):
+        start = COMMENT.match(line)
+        if start:
+            bare = line[start.end() :].replace('"', "")
+            cells = bare.split() if delimiter == " " else bare.split(delimiter)
+            comments.append((first + index, cells))
+            lines[index] = ""
+        elif line.isspace():
+            lines[index] = ""
+        elif "#" in line:
+            lines[index] = _TRAILING_COMMENT.sub("", line)
+    commented = {number for number, _ in comments}
+    try:
+        rows = [row for row in _cells(lines, first, delimiter) if row[0] not in commented]
+    except csv.Error as error:
+        raise InputError(f"{source} is not a table: {error}; check its quotation marks") from None
+    return rows, comments
+
+
+# Finding one table in a file that has a preamble, or more tables below
+
+_FEWEST_ROWS = 8  # fewer, above a much longer table, describe it
+_LONGEST_PREAMBLE = 60  # rows of names and their values
+
+
+@dataclass
+class Section:
+    headings: list[Row]
+    data: list[Row]
+
+    @property
+    def span(self) -> int:
+        return self.data[-1][0] - self.data[0][0] + 1
+
+
+def starts_with_digit(cells: list[str]) -> bool:
+    return bool(re.match(r"\W*\d", cells[0]))
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _is_wordy(row: Row) -> bool:
+    cells = row[1]
+    is_dated = starts_with_digit(cells) and not re.search(r"[a-z]{3} +[a-z]{3}", cells[0])
+    if is_dated or any(map(is_number, cells)):
+        return False
+    return not all(map(is_missing, cells))
+
+
+def _stamp(cells: list[str]) -> str:
+    """The first cell's form, which tells 200101 from 2001 and 2001-01-31."""
+    first = cells[0].strip()
+    if re.fullmatch(r"\d{4}(\d\d){0,2}", first):
+        return str(len(first))
+    if is_number(first):
+        return "number"
+    return re.sub(r"\d+", "0", re.sub(r"[^\d/.:-]", "", first))
+
+
+def _starts_a_table(before: Section, run: list[Row], after: Row, blank: set[int]) -> bool:
+    """Or is the run of words a spoilt row, a note, or the header of a file that was joined on?"""
+    last = before.data[-1]
+    differs = len(last[1]) != len(after[1]) or _stamp(last[1]) != _stamp(after[1])
+    known = [cells for _, cells in before.headings]
+    if all(cells in known for _, cells in run):
+        return differs and len(last[1]) > 1 and "number" not in map(_stamp, (last[1], after[1]))
+    is_apart = any(number in blank for number in range(last[0], run[-1][0]))
+    if _filled(run[-1][1]) < min(2, len(after[1]) - 1):
+        return is_apart and differs
+    has_title = len({_filled(cells) for _, cells in run}) > 1
+    return is_apart or has_title or differs and len(after[1]) > 1
+
+
+def _is_preamble(section: Section, later: list[Section]) -> bool:
+    is_named = not any(starts_with_digit(cells) for _, cells in section.data)
+    is_short = section.span < (_LONGEST_PREAMBLE if is_named else _FEWEST_ROWS)
+    return is_short and any(other.span > section.span for other in later[:20])
+
+
+def first_table(rows: list[Row], blank: set[int]) -> tuple[list[Row], list[Row], Row | None]:
+    """Of rows that are not blank: the preamble, the table, and the next table's header."""
+    runs = [(wordy, list(run)) for wordy, run in itertools.groupby(rows, _is_wordy)]
+    sections = [Section([], [])]
+    for position, (wordy, run) in enumerate(runs):
+        current = sections[-1]
+        is_inner = wordy and 0 < position < len(runs) - 1
+        if wordy and not position:
+            current.headings = run
+        elif is_inner and _starts_a_table(current, run, runs[position + 1][1][0], blank):
+            sections.append(Section(run, []))
+        else:
+            current.data += run
+    preamble: list[Row] = []
+    while len(sections) > 1 and _is_preamble(sections[0], sections[1:]):
+        skipped = sections.pop(0)
+        preamble += skipped.headings + skipped.data
+    following = sections[1].headings[-1] if len(sections) > 1 else None
+    return preamble, sections[0].headings + sections[0].data, following
+
+
+# What a table's rows look like, and so which rows are not of it
+
+_SAMPLED_ROWS = 300
+_SAMPLED_CELLS = 30_000
+_DATE = re.compile(r"\d\D+\d|\d{4}")
+
+
+def _form(cell: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", cell.strip()))
+
+
+class Shape:
+    """The usual width of a row, and the columns that hold numbers."""
+
+    def __init__(self, rows: list[Row], missing: list[str]) -> None:
+        self._missing = missing
+        widest = len(rows[len(rows) // 2][1]) if rows else 1
+        count = min(_SAMPLED_ROWS, max(5, _SAMPLED_CELLS // widest))
+        spread = [cells for _, cells in rows[:: len(rows) // count + 1]]
+        sample = [cells for cells in spread if any(map(is_number, cells))]
+        widths = collections.Counter(map(len, sample))
+        self.width = max(widths, key=lambda width: (widths[width], width), default=0)
+        self.sample = [cells for cells in sample if len(cells) == self.width]
+        self.numeric: list[int] = []
+        self.dated: list[int] = []
+        for k, cells in enumerate(zip(*self.sample, strict=True)):
+            others = [cell for cell in cells if not is_number(cell)]
+            texts = list(filter(self.is_text, others))
+            if len(cells) - len(others) > len(texts):
+                self.numeric.append(k)
+            elif sum(bool(_DATE.search(cell)) for cell in texts) >= max(2, 0.7 * len(cells)):
+                self.dated.append(k)
+
+    def is_text(self, cell: str) -> bool:
+        return not (is_number(cell) or is_missing(cell) or cell.strip() in self._missing)
+
+    def values_in(self, cells: list[str]) -> list[str]:
+        """The cells that stand where numbers belong."""
+        return [cells[k].strip() for k in self.numeric if k < len(cells)]
+
+    def has_date(self, cells: list[str]) -> bool:
+        """Spelt as the table's are."""
+        own = [k for k in self.dated if k < len(cells)]
+        return any(_form(cells[k]) == _form(self.sample[len(self.sample) // 2][k]) for k in own)
+
+    def is_heading(self, cells: list[str]) -> bool:
+        """A title, names or units: words where the numbers belong, or too few cells to hold any."""
+        own = self.values_in(cells)
+        words = [cell for cell in own if self.is_text(cell) and not is_nearly_number(cell)]
+        if not words:
+            is_labelled = starts_with_digit(cells) or is_missing(cells[0])
+            return not (any(own) or is_labelled or self.has_date(cells))
+        if len(cells) != self.width or self.is_text(own[0]):
+            return True
+        return len(words) >= sum(map(is_number, own))
+
+    def is_data(self, cells: list[str]) -> bool:
+        own = self.values_in(cells)
+        return len(cells) == self.width and all(map(is_number, own))
+
+
+# The rows above the data, and the names that they give the columns
+
+_SPOILT = re.compile(r"ERR\w*|Error|OVER\w*|OOR|BAD|FAIL\w*|INVALID|N\.?D\.?|BDL|LOD|[A-Z]")
+_UNITS_LABEL = re.compile(r"(?i)\W*(units?|einheit|ts|(yy|dd|mm|tt|jj|hh).*)?\W*|[(\[].*")
+
+
+def _is_whole(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?\d{1,15}", cell))
+
+
+def _is_field_widths(cells: list[str]) -> bool:
+    """The line below the names in the USGS's RDB files."""
+    return len(cells) > 1 and all(re.fullmatch(r"\d+[sdn]", cell.strip(), re.I) for cell in cells)
+
+
+def _counts_up(cells: list[str]) -> bool:
+    if not cells or not all(map(_is_whole, cells)):
+        return False
+    return list(map(int, cells)) == list(range(int(cells[0]), int(cells[0]) + len(cells)))
+
+
+def _is_numbered_header(cells: list[str], below: list[list[str]], shape: Shape) -> bool:
+    """0, 1, 2 as pandas names columns that have no names, or a row of years."""
+    if cells == ["", *map(str, range(shape.width - 1))]:
+        return shape.width > 1
+    own = [cell.strip("()") for cell in shape.values_in(cells)]
+    if len(own) < 2 or not _counts_up(own) or not below or _counts_up(shape.values_in(below[0])):
+        return False
+    if int(own[0]) > 1 and not 1500 <= int(own[0]) < 2200:
+        return False
+    whole = [
+        all(map(_is_whole, column)) for column in zip(*map(shape.values_in, below), strict=False)
+    ]
+    return len(own) > 3 or not any(whole)
+
+
+def _is_lone_zero_header(cells: list[str], below: list[list[str]], source: str) -> bool:
+    """pandas heads an unnamed series with 0, and a path may start with it."""
+    if cells != ["0"]:
+        return False
+    texts = [row[0].strip() for row in below if readings(row[0])]
+    if len(texts) < 8:
+        return False
+    values = np.array([parse(text, max(readings(text)))[0] for text in texts])
+    with np.errstate(all="ignore"):
+        stands_out = abs(values).min() > 3 * np.ptp(values[:20]) and values.all()
+    has_decimals = not any(map(_is_whole, texts[:20]))
+    options = (
+        f"pass {option('header', 1)} if it is the column's name, as pandas writes, or "
+        f"{option('header', 0)} if not"
+    )
+    if stands_out and not has_decimals:
+        raise InputError(f"{source}: the first line, 0, is unlike the other values; {options}")
+    if has_decimals and not stands_out:
+        warn(f"{source}: the first line, 0, is taken as a value; {options}", DataWarning)
+    return bool(stands_out)
+
+
+def _is_extent(cells: list[str], below: list[list[str]], shape: Shape, count: int) -> bool:
+    """A line with the first and last years, as NOAA writes, or with the number of rows."""
+    own = [cell.strip() for cell in cells if cell.strip()]
+    if not below or not 0 < len(own) <= 2 or not all(map(_is_whole, own)):
+        return False
+    if len(own) == 2 < shape.width and own[0] == below[0][0].strip():
+        return True
+    if shape.width == 1:
+        return int(own[0]) == count > 8 and not any(_is_whole(row[0].strip()) for row in below)
+    return len(own) < shape.width and int(own[0]) == count
+
+
+def _names_with_numbers(cells: list[str], below: list[list[str]], shape: Shape) -> bool:
+    """Such as Date,1,5,10 or 3 Mo,10 Yr."""
+    if len(cells) != shape.width:
+        return False
+    if shape.dated and not any(re.search(r"\d", cells[k]) for k in shape.dated):
+        return True
+
+    def are_measures(row: list[str]) -> list[bool]:
+        return [bool(re.fullmatch(r"[\d.]+ ?[^\W\d]{1,3}", cell)) for cell in shape.values_in(row)]
+
+    is_enough = len(shape.numeric) > 1 or " " in shape.values_in(cells)[0]
+    return (
+        is_enough and all(are_measures(cells)) and not any(any(are_measures(row)) for row in below)
+    )
+
+
+def count_headings(rows: list[Row], shape: Shape, source: str, has_names: bool) -> int:
+    """How many rows lie above the data. A guess about a row of numbers is stated."""
+    for position, (number, cells) in enumerate(rows):
+        if shape.is_heading(cells) or _is_field_widths(cells):
+            has_names = has_names or len(cells) == shape.width and bool(cells[-1].strip())
+            continue
+        if shape.dated and all(map(is_missing, cells)):  # units, of which there are none
+            continue
+        below = [row for _, row in rows[position + 1 : position + 101] if len(row) == shape.width]
+        if _is_extent(cells, below, shape, rows[-1][0] - number):
+            warn(f"{source}, line {number} gives the table's extent, and is left out", DataWarning)
+            continue
+        if has_names:
+            return position
+        is_guess = _is_numbered_header(cells, below, shape)
+        is_guess = is_guess or _is_lone_zero_header(cells, below, source)
+        if is_guess and all(map(is_number, cells)):
+            warn(
+                f"{source}, line {number} is taken as the columns' names; "
+                f"pass {option('header', number)} to confirm, or {option('header', 0)} if it holds "
+                "data",
+                DataWarning,
+            )
+        if not is_guess and not _names_with_numbers(cells, below, shape):
+            return position
+        has_names = True
+    return 0
+
+
+def names_in(headings: list[Row], comments: list[Row], width: int) -> list[list[str]]:
+    """The rows that could name the columns, likeliest first."""
+    rows = [[cell.strip() for cell in cells] for _, cells in headings or comments[-1:]]
+    rows = [cells for cells in rows if not _is_field_widths(cells)]
+    whole = [cells[:width] for cells in rows if len(cells) >= width and not any(cells[width:])]
+    if not whole and headings and rows and len(rows[-1]) == width - 1 > 1:
+        whole = [["", *rows[-1]]]  # R's write.table has no name for its first column
+    # Of equally full rows, the last in a narrow table is below a title; the first in a wide one is
+    # above units.
+    return sorted(
+        whole[:: 1 if width > 2 else -1],
+        key=lambda cells: (
+            cells[-1].startswith(("(", "[")) or width > 1 and _has_units_label(cells),
+            cells.count(""),
+        ),
+    )
+
+
+def _has_units_label(cells: list[str]) -> bool:
+    return bool(cells[0].strip() and _UNITS_LABEL.fullmatch(cells[0]))
+
+
+def _resembles_data(cells: list[str], shape: Shape, is_below_names: bool) -> bool:
+    own = shape.values_in(cells)
+    if shape.width > 1 and starts_with_digit(cells) and cells[0].strip() not in own:
+        return True
+    if shape.dated:
+        return shape.has_date(cells)
+    if is_below_names:
+        is_units = shape.width > 1 and _UNITS_LABEL.fullmatch(cells[0]) or own[0][:1] in "(["
+        is_units = is_units and any(own) or sum(map(shape.is_text, own)) > 2
+        has_digits = any(is_number(word) for cell in own for word in cell.split())
+        return not is_units or has_digits and len(own) < 3
+    labels = [k for k in range(shape.width) if k not in shape.numeric and cells[k].strip()]
+    recurs = any(cells[k] == row[k] for k in labels for row in shape.sample)
+    return recurs or any(len(cell) > 1 and _SPOILT.fullmatch(cell) for cell in own)
+
+
+def warn_if_like_data(headings: list[Row], shape: Shape, source: str) -> None:
+    """Below the names, or beside a date, a cell such as "about 3" is likelier a spoilt value."""
+    names_line = None
+    for number, cells in headings:
+        if len(cells) != shape.width or _is_field_widths(cells):
+            continue
+        is_below_names = names_line == number - 1
+        if _resembles_data(cells, shape, is_below_names):
+            warn(
+                f"{source}, line {number} is taken as a heading; if it holds data, "
+                f"remove the words from its numbers, or name them in {option('missing')}",
+                DataWarning,
+            )
+        if is_below_names or re.search(r"\w", "".join(shape.values_in(cells))):
+            names_line = number
+
+
+# From rows of cells to a table: its header, its body and its footer
+
+_SUMMARY = re.compile(
+    r"\W*(grand |sub)?(totals?|sum|summe|mean|average|avg|gesamt|median|min(imum)?|max(imum)?"
+    r"|count|st(d|andard)\.? ?(dev\w*)?)\W*",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Block:
+    """Consecutive lines from `line` on, as an array for each column."""
+
+    size: int
+    columns: list[Any]
+    line: int = 0
+
+    def __len__(self) -> int:
+        return self.size
+
+    def has_numbers(self, k: int) -> bool:
+        return self.columns[k].dtype.kind == "f" and not np.isnan(self.columns[k]).all()
+
+    def hand_over(self, k: int) -> np.ndarray:
+        """The column, which is then freed as soon as its reader is done with it."""
+        column = self.columns[k]
+        self.columns[k] = None
+        return column
+
+
+def _is_empty(cells: list[str]) -> bool:
+    return not "".join(cells).strip()
+
+
+def _left_out(rows: list[Row], source: str, why: str) -> None:
+    if rows:
+        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        text = " ".join(rows[0][1]).strip()[:40]
+        warn(f"{source}: line {rows[0][0]} ({text!r}){more} left out, {why}", DataWarning)
+
+
+def _is_footer(cells: list[str], shape: Shape) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    words = re.findall(r"[^\W\d]{2,}", " ".join(cells))
+    if shape.width == 1:
+        is_one_word = re.fullmatch(r"\s*\S*\w\S*\s*", " ".join(cells))  # perhaps a spoilt value
+        return shape.is_heading(cells) and not is_one_word
+    if _SUMMARY.fullmatch(cells[0]):
+        return True
+    if len(filled) == 1 and (len(words) > 1 or re.fullmatch(r"\s*-9{2,}[.09]*\s*", cells[0])):
+        return not shape.is_data(cells) and bool(cells[0].strip())
+    return shape.is_heading(cells) and (not starts_with_digit(cells) or len(cells) > shape.width)
+
+
+def _without_footer(rows: list[Row], shape: Shape, source: str, after: int) -> list[Row]:
+    end = len(rows)
+    while end > 1 and rows[end - 1][0] > after and _is_footer(rows[end - 1][1], shape):
+        end -= 1
+    _left_out(rows[end:], source, "as a footer")
+    return rows[:end]
+
+
+def _with_empty_lines(rows: list[Row], body: list[Row], source: str, are_gaps: bool) -> list[Row]:
+    """In a single column, an empty line may be a missing value. One that pandas quoted is."""
+    empty = [row for row in rows if body[0][0] < row[0] < body[-1][0] and _is_empty(row[1])]
+    gaps = [row for row in empty if are_gaps or row[1] == [""]]
+    skipped = len(empty) - len(gaps)
+    if skipped % max(1, len(body) - 1):
+        warn(
+            f"{source}: {skipped} empty line(s) are skipped, the first at line {empty[0][0]}; "
+            f"if they are missing values, pass {option('missing', '')}",
+            DataWarning,
+        )
+    return sorted(body + gaps)
+
+
+def _no_numbers(rows: list[Row], source: str) -> InputError:
+    below = [cells for _, cells in rows[1:200]]
+    columns = itertools.zip_longest(*below, fillvalue="")
+    names = rows[0][1] if rows else []
+    pairs = zip(names, itertools.chain(columns, itertools.repeat(())), strict=False)
+    empty = [repr(name.strip()) for name, cells in pairs if all(map(is_missing, cells))]
+    if len(rows) == 1 and not starts_with_digit(names):
+        return InputError(f"{source} holds no column of numbers, only a header")
+    if below and empty:
+        return InputError(f"{source} holds no column of numbers; {listing(empty)} is empty")
+    if below and all(
+        re.fullmatch(r"[\w/.: +-]*\d\d[/.:-][\w/.: +-]+", "".join(row)) for row in below
+    ):
+        return InputError(f"{source} holds only times, and no column of numbers")
+    return InputError(
+        f"{source} holds no column of numbers; "
+        f"if it should, check {option('delimiter')}, {option('decimal')} and {option('encoding')}"
+    )
+
+
+def shape_of(rows: list[Row], missing: list[str]) -> Shape:
+    blank = {number for number, cells in rows if _is_empty(cells)}
+    return Shape(first_table([row for row in rows if row[0] not in blank], blank)[1], missing)
+
+
+def shown_mark(shape: Shape) -> str | None:
+    shown = {evident_mark(cells[k] for cells in shape.sample) for k in shape.numeric}
+    shown.discard(None)
+    return shown.pop() if len(shown) == 1 else None
+
+
+def arrange(
+    rows: list[Row],
+    comments: list[Row],
+    source: str,
+    header: int | None,
+    missing: list[str],
+    blocks: Sequence[Block] = (),
+) -> Table:
+    """`blocks` are stretches of regular lines, which lie among the rows."""
+    given = [row for row in [*rows, *comments] if row[0] == header]
+    if header and not given:
+        raise InputError(f"{source} has no line {header} to be its header")
+    rows = [row for row in rows if row[0] > (header or 0)]
+    blank = {number for number, cells in rows if _is_empty(cells)}
+    preamble, filled, following = first_table([row for row in rows if row[0] not in blank], blank)
+    shape = Shape(filled, missing)
+    if not shape.numeric:
+        raise _no_numbers(given + filled, source)
+    start = 0 if header == 0 else count_headings(filled, shape, source, bool(header))
+    headings = filled[:start]
+    above = [row for row in comments if row[0] < filled[start][0]]
+    names = [] if header == 0 else names_in(given or headings, above, shape.width)
+    if preamble:
+        names += names_in([row for row in preamble if shape.is_heading(row[1])], [], shape.width)
+        _left_out(
+            [row for row in preamble if not shape.is_heading(row[1])], source, "as a preamble"
+        )
+    warn_if_like_data(given + headings, shape, source)
+    repeated = [cells for _, cells in given + headings if not shape.is_data(cells)]
+    body = [row for row in filled[start:] if row[1] not in repeated]  # from files that were joined
+    end = following[0] if following else np.inf
+    blocks = [block for block in blocks if block.line < end]
+    body = _without_footer(body or filled[start:], shape, source, blocks[-1].line if blocks else 0)
+    if following:
+        warn(
+            f"{source} holds more than one table, and only the first is read, to line "
+            f"{body[-1][0]}; for the next, pass {option('header', following[0])}",
+            DataWarning,
+        )
+    top = (given + headings)[-1][0] if given or headings else body[0][0]
+    hidden = [row for row in comments if top - (not names) <= row[0] < end and row[0] != header]
+    _left_out([row for row in hidden if shape.is_data(row[1])], source, "as a comment")
+    if shape.width == 1:
+        body = _with_empty_lines(rows, body, source, "" in missing)
+    _check_widths(body, shape.width, source)
+    table = _table(body, blocks, names, shape, source)
+    table.missing = missing
+    return table
+
+
+def _check_widths(body: list[Row], width: int, source: str) -> None:
+    for number, cells in body:
+        if len(cells) > width and not _is_empty(cells[width:]):
+            raise InputError(
+                f"{source}, line {number}: {len(cells)} cells, where other lines have "
+                f"{width}; correct it, or check {option('delimiter')} and {option('decimal')}"
+            )
+
+
+def _table(
+    body: list[Row], blocks: list[Block], names: list[list[str]], shape: Shape, source: str
+) -> Table:
+    if any(len(block.columns) != shape.width for block in blocks):
+        raise InputError(f"{source} changes its number of columns; split it into its tables")
+    pieces: list[list[Row] | Block] = []
+    done = 0
+    for block in blocks:
+        stop = bisect.bisect(body, block.line, done, key=lambda row: row[0])
+        pieces += [body[done:stop], block]
+        done = stop
+    pieces = [piece for piece in [*pieces, body[done:]] if len(piece)]
+    starts = list(itertools.accumulate(map(len, pieces), initial=0))
+
+    def line_of(row: int) -> int:
+        which = bisect.bisect(starts, row) - 1
+        piece = pieces[which]
+        within = row - starts[which]
+        return piece.line + within if isinstance(piece, Block) else piece[within][0]
+
+    def cells_of(rows: list[Row], k: int) -> list[str]:
+        return [cells[k] if k < len(cells) else "" for _, cells in rows]
+
+    def parts_of(k: int) -> list[Part]:
+        return [
+            piece.hand_over(k) if isinstance(piece, Block) else cells_of(piece, k)
+            for piece in pieces
+        ]
+
+    numeric = set(shape.numeric)
+    columns = [
+        Column(
+            [row[k] for row in names],
+            k in numeric or any(block.has_numbers(k) for block in blocks) or _starts_late(body, k),
+            functools.cache(functools.partial(parts_of, k)),
+            starts[-1],
+            cells_of(body[:40], k),
+        )
+        for k in range(shape.width)
+    ]
+    return Table(source, columns, line_of, shown_mark(shape))
+
+
+def _starts_late(body: list[Row], k: int) -> bool:
+    """Its few numbers may all lie between the rows that were sampled."""
+    cells = (cells[k] for _, cells in body if k < len(cells) and cells[k])
+    filled = list(itertools.islice(itertools.filterfalse(is_missing, cells), 20))
+    return 2 * sum(map(is_number, filled)) > len(filled)
+
+
+# A text file as a table: its ends and any odd lines cell by cell, and the rest in bulk.
+
 
 HEAD = 20_000  # bytes from which the layout is found
 CHUNK = 3_000_000

@@ -10,8 +10,18 @@ import pandas as pd
 
 from .._core.errors import DataWarning, InputError, option, warn
 from .._data.calendar import Calendar, calendar_of
-from .._data.dates import dates_of_fields, dates_of_numbers, month_number, parse_dates
-from .._data.times import are_years, is_time_name, oldest_first, past_midnight, runs_one_way, shown
+from .._data.dates import (
+    are_years,
+    dates_of_fields,
+    dates_of_numbers,
+    is_time_name,
+    month_number,
+    oldest_first,
+    parse_dates,
+    past_midnight,
+    runs_one_way,
+    shown,
+)
 from .columns import Column, Table, holds_text
 
 # Dates that are spread over columns: a year, a month, a day and so on

@@ -10,9 +10,8 @@ import numpy as np
 from .._compute.machine import require_memory
 from .._core import checks
 from .._core.errors import InputError, option
-from .._store.segment import size
-from .summary.cells import listed, matching
-from .summary.reader import PIECE, CellReader, batches
+from .._store.layout import size
+from .summary.cells import PIECE, CellReader, batches, listed, matching
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._core.errors import FastfarimaWarning, InputError, warn
 from .._core.text import visible
-from .._render import latex
+from .._render.tables import Escape, as_mathematics, symbol, term, value_text
 from .summary.cells import Axes, method_and_options
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Labels:
     def __init__(
         self,
         axes: Axes,
-        escape: latex.Escape,
+        escape: Escape,
         names: Mapping[str, str] | None = None,
         longest: int | None = None,
     ) -> None:
@@ -68,7 +68,7 @@ class Labels:
             raise InputError(
                 f"names must map labels to text, as {{'gph': 'GPH'}} does: {names!r:.60}"
             )
-        self.names = {latex.value_text(key): name for key, name in (names or {}).items()}
+        self.names = {value_text(key): name for key, name in (names or {}).items()}
         self._axes = axes
         self._escape = escape
         self._longest = longest
@@ -86,7 +86,7 @@ class Labels:
         cells = self._axes.cells
         tables = (cells, summary.filter(list(cells)))
         values = [value for table in tables for key in table for value in table[key].unique()]
-        unknown = self.names.keys() - {*summary, "measure", *map(latex.value_text, values)}
+        unknown = self.names.keys() - {*summary, "measure", *map(value_text, values)}
         if unknown:
             warn(
                 f"nothing here is called {min(unknown)!r}, so its name is not used",
@@ -95,7 +95,7 @@ class Labels:
 
     def term(self, name: str) -> str:
         """A column of the summary."""
-        return self.names.get(name) or latex.term(name, self._escape)
+        return self.names.get(name) or term(name, self._escape)
 
     def axis_name(self, key: str) -> str:
         """A contamination stands for all its sizes."""
@@ -118,12 +118,12 @@ class Labels:
             return self.names[text]
         if self._longest and len(text) > self._longest:
             text = text[: self._longest - 1] + "…"
-        rules = [one for one in values if isinstance(one, str) and latex.as_mathematics(one)]
+        rules = [one for one in values if isinstance(one, str) and as_mathematics(one)]
         known = [rf"(?<!\w){re.escape(rule)}(?![\w.])" for rule in sorted(rules, key=len)[::-1]]
         parts = re.split(f"({'|'.join([*known, _POWER_OF_N])})", text)
         return "".join(
             self._plain_value(part)
-            if k % 2 and latex.as_mathematics(part)
+            if k % 2 and as_mathematics(part)
             else self._escape(visible(part))
             for k, part in enumerate(parts)
         )
@@ -137,19 +137,19 @@ class Labels:
         return "$".join(part if k % 2 else self._escape(part) for k, part in enumerate(parts))
 
     def _plain_value(self, value: Any) -> str:
-        text = latex.value_text(value)
-        mathematics = text not in self.names and latex.as_mathematics(value)
+        text = value_text(value)
+        mathematics = text not in self.names and as_mathematics(value)
         return f"${mathematics}$" if mathematics else self._proper(text) or "none"
 
     def _equation(self, key: str, value: Any) -> str:
         """Such as "$d = 0.2$"."""
         if value is True:
             return self.term(key)
-        mathematics = latex.as_mathematics(value)
+        mathematics = as_mathematics(value)
         if key == "n" and mathematics and len(mathematics) > 4:
             mathematics = re.sub(r"(?<=\d)(?=(\d{3})+$)", "{,}", mathematics)
-        if mathematics and latex.symbol(key) and not self.names.keys() & {key, str(value)}:
-            return f"${latex.symbol(key)} = {{{mathematics}}}$"
+        if mathematics and symbol(key) and not self.names.keys() & {key, str(value)}:
+            return f"${symbol(key)} = {{{mathematics}}}$"
         return f"{self.term(key)} = {self._plain_value(value)}"
 
     def estimator(self, label: str) -> str:
@@ -203,7 +203,7 @@ class Labels:
 
     def settings(self, row: Mapping[str, Any], keys: Sequence[str], in_full: bool = False) -> str:
         """What a row has of the keys. `in_full`, what goes without saying is left out."""
-        present = [key for key in keys if latex.value_text(row[key])]
+        present = [key for key in keys if value_text(row[key])]
         if keys and not present:
             return f"no {self.term(keys[0])}"
         added = self._contaminations(row, present)

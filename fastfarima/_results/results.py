@@ -16,9 +16,8 @@ from .._store.corrections import wrong_scenarios
 from .._store.result_file import ResultFile
 from .figures.drawing import draw, save_default_figures
 from .figures.plan import FigureSpec
-from .findings import brief_text
 from .frames import estimate_frame, failure_table, frequency_table
-from .report import study_report
+from .report import brief_text, study_report
 from .summary.cells import (
     LEVEL,
     PLAIN,
@@ -28,7 +27,7 @@ from .summary.cells import (
     names_measures,
     scenario_table,
 )
-from .summary.source import Summaries
+from .summary.summarise import Summaries
 from .tables import FORMATS, TableSpec, table_text
 
 if TYPE_CHECKING:

@@ -11,14 +11,23 @@ import numpy as np
 from .._core import checks
 from .._core.errors import DataWarning, InputError, option, warn
 from .._core.text import duration, visible
-from .._render import latex
-from .._render.tables import Styled, TextTable, as_latex, number, to_csv, to_json
+from .._render.tables import (
+    Styled,
+    TextTable,
+    as_latex,
+    escape,
+    number,
+    term,
+    to_csv,
+    to_json,
+    value_text,
+    with_inequalities,
+)
 from .._store.corrections import how_to_recompute
 from .labels import Labels
 from .summary import cells
 from .summary.cells import COUNTS, LEVEL, MEANINGS, SummaryOptions, listed, split_tests
-from .summary.ranking import RANKED
-from .summary.source import Summaries
+from .summary.summarise import RANKED, Summaries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +103,7 @@ class TableWriter:
         self.source = source
         self.spec = spec
         self.request = request
-        self.labels = Labels(source.axes, latex.escape, spec.names)
+        self.labels = Labels(source.axes, escape, spec.names)
 
     def decimals(self, measure: str) -> int:
         if self.spec.digits is not None:
@@ -119,12 +128,12 @@ class TableWriter:
 
     def term(self, measure: str) -> Styled:
         """A measure in a sentence."""
-        words = self.labels.names.get(measure) or latex.term(measure, str).strip("$")
+        words = self.labels.names.get(measure) or term(measure, str).strip("$")
         return Styled(words, self.labels.term(measure))
 
     def value(self, key: str, value: Any) -> Styled:
         """One of an axis's values."""
-        text = latex.value_text(value)
+        text = value_text(value)
         if key == "measure":
             return self.name(value)
         if not text:
@@ -561,7 +570,7 @@ def _joined(*parts: str) -> Styled:
 
 
 def _reason(text: str) -> Styled:
-    return Styled(text, latex.with_inequalities(text))
+    return Styled(text, with_inequalities(text))
 
 
 def _marked(cell: Styled, signs: str, overhanging: bool = False) -> Styled:

@@ -12,15 +12,15 @@ import numpy as np
 from .._compute.convolution import convolve
 from .._core.public import public
 from .._data.arrays import unit_of
-from .._diagnostics.normality import jarque_bera_statistic
+from .._diagnostics.goodness import jarque_bera_statistic
 from .._diagnostics.variance import MovingScale, SteppedScale
 from .._estimators.likelihood.gaussian import predict, predict_from_zeros
 from .._noise import garch
 from .._noise.base import Law
-from .._noise.empirical import Empirical
+from .._noise.classical import Normal
 from .._noise.garch import GARCH
-from .._noise.normal import Normal
 from .._noise.stable import Stable
+from .._noise.user import Empirical
 from .._processes.arfima import ARFIMA
 from .._processes.arfima_theory import rational_filter
 from .autoregression import carried_forward

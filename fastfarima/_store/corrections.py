@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 from .._core.corrections import remote_past_changed
 from .._core.errors import option
-from .layout import Layout, Table
-from .segment import StoredRange
+from .layout import Layout, StoredRange, Table
 
 
 class Correction(NamedTuple):

@@ -18,10 +18,23 @@ import numpy as np
 
 from .._core.errors import FastfarimaWarning, InputError, warn
 from .._core.public import public
-from . import segment
 from .corrections import Outdated, changed_estimators, find_outdated, wrong_scenarios
-from .growth import Mismatch, Placement, Timings, place
-from .layout import FORMAT_VERSION, Layout, Table
+from .layout import (
+    FORMAT_VERSION,
+    Cells,
+    Coverage,
+    Layout,
+    Mismatch,
+    Placement,
+    Ranges,
+    StoredRange,
+    Table,
+    Timings,
+    place,
+    shard_share,
+    size,
+    union,
+)
 from .pieces import (
     KIND,
     PIECE,
@@ -37,7 +50,6 @@ from .pieces import (
     parts_folder,
 )
 from .result_file import ResultFile
-from .segment import Cells, Coverage, Ranges, StoredRange
 
 _MOST_SHOWN = 5
 
@@ -119,7 +131,7 @@ class Status:
         >>> ff.status("out.h5").shard_list
         '0,2-4'
         """
-        return _listing(segment.union((k, k + 1) for k in self.unfinished_shards))
+        return _listing(union((k, k + 1) for k in self.unfinished_shards))
 
     def _gaps(self) -> list[str]:
         lines = []
@@ -422,9 +434,9 @@ class Inventory:
         boundary = self._boundary(wanted)
         missing = []
         for k in range(len(self.layout.scenarios)):
-            share = segment.shard_share(0, boundary, k, *shard)
-            share += segment.shard_share(boundary, wanted, k, *shard)
-            missing.append(self.coverage.missing(k, segment.union(share)))
+            share = shard_share(0, boundary, k, *shard)
+            share += shard_share(boundary, wanted, k, *shard)
+            missing.append(self.coverage.missing(k, union(share)))
         return missing
 
     def cells(self, scenario: int, replicate: int) -> Cells:
@@ -441,14 +453,14 @@ class Inventory:
             )
 
     def status(self) -> Status:
-        missing = [segment.union(spans) for spans in self.missing()]
+        missing = [union(spans) for spans in self.missing()]
         total = self.layout.replicates * len(missing)
         count = self.shards
         shards = range(count) if any(missing) else range(0)
         outdated = self.outdated()
         return Status(
             name=self.layout.name,
-            done=total - sum(map(segment.size, missing)),
+            done=total - sum(map(size, missing)),
             total=total,
             merged=self.is_merged,
             missing={scenario: spans for scenario, spans in enumerate(missing) if spans},

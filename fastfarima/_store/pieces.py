@@ -18,9 +18,18 @@ import numpy as np
 
 from .._core.errors import InputError
 from .._core.files import replacing
-from .growth import Timings
-from .layout import FORMAT_VERSION, Layout, Table
-from .segment import MARKS, OPTIONAL, Cells, Segment, Work, join
+from .layout import (
+    FORMAT_VERSION,
+    MARKS,
+    OPTIONAL,
+    Cells,
+    Layout,
+    Segment,
+    Table,
+    Timings,
+    Work,
+    join,
+)
 
 SUFFIX = ".piece"
 SPARE = "spare-"  # starts the name of a piece that a merge kept for its further replicates

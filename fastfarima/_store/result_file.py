@@ -24,12 +24,25 @@ import numpy as np
 
 from .._compute.machine import require_memory
 from .._core.errors import DataWarning, FastfarimaWarning, InputError, warn
-from . import segment
 from .corrections import Outdated, find_outdated, how_to_recompute, wrong_scenarios
-from .growth import NOWHERE, Mismatch, Placement, place
-from .layout import FORMAT_VERSION, Layout, Table
+from .layout import (
+    CODED,
+    FORMAT_VERSION,
+    MARKS,
+    NOT_RECORDED,
+    NOWHERE,
+    TRUTH,
+    Layout,
+    Mismatch,
+    Placement,
+    Ranges,
+    StoredRange,
+    Table,
+    blank,
+    cut,
+    place,
+)
 from .pieces import parts_folder
-from .segment import CODED, MARKS, NOT_RECORDED, TRUTH, Ranges, StoredRange, blank
 
 FORMAT_NAME = "fastfarima results"
 PLANES = ("estimate", "stderr", "lower", "upper", "failure", "warning", "at_bound", TRUTH)
@@ -139,7 +152,7 @@ class SealedReader:
     def read(self, plane: str, cells: np.ndarray, start: int, stop: int) -> np.ndarray:
         values = np.empty((cells.size, stop - start), MARKS.get(plane, np.float64))
         step = self._grid.chunk
-        for first, last in segment.cut(start, stop, step):
+        for first, last in cut(start, stop, step):
             wanted = values[:, first - start : last - start]
             edge = first - first % step
             whole = np.empty(min(step, self._grid.shape[3] - edge), values.dtype)

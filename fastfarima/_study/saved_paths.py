@@ -18,14 +18,13 @@ from .._core.files import PathLike, output_path, replacing
 from .._core.seeds import STREAM_VERSION
 from .._core.user_functions import describe
 from .._core.version import __version__
-from .._data.kinds import KINDS
+from .._data.arrays import KINDS
 from .._processes.base import to_path
 from .._processes.contamination import refuse_as_path
 from .._store.layout import Table
-from .design.design import Design
-from .design.layout import SharedColumns
+from .design.design import Design, SharedColumns
 from .design.source import PathBlock, SeriesSource
-from .running.progress import Progress
+from .running.runner import Progress
 
 _DTYPES = ("float64", "float32")
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".npy", ".npz", ".parquet", ".mat", ".pt")

@@ -12,9 +12,9 @@ from numba import types
 from numba.extending import intrinsic
 
 from .access import store
-from .lanes import WIDTH, Lanes, _broadcast, _LanesType, _permute, from_bits, sqrt
+from .lanes import WIDTH, Lanes, _broadcast, _LanesType, _permute, from_bits
 from .options import inline, lean_kernel
-from .vector_math import ONE_BITS, cos_pi, log, sin_pi_wide
+from .vector_math import ONE_BITS
 
 Stream = tuple[int, int, int]
 # Short loops over a tile in the L1 cache overlap in the pipeline; one long loop body stalls.
@@ -132,11 +132,3 @@ def fill_uniforms(
             store(u, i, _open_unit(first))
             store(w, i, _open_unit(second))
         done = stop
-
-
-@inline
-def normal_pair(u: Lanes, w: Lanes) -> tuple[Lanes, Lanes]:
-    """Two independent standard normals from two uniforms (Box and Muller 1958)."""
-    radius = sqrt(-2.0 * log(w))
-    turn = 2.0 * u - 1.0
-    return radius * cos_pi(turn), radius * sin_pi_wide(turn)

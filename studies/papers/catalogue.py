@@ -61,41 +61,37 @@ def _table(number: str, title: str, function: str, *arguments: Any, study: str =
 
 def _of_h(number: str, model: str, *arguments: Any) -> Item:
     title = f"p-variation against FIRT, {model}"
-    return _figure(
-        number, title, "estimator_studies.rivals_for_h", *arguments, study="pvar-vs-firt"
-    )
+    return _figure(number, title, "simulations.rivals_for_h", *arguments, study="pvar-vs-firt")
 
 
 def _of_d(number: str, model: str, *arguments: Any) -> Item:
     title = f"MSD, RS and MRS, {model}"
-    return _figure(
-        number, title, "estimator_studies.rivals_for_d", *arguments, study="memory-estimators"
-    )
+    return _figure(number, title, "simulations.rivals_for_d", *arguments, study="memory-estimators")
 
 
-_DENSITY = "near_normal.density_and_fourth_moment"
-_CONSISTENCY = "estimator_studies.consistency"
+_DENSITY = "simulations.density_and_fourth_moment"
+_CONSISTENCY = "simulations.consistency"
 ITEMS = (
     _figure("3.1", "alpha = 1.98 against the normal law", _DENSITY, 1.98, 0, False),
     _figure("3.2", "alpha = 1.9 against the normal law", _DENSITY, 1.9, 0, False),
     _figure("3.3", "alpha = 1.98 and beta = 1 against the normal law", _DENSITY, 1.98, 1, True),
-    _table("3.1", "recognising a stable law", "near_normal.recognition"),
-    _figure("4.1", "paths of stable ARFIMA", "one_path.stable_arfima"),
-    _figure("4.2", "Whittle as n grows", "estimator_studies.whittle", study="whittle-consistency"),
-    Item("monograph-section-5.1.1", "Section 5.1.1: quantile lines", "one_path.quantile_lines"),
-    _figure("5.1", "FIRT", "one_path.firt"),
-    _figure("5.2", "p-variation of fBm, H = 0.4", "one_path.variations", 0.4, 2),
-    _figure("5.3", "p-variation of fBm, H = 0.7", "one_path.variations", 0.7, 2),
-    _figure("5.4", "p-variation of stable motion, H = 0.7", "one_path.variations", 0.7, 1.85),
-    _figure("5.5", "p-variation of stable motion, H = 0.4", "one_path.variations", 0.4, 1.85),
-    _figure("5.6", "the criterion of the p-variation estimator", "one_path.variation_gap"),
+    _table("3.1", "recognising a stable law", "simulations.recognition"),
+    _figure("4.1", "paths of stable ARFIMA", "simulations.stable_arfima"),
+    _figure("4.2", "Whittle as n grows", "simulations.whittle", study="whittle-consistency"),
+    Item("monograph-section-5.1.1", "Section 5.1.1: quantile lines", "simulations.quantile_lines"),
+    _figure("5.1", "FIRT", "simulations.firt"),
+    _figure("5.2", "p-variation of fBm, H = 0.4", "simulations.variations", 0.4, 2),
+    _figure("5.3", "p-variation of fBm, H = 0.7", "simulations.variations", 0.7, 2),
+    _figure("5.4", "p-variation of stable motion, H = 0.7", "simulations.variations", 0.7, 1.85),
+    _figure("5.5", "p-variation of stable motion, H = 0.4", "simulations.variations", 0.4, 1.85),
+    _figure("5.6", "the criterion of the p-variation estimator", "simulations.variation_gap"),
     _figure("5.7", "p-variation as n grows", _CONSISTENCY, study="pvar-consistency"),
     _of_h("5.8", "fBm with H = 0.35", 0),
     _of_h("5.9", "fBm with H = 0.65", 1),
     _of_h("5.10", "Gaussian ARFIMA", 2, 1),
     _of_h("5.11", "stable ARFIMA", 3, -1),
-    _figure("5.12", "FIRT after shuffling, and the BMW² test", "one_path.shuffled_firt"),
-    _figure("5.13", "the sample MSD", "one_path.mean_squared_displacement"),
+    _figure("5.12", "FIRT after shuffling, and the BMW² test", "simulations.shuffled_firt"),
+    _figure("5.13", "the sample MSD", "simulations.mean_squared_displacement"),
     _figure("5.14", "the MSD estimator as n grows", _CONSISTENCY, study="msd-consistency"),
     _of_d("5.15", "fBm with H = 0.3", 0),
     _of_d("5.16", "fBm with H = 0.7", 1),
@@ -105,7 +101,7 @@ ITEMS = (
     Item(
         "monograph-section-5.4.3",
         "Section 5.4.3: the bias and variance of MSD, RS and MRS",
-        "estimator_studies.bias_and_variance",
+        "simulations.bias_and_variance",
         study="memory-estimators",
     ),
     _table(
@@ -123,12 +119,12 @@ ITEMS = (
         data="flares",
     ),
     _table("6.4", "mRNA tracks, with Figures 6.14 to 6.16", "particle_tracks.mrna"),
-    _figure("6.19", "a track whose variance changes", "video_track.change_points"),
-    _table("6.5", "d by the MSD, with Figures 6.20 and 6.21", "video_track.memory_by_msd"),
-    _table("6.6", "the law of the increments", "video_track.every_law", False),
-    _table("6.7", "a model on each side of the change", "video_track.models"),
-    _table("6.8", "the law of the residuals", "video_track.every_law", True),
-    _figure("6.22", "the MSD of four models", "video_track.boxes_of_msd", study="mrna-models"),
+    _figure("6.19", "a track whose variance changes", "particle_tracks.change_points"),
+    _table("6.5", "d by the MSD, with Figures 6.20 and 6.21", "particle_tracks.memory_by_msd"),
+    _table("6.6", "the law of the increments", "particle_tracks.every_law", False),
+    _table("6.7", "a model on each side of the change", "particle_tracks.models"),
+    _table("6.8", "the law of the residuals", "particle_tracks.every_law", True),
+    _figure("6.22", "the MSD of four models", "particle_tracks.boxes_of_msd", study="mrna-models"),
     _table("6.9", "telomeres, with Figures 6.27 to 6.30", "particle_tracks.telomeres"),
     Item("monograph-section-7.4", "Section 7.4: wind speed", "wind_speed.choice_and_simulation"),
     _figure("7.8", "wind speed, the backtest, with Figure 7.9", "wind_speed.backtest"),
@@ -139,17 +135,19 @@ ITEMS = (
     Item("2017-figure-12", "Figure 12: residuals", "umts.residual_correlations"),
     Item("2017-figure-13", "Figure 13: Ljung and Box's test", "umts.ljung_box"),
     Item("2017-figure-14", "Figure 14: the backtest", "umts.backtest"),
-    Item("kettani-table-1", "Table 1: widths", "lag_one.widths", study="lag1-widths"),
+    Item("kettani-table-1", "Table 1: widths", "short_sources.widths", study="lag1-widths"),
     Item(
         "kettani-section-4",
         "Section 4: against the wavelet method",
-        "lag_one.against_wavelets",
+        "short_sources.against_wavelets",
         study="lag1-vs-wavelet",
     ),
-    Item("gora-paths", "Paths of fGn and fBm", "lecture.paths"),
-    Item("gora-nile", "The Nile minima", "lecture.nile", data="nile"),
-    Item("gora-weights", "The weights and their cutoff", "lecture.weights", study="truncation"),
-    Item("note-slopes", "The chosen model, by spectral slope", "selection_note.by_slope"),
+    Item("gora-paths", "Paths of fGn and fBm", "short_sources.paths"),
+    Item("gora-nile", "The Nile minima", "short_sources.nile", data="nile"),
+    Item(
+        "gora-weights", "The weights and their cutoff", "short_sources.weights", study="truncation"
+    ),
+    Item("note-slopes", "The chosen model, by spectral slope", "short_sources.by_slope"),
 )
 _SAME = {"monograph-table-6.1": "2017-table-1", "monograph-table-6.2": "2017-table-3"}
 

@@ -11,13 +11,7 @@ import fastfarima as ff
 from fastfarima._render.figures import COLOURS, INK, panels
 from fastfarima._render.tables import TextTable
 
-from .comparisons import (
-    needs_data,
-    number,
-    one_of,
-    resampled,
-)
-from .findings import Finding, box_plot, mark_papers_values
+from .findings import Finding, box_plot, mark_papers_values, needs_data, number, one_of, resampled
 
 MODEL = ff.ARFIMA(0.19, ar=[0.03, 0.03], noise=ff.Pareto(1.25))
 N = 1089

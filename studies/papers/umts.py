@@ -11,15 +11,7 @@ import fastfarima as ff
 from fastfarima._render.figures import COLOURS, GREY, INK, panels, title
 from fastfarima._series.analysis.figures import ljung_box_figure, rival_figure
 
-from .comparisons import (
-    Comparison,
-    mean_of,
-    needs_data,
-    number,
-    one_of,
-    usually,
-)
-from .findings import Finding
+from .findings import Comparison, Finding, mean_of, needs_data, number, one_of, usually
 
 MODEL = ff.ARFIMA(0.34, ar=[-0.17])
 _WRONG = "d = 0.14, φ1 = 0.17, half the sines"

@@ -5,16 +5,7 @@ import numpy as np
 import fastfarima as ff
 from fastfarima._render.figures import COLOURS, GREY, INK, panels, title
 
-from .comparisons import (
-    UNDECIDED,
-    Comparison,
-    mean_of,
-    needs_data,
-    number,
-    one_of,
-    usually,
-)
-from .findings import Finding
+from .findings import UNDECIDED, Comparison, Finding, mean_of, needs_data, number, one_of, usually
 
 MODEL = ff.ARFIMA(-0.39)
 N = 1333

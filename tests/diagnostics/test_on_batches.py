@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastfarima as ff
 from fastfarima._core.registry import TESTS
-from fastfarima._diagnostics.short_memory import kpss_tail, vs_tail
+from fastfarima._diagnostics.memory_tests import kpss_tail, vs_tail
 from fastfarima._estimators.estimate import apply
 from tests.naive import diagnostics as naive
 from tests.statistics import Z, rate_score

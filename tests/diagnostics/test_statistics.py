@@ -9,8 +9,8 @@ from scipy import stats
 
 import fastfarima as ff
 from fastfarima._compute.parallel import block_rows
-from fastfarima._diagnostics.monte_carlo import over_shuffles
-from fastfarima._diagnostics.normality import JarqueBera
+from fastfarima._diagnostics.base import over_shuffles
+from fastfarima._diagnostics.goodness import JarqueBera
 from fastfarima._diagnostics.variance import ScaleChange
 from tests import naive
 from tests.statistics import rate_score

@@ -7,7 +7,8 @@ import pytest
 
 import fastfarima as ff
 from fastfarima._noise.stable import fill_stable
-from fastfarima.kernels import draws, stable_draws
+from fastfarima.kernels import draws
+from fastfarima.kernels import draws as stable_draws
 from fastfarima.kernels.runtime.access import store
 from fastfarima.kernels.runtime.lanes import OCTET, WIDTH, from_bits
 from fastfarima.kernels.runtime.philox import philox, uniform_pair

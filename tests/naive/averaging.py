@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, special, stats
 
-from fastfarima._estimators.spectral import averaged_prior as prior
+from fastfarima._estimators.spectral import averaged_model as prior
 
 
 def cosine_basis(n):

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
-from fastfarima.studies.papers import lag_one, particle_tracks, solar_flares, umts, video_track
+from fastfarima.studies.papers import particle_tracks, solar_flares, umts
 from fastfarima.studies.papers import wind_speed as wind
+from fastfarima.studies.papers.particle_tracks import planar_memory, simulate
+from fastfarima.studies.papers.short_sources import power_law
 from tests.statistics import Z, mean_score
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")
@@ -43,13 +45,13 @@ def test_a_track_gives_back_its_model_with_the_papers_sign(tracks, name):
 
 
 def test_the_video_track_splits_where_it_changes_and_is_subdiffusive_in_the_plane():
-    steps = video_track.simulate(12)
+    steps = simulate(12)
     changes = np.array([ff.variance_change_point(x).index for x in steps["Y"]])
     assert mean_score(changes, 715) < Z < mean_score(changes, 900)
     first = [ff.estimate(x[:k], "whittle").d for x, k in zip(steps["Y"], changes, strict=True)]
     assert mean_score(first, -0.38) < Z < mean_score(first, -0.13)
     across, along = (ff.estimate(steps[axis], "msd").d for axis in "XY")
-    planar = video_track.planar_memory(steps["X"], steps["Y"])
+    planar = planar_memory(steps["X"], steps["Y"])
     assert ((along < planar) & (planar < across)).all()
 
 
@@ -80,7 +82,7 @@ def test_the_lag_one_width_for_white_noise_is_bartletts_and_not_the_papers():
     lengths = np.array([256, 1024])
     noise = np.random.default_rng(8).normal(size=(2, 2000, 1024))
     estimates = [ff.estimate(x[:, :n], "lag1").d for x, n in zip(noise, lengths, strict=True)]
-    a, b = lag_one.power_law(lengths, np.array(estimates))
+    a, b = power_law(lengths, np.array(estimates))
     at_middle = a * 512**-b * 512**0.5
     error = 3.92 * 0.96 / np.sqrt(4000)  # of a range between two quantiles
     assert abs(at_middle - 3.92) < Z * error < abs(at_middle - 5.57)
@@ -88,7 +90,7 @@ def test_the_lag_one_width_for_white_noise_is_bartletts_and_not_the_papers():
 
 @pytest.mark.verify
 def test_analyze_takes_each_case_through_the_papers_steps():
-    steps = video_track.simulate(1)["Y"][0]
+    steps = simulate(1)["Y"][0]
     first, second = ff.analyze(steps, split=True, periods=None).parts
     assert abs(first.fit.n - 715) < 60
     assert first.d_interval[0] < -0.38 < first.d_interval[1]

@@ -9,9 +9,9 @@ import pytest
 
 import fastfarima as ff
 from fastfarima._render import figures
-from fastfarima.studies.papers import records
+from fastfarima.studies.papers import page as records
 from fastfarima.studies.papers.catalogue import ITEMS, PAPERS
-from fastfarima.studies.papers.comparisons import around, claim, number, one_of, usually
+from fastfarima.studies.papers.findings import around, claim, number, one_of, usually
 from tests.commands import ROOT
 
 FIRST, SECOND = "monograph-figure-5.6", "monograph-figure-5.9"

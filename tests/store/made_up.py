@@ -3,9 +3,8 @@
 import numpy as np
 
 import fastfarima as ff
-from fastfarima._store.layout import Layout
+from fastfarima._store.layout import Layout, Segment, Work
 from fastfarima._store.pieces import parts_folder, write_piece
-from fastfarima._store.segment import Segment, Work
 
 BUILD = {"versions": "", "cpu": "", "platform": ""}
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastfarima as ff
 from fastfarima._store.corrections import find_outdated
-from fastfarima._store.segment import StoredRange
+from fastfarima._store.layout import StoredRange
 from tests.store import made_up, released
 
 QUIET = {"progress": False}

@@ -10,12 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastfarima as ff
-from fastfarima._store import gathering
+from fastfarima._store import merge as gathering
 from fastfarima._store import merge as merge_module
-from fastfarima._store.layout import Layout
+from fastfarima._store.layout import Layout, Segment, Work
 from fastfarima._store.merge import merge
 from fastfarima._store.pieces import parts_folder, write_piece
-from fastfarima._store.segment import Segment, Work
 
 BUILD = {"versions": "", "cpu": "", "platform": ""}
 MESSAGES = ["", "one", "two"]

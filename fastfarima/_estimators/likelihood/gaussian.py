@@ -15,7 +15,7 @@ from ..._core.errors import InputError
 from ..._data.arrays import for_kernel, mean_of, unit_of
 from ..._processes.arfima import ARFIMA
 from ..._processes.arfima_theory import largest_partial
-from ...kernels.innovations import whiten
+from ...kernels.likelihood import whiten
 
 LARGEST_D = 0.4999  # of a model whose likelihood is exact
 NOT_RANDOM = "the series is exactly a trend or a sum of sines, so it has no random part to model"

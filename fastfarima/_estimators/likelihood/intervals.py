@@ -15,8 +15,17 @@ from ..._compute.fft import fast_length
 from ...kernels.likelihood import RESTRICTED
 from ..base import Batch
 from .gaussian import LARGEST_D, RegressionData, likelihood
-from .optima import LikelihoodSearch, standardised
-from .space import Bounds, Order, Seasons, model_of, points_of, polynomial_places, values_at
+from .optima import (
+    Bounds,
+    LikelihoodSearch,
+    Order,
+    Seasons,
+    model_of,
+    points_of,
+    polynomial_places,
+    standardised,
+    values_at,
+)
 
 Limits = tuple[np.ndarray, np.ndarray]  # each by (series, parameter)
 # From some series' numbers, and a box and a start for each, to the optima and their costs.

@@ -21,7 +21,7 @@ from ..base import Batch, Estimator, Evaluate, LogLog, orthonormalised, prepared
 from ..spectral.base import periodogram_plot
 from ..spectral.whittle import Whittle
 from .intervals import Limits, Profile
-from .space import (
+from .optima import (
     APART,
     HIGHEST_ORDER,
     NEARLY_AS_GOOD,

@@ -9,14 +9,14 @@ from ..._compute.machine import require_memory, thread_count
 from ..._core import checks
 from ..._core.errors import InputError
 from ..._core.public import public
-from ..._data.arrays import along_last_axis, flaw, for_kernel
-from ..._data.kinds import warn_if_other_kind
-from ...kernels import msd, pvar
-from ...kernels import rescaled_range as ranges
+from ..._data.arrays import along_last_axis, flaw, for_kernel, warn_if_other_kind
+from ...kernels import fluctuations as ranges
+from ...kernels import variations as pvar
 from ...kernels.series import USABLE
+from ...kernels.variations import msd_of_paths
 from ..base import Batch
 from ..estimate import for_each_batch, warn_failed
-from .rescaled_range import fill_rescaled_range
+from .fluctuations import fill_rescaled_range
 
 
 @public
@@ -54,7 +54,7 @@ def sample_msd(path: Any, lags: Any, *, threads: int | None = None) -> Any:
         lags,
         steps.max() + 1,
         threads,
-        lambda batch, raw, out: msd.msd_of_paths(for_kernel(raw), steps, out),
+        lambda batch, raw, out: msd_of_paths(for_kernel(raw), steps, out),
     )
 
 

@@ -10,7 +10,7 @@ from ..._core import checks
 from ..._core.errors import InputError
 from ..._processes.base import Traits
 from ...kernels import series
-from ...kernels.wavelet import firt_sizes, octave_energies
+from ...kernels.fluctuations import firt_sizes, octave_energies
 from ..base import Batch, Evaluate, LogLog, SlopeEstimator, doublings, slope_weights
 from ..spectral.base import SecondOrder
 

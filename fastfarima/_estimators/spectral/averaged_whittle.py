@@ -11,16 +11,29 @@ import numpy as np
 
 from ..._data.arrays import flaw
 from ..base import Batch, Estimator, Evaluate, LogLog
-from . import averaged_nuisances as nuisances
-from .averaged_nuisances import NO_CYCLES, NO_GAIN, Cycles, Gain, GapFiller, MeanShape, OutlierModel
-from .averaged_prior import (
+from .averaged_model import (
     EDGES,
     HIGHEST_D,
     LOWEST_D,
+    NO_CYCLES,
+    NO_GAIN,
+    Cycles,
     D,
+    Gain,
+    GapFiller,
     MarginalLikelihood,
+    MeanShape,
+    OutlierModel,
+    fixed_cycles,
+    flattened,
     likelihood_at,
     ordinates,
+    quantile,
+    resonant_gains,
+    seasonal_gains,
+    step_shapes,
+    trend_shapes,
+    volatility_inflation,
 )
 from .base import periodogram_plot
 
@@ -125,11 +138,11 @@ class _Scorer:
             rows = zip(shapes, power, prices, logs, scores.tolist(), strict=True)
             return [_Account(*row, cycles, gain) for row in rows]
 
-        steps = nuisances.step_shapes(x)
+        steps = step_shapes(x)
         steady = MeanShape(np.zeros(x.size), 0.0)
-        found = scored([steady, *nuisances.trend_shapes(x), *itertools.islice(steps, 3)])
+        found = scored([steady, *trend_shapes(x), *itertools.islice(steps, 3)])
         if max(account.score for account in found[1:]) > found[0].score - 1:
-            sloped = itertools.islice(nuisances.step_shapes(x, sloped=True), 3)
+            sloped = itertools.islice(step_shapes(x, sloped=True), 3)
             found += scored([*itertools.islice(steps, _MOST_STEPS - 3), *sloped])
         return _best_first(found)
 
@@ -164,8 +177,8 @@ def _all_accounts(x: np.ndarray, known: Cycles, scorer: _Scorer, fill: GapFiller
     if known.periods:
         versions.append((x + known.values, scorer.accounts(x + known.values)))
     best, d = accounts[0], accounts[0].d
-    white = nuisances.flattened(best.power, d)
-    more = nuisances.fixed_cycles(x - best.shape.values, white, d, fill)
+    white = flattened(best.power, d)
+    more = fixed_cycles(x - best.shape.values, white, d, fill)
     if more.periods:
         accounts = scorer.accounts(x - more.values, known.periods + more.periods)
         versions.append((x - more.values, accounts))
@@ -173,8 +186,8 @@ def _all_accounts(x: np.ndarray, known: Cycles, scorer: _Scorer, fill: GapFiller
     found = []
     for series, accounts in versions:
         found += accounts
-        white = nuisances.flattened(accounts[0].power, d)
-        for gain in (*nuisances.seasonal_gains(white), *nuisances.resonant_gains(white)):
+        white = flattened(accounts[0].power, d)
+        for gain in (*seasonal_gains(white), *resonant_gains(white)):
             found += scorer.accounts(series, accounts[0].cycles, gain)
     return _best_first(found)
 
@@ -189,10 +202,10 @@ def _standardised(series: np.ndarray) -> tuple[np.ndarray, float, float]:
     """In units of a typical deviation; that unit; and the share of values off the median."""
     known = series[~np.isnan(series)]
     size = abs(known).max() or 1.0
-    centre = nuisances.quantile(known / size, 0.5)
+    centre = quantile(known / size, 0.5)
     deviations = abs(known / size - centre)
     deviations = deviations[deviations > 1e-14 * abs(centre)]
-    unit = nuisances.quantile(deviations, 0.5) if deviations.size else 1.0
+    unit = quantile(deviations, 0.5) if deviations.size else 1.0
     x = (series / size - centre).clip(-_FARTHEST * unit, _FARTHEST * unit) / unit
     x += _rounding_noise(series.size)
     return x, size * unit, deviations.size / known.size
@@ -216,7 +229,7 @@ class _Assessment:
         x, residuals, self._outliers = OutlierModel(fill.seen, untied).clean(x)
         if self._outliers.size:
             fill = GapFiller(np.where(fill.seen, x, np.nan))
-        self._volatility = nuisances.volatility_inflation(residuals[fill.seen])
+        self._volatility = volatility_inflation(residuals[fill.seen])
         self._scorer = _Scorer(x.size, fill, self._volatility, self._outliers.size / x.size)
         cycles = Cycles(known.values / self._unit, known.periods)
         self._accounts = _all_accounts(fill(x), cycles, self._scorer, fill)

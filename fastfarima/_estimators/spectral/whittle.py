@@ -13,10 +13,10 @@ from ...kernels.whittle import minimise_power_law
 from ...kernels.whittle_arma import asymptotic_stderr
 from ..base import Batch, Estimator, Evaluate, LogLog, fourier_angles, memory_regressor
 from ..likelihood.intervals import Limits, gaussian_limits
-from ..likelihood.optima import WhittleSearch
-from ..likelihood.space import (
+from ..likelihood.optima import (
     HIGHEST_ORDER,
     SECOND_OPTIMUM,
+    WhittleSearch,
     default_bounds,
     on_edge,
     parameter_names,

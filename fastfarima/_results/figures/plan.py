@@ -22,7 +22,7 @@ from ..summary.cells import (
     marks,
     quantities,
 )
-from ..summary.source import Summaries
+from ..summary.summarise import Summaries
 
 if TYPE_CHECKING:
     import pandas as pd

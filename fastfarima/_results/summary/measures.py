@@ -18,8 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.errors import InputError
-from .cells import LEVEL, PLAIN, Axes, Measure, SummaryOptions
-from .reader import PIECE, CellReader, batches
+from .cells import LEVEL, PIECE, PLAIN, Axes, CellReader, Measure, SummaryOptions, batches
 
 
 @dataclass(frozen=True)

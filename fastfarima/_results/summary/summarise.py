@@ -1,6 +1,7 @@
-"""The summary: one row for each scenario, n, estimator and parameter, or pooled over some."""
+"""The summary and the ranking of a result file, by cell or pooled."""
 
 import collections
+import contextlib
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
@@ -11,14 +12,47 @@ import numpy as np
 from ..._compute.machine import require_memory
 from ..._core import checks
 from ..._core.errors import FastfarimaWarning, InputError, warn
-from ..._store.segment import size
-from . import cells, measures
-from .cells import Axes, Measure, SummaryOptions, combinations, matching, with_errors
-from .measures import Interval, MeasureFamily, Replicates, Setting, average, indicator, sweep
-from .reader import CellReader, order_statistics, quantiles
+from ..._core.registry import ESTIMATORS
+from ..._store.layout import TRUTH, Layout, size
+from ..._store.result_file import ResultFile
+from . import measures
+from .cells import (
+    BASIC_MEASURES,
+    COST_MEASURES,
+    FORECAST_MEASURES,
+    FURTHER_MEASURES,
+    LEADING,
+    LEVEL,
+    PLAIN,
+    QUANTILES,
+    REMARKS,
+    TRAILING,
+    Axes,
+    CellReader,
+    Measure,
+    SummaryOptions,
+    check_measure,
+    combinations,
+    marked,
+    matching,
+    opened,
+    order_statistics,
+    quantile_name,
+    quantiles,
+    quantities,
+    split_tests,
+    tukey_boxes,
+    with_errors,
+)
+from .measures import Found, Interval, MeasureFamily, Replicates, Setting, average, indicator, sweep
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+# The summary: one row for each scenario, n, estimator and parameter, or pooled over some.
+
+
 Columns = dict[str, Any]
 _INDEPENDENT_QUARTILES = 1 / 3  # the correlation of a sample's first and third quartiles
 _ZERO = 1e-12  # a true value below this is a zero with rounding error
@@ -184,7 +218,7 @@ def _quantiles(
     reader: CellReader, rows: SummaryRows, wanted: tuple[float, ...]
 ) -> tuple[np.ndarray, Columns]:
     """The count of usable estimates, and the measures that come from order statistics."""
-    levels = cells.QUANTILES | {cells.quantile_name(level): level for level in wanted}
+    levels = QUANTILES | {quantile_name(level): level for level in wanted}
 
     def find(of_errors: bool) -> tuple[np.ndarray, Columns]:
         counts, values, errors = quantiles(reader, rows.cells, list(levels.values()), of_errors)
@@ -540,15 +574,322 @@ def _ordered(rows: SummaryRows, found: Columns, contaminated: bool) -> "pd.DataF
     order = [
         *described,
         *rows.path_keys,
-        *(name for name in cells.LEADING if name != "n"),
-        *with_errors(cells.BASIC_MEASURES),
-        *with_errors(cells.FORECAST_MEASURES if axes.layout.horizon else ()),
-        *cells.TRAILING,
+        *(name for name in LEADING if name != "n"),
+        *with_errors(BASIC_MEASURES),
+        *with_errors(FORECAST_MEASURES if axes.layout.horizon else ()),
+        *TRAILING,
         *(name for name in (axes.method, *axes.options) if name in rows.table),
-        *with_errors(cells.FURTHER_MEASURES),
-        *cells.REMARKS,
+        *with_errors(FURTHER_MEASURES),
+        *REMARKS,
     ]
     if contaminated:
-        order += with_errors(cells.COST_MEASURES)
+        order += with_errors(COST_MEASURES)
     order += [name for name in found if name not in order]
     return pd.concat([rows.table, pd.DataFrame(found)], axis=1).reindex(columns=order)
+
+
+# Ranking estimators, from their differences on the same trajectories.
+
+
+_PAIRED = {
+    "rmse": measures.SQUARED_ERROR,
+    "mse": measures.SQUARED_ERROR,
+    "mae": measures.MAE,
+    "rmse_ratio": measures.RMSE_RATIO,
+    "mae_ratio": measures.MAE_RATIO,
+    "bias": measures.BIAS,
+    "relative_bias": measures.RELATIVE_BIAS,
+    "sd": measures.SPREAD,
+    "variance": measures.SPREAD,
+    "coverage": measures.COVERAGE,
+    "interval_width": measures.WIDTH,
+    "rejection_rate": measures.REJECTION,
+}
+# These come from order statistics, and are compared as if the trajectories were not shared.
+UNPAIRED = ("median_error", "iqr", "size_adjusted_power")
+RANKED = (*_PAIRED, *UNPAIRED)
+FALSE_ALARMS = 0.05
+MOST_COMPARED = 40
+_ROUNDING = 1e-9
+
+
+def _ideals(
+    rows: SummaryRows, setting: Setting, by_cell: "pd.DataFrame", measure: str
+) -> np.ndarray:
+    """Each row's best value. Where the null hypothesis holds, a test should keep its level."""
+    if measure not in ("rejection_rate", "size_adjusted_power"):
+        return rows.mean(setting.level) if measure == "coverage" else np.zeros(len(rows.cells))
+    is_test = ~np.isnan(setting.test_level)
+    is_null = np.isclose(rows.axes.truth, setting.no_effect)
+    if "null_scenario" in by_cell:
+        is_null |= (by_cell["null_scenario"] == by_cell["scenario"]).to_numpy()
+    levels = np.where(is_test, setting.test_level, 1 - setting.level)
+    return np.where(rows.total(~is_null) == 0, rows.mean(levels), 1.0)
+
+
+def _independent(summary: "pd.DataFrame", measure: str, positions: np.ndarray) -> Found:
+    value = np.where(positions < 0, np.nan, summary[measure].to_numpy()[positions])
+    error = summary[f"{measure}_mcse"].to_numpy()[positions]
+    is_diagonal = np.eye(positions.shape[1], dtype=bool)
+    return Found(value, np.where(is_diagonal, error[:, :, None] ** 2, 0.0))
+
+
+def _loss(found: Found, ideal: np.ndarray) -> Found:
+    """The smaller the better: the distance from the ideal value."""
+    sign = np.where(found.value < ideal, -1, 1)
+    return Found(np.abs(found.value - ideal), found.covariance * sign[:, :, None] * sign[:, None])
+
+
+def _compare(loss: Found, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By (contest, estimator, rival): how far it is behind, the error, and whether that is real."""
+    from scipy.special import stdtrit
+
+    behind = loss.value[:, :, None] - loss.value[:, None]
+    variance = loss.error**2
+    paired = variance[:, :, None] + variance[:, None] - 2 * loss.covariance
+    error = np.sqrt(paired.clip(0))
+    # Bonferroni's rule, over the rivals of one estimator.
+    rivals = ((~np.isnan(loss.value)).sum(axis=1) - 1).clip(1)
+    # Student's quantile, for the one of a pair that has fewer replicates.
+    own = stdtrit((replicates - 1).clip(1), 1 - FALSE_ALARMS / 2 / rivals[:, None])
+    critical = np.maximum(own[:, :, None], own[:, None])
+    least = critical * error + _ROUNDING * loss.value[:, None]
+    return behind, error, behind > least
+
+
+def _entrants(rows: SummaryRows, by_cell: "pd.DataFrame", measure: str) -> np.ndarray:
+    """The rows that have the measure. Tests compete only with tests, by their rejections."""
+    check_measure(by_cell, measure)
+    parameter = rows.table["parameter"].to_numpy()
+    entered = (rows.total(by_cell[measure].notna().to_numpy()) > 0) & (parameter != "statistic")
+    is_test = parameter == "p_value"
+    if measure not in ("rejection_rate", "size_adjusted_power"):
+        entered &= ~is_test
+    elif is_test.any():
+        entered &= is_test
+    if not entered.any():
+        raise InputError(f"no estimator here has a value of {measure}; rank by another measure")
+    return np.flatnonzero(entered)
+
+
+def contested(summary: "pd.DataFrame") -> list[str]:
+    """The quantities whose truth is known and that several estimators give, the commonest first."""
+    rows = summary[summary["rmse"].notna()]
+    givers = rows["estimator"].groupby(quantities(rows), sort=False).nunique()
+    return list(givers[givers > 1].sort_values(ascending=False, kind="stable").index)
+
+
+def leading(summary: "pd.DataFrame") -> list[str]:
+    """The estimators to compare unasked: all of a few, or those that come nearest the best RMSE.
+
+    Every pair is compared, so a report on all of very many would take quadratic time.
+    """
+    labels = summary["estimator"]
+    if labels.nunique() <= MOST_COMPARED:
+        return list(labels.unique())
+    keys = ["scenario", "n", "horizon"] if "rmse_ratio" in summary else ["scenario", "n"]
+    places = [summary[key] for key in keys]
+    ranks = summary["rmse"].groupby([*places, quantities(summary)], dropna=False).rank()
+    order = ranks.groupby(labels, sort=False).agg(["min", "mean"]).sort_values(["min", "mean"])
+    return list(order.index[:MOST_COMPARED])
+
+
+def _pooled_marks(rows: SummaryRows, by_cell: "pd.DataFrame") -> np.ndarray:
+    signs = np.full(len(rows.cells), "", object)
+    for sign, cells in marked(by_cell).items():
+        signs[rows.total(cells) > 0] += sign
+    return signs
+
+
+def rank(
+    reader: CellReader,
+    rows: SummaryRows,
+    setting: Setting,
+    by_cell: "pd.DataFrame",
+    measure: str,
+    summary: "pd.DataFrame | None",
+) -> "pd.DataFrame":
+    """The rows, best first in each contest: a scenario, an n and a quantity.
+
+    `summary` is that of the rows, and is given for a measure that is not paired.
+    """
+    entrants = _entrants(rows, by_cell, measure)
+    keys = [key for key in rows.keys if key not in (*rows.estimator_keys, "parameter")]
+    contests = rows.table.take(entrants)
+    contests = contests[keys].assign(parameter=quantities(contests))
+    places = groups(contests, [*keys, "parameter"])
+    positions = np.where(places < 0, -1, entrants[places])
+    if summary is None:
+        found = sweep(reader, setting, rows.side_by_side(positions), [_PAIRED[measure]])[measure]
+    else:
+        found = _independent(summary, measure, positions)
+    loss = _loss(found, _ideals(rows, setting, by_cell, measure)[positions])
+    usable = (by_cell["replicates"] - by_cell["failed"]).to_numpy()
+    behind, error, beaten = _compare(loss, rows.mean(usable)[positions])
+
+    order = np.argsort(loss.value, axis=1, kind="stable")
+    contest, place = np.nonzero(np.take_along_axis(positions, order, axis=1) >= 0)
+    side = order[contest, place]
+    best = order[contest, 0]
+    chosen = positions[contest, side]
+    table = rows.table.take(chosen).reset_index(drop=True)
+    table["contest"] = contest
+    table["rank"] = 1 + beaten[contest, side].sum(axis=1)
+    table[measure] = found.value[contest, side]
+    table[f"{measure}_mcse"] = found.error[contest, side]
+    table["behind"] = behind[contest, side, best]
+    table["behind_mcse"] = np.where(place == 0, 0, error[contest, side, best])
+    table["tied_with_best"] = ~beaten[contest, side, best]
+    alike = ~(beaten | beaten.swapaxes(1, 2)) & (positions >= 0)[:, None]
+    alike &= ~np.eye(positions.shape[1], dtype=bool)
+    labels = rows.table["estimator"].to_numpy(object)[positions]
+    table["tied_with"] = [
+        tuple(labels[k, alike[k, own]]) for k, own in zip(contest, side, strict=True)
+    ]
+    table["marks"] = _pooled_marks(rows, by_cell)[chosen]
+    return table
+
+
+# A result file, with the summaries and rankings that are asked of it.
+
+
+def _rebuilt_intervals(layout: Layout) -> dict[int, Interval]:
+    """By column, the rules that give an estimator's own limits from its standard errors."""
+    identities = {entry["label"]: entry["identity"] for entry in layout.estimators}
+    intervals: dict[int, Interval] = {}
+    for k, column in enumerate(layout.columns):
+        if column["has_own_interval"] and "interval_level" not in column:
+            options = dict(identities[column["estimator"]])
+            options.pop("component", None)
+            name = checks.choice("method in the result", options.pop("method", None), ESTIMATORS)
+            intervals[k] = ESTIMATORS.build(name, options).interval
+    return intervals
+
+
+class Summaries:
+    """What tables, figures and reports draw on. They must not change the frames that they get."""
+
+    def __init__(self, file: ResultFile) -> None:
+        self.file = file
+        self._pooled: dict[str, SummaryRows] = {}
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    @functools.cached_property
+    def axes(self) -> Axes:
+        axes = Axes(self.file.layout)
+        if axes.truth_varies.any():  # a user's process may return no truth for some parameters
+            with opened(self.file, axes) as reader:
+                stored = reader.with_values(TRUTH, np.flatnonzero(axes.truth_varies))
+            axes.truth_varies = np.isin(np.arange(axes.truth.size), stored)
+            axes.has_truth = axes.truth_varies | ~np.isnan(axes.truth)
+        return axes
+
+    def reader(self) -> contextlib.AbstractContextManager[CellReader]:
+        return opened(self.file, self.axes)
+
+    def _intervals(self, level: float) -> Mapping[int, Interval]:
+        return {} if level == LEVEL else _rebuilt_intervals(self.file.layout)
+
+    def _rows(self, request: SummaryOptions) -> SummaryRows:
+        key = repr((request.pool, request.within))
+        if key not in self._pooled:
+            self._pooled[key] = SummaryRows(self.axes, request.pool, request.within)
+        return self._pooled[key]
+
+    def summary(self, request: SummaryOptions = PLAIN) -> "pd.DataFrame":
+        """Without the user's measures, which `selected` adds."""
+        request = request.but(own_measures={})
+        key = repr(request)
+        if key not in self._frames:
+            rows = self._rows(request)
+            intervals = self._intervals(request.level)
+            with self.reader() as reader:
+                self._frames[key] = summarise(reader, rows, request, intervals)
+        return self._frames[key]
+
+    def narrowed(
+        self, request: SummaryOptions, where: Mapping[str, Any] | None, always: bool = False
+    ) -> tuple[SummaryOptions, Any]:
+        """`where` in two parts: one chooses the cells to pool, and the rest the rows to show."""
+        if not (request.pool or always) or not isinstance(where, Mapping):
+            return request, {} if where is None else where
+        within = {name: checks.listed(where[name]) for name in where if name in self.axes.cells}
+        rest = {name: value for name, value in where.items() if name not in within}
+        return request.but(within=within), rest
+
+    def selected(self, request: SummaryOptions, where: Mapping[str, Any] | None) -> "pd.DataFrame":
+        request, rest = self.narrowed(request, where)
+        summary = self.summary(request)
+        summary = summary[matching(summary, rest)]
+        if not request.own_measures:
+            return summary
+        with self.reader() as reader:
+            return with_own_measures(reader, self._rows(request), summary, request.own_measures)
+
+    def ranking(self, measure: str, request: SummaryOptions = PLAIN) -> "pd.DataFrame":
+        checks.choice("measure to rank by", measure, RANKED)
+        request = request.but(own_measures={})
+        key = repr((measure, request))
+        if key not in self._frames:
+            rows = self._rows(request)
+            by_cell = self.summary(request.but(pool=(), within={}, quantiles=()))
+            median = rows.mean(by_cell["median"].fillna(0).to_numpy())
+            median_error = rows.mean(by_cell["median_error"].fillna(0).to_numpy())
+            alone = self.summary(request) if measure in UNPAIRED else None
+            centre = centres(rows, median, median_error)
+            setting = Setting(self.axes, centre, request, self._intervals(request.level))
+            with self.reader() as reader:
+                self._frames[key] = rank(reader, rows, setting, by_cell, measure, alone)
+        return self._frames[key]
+
+    def selected_ranking(
+        self, measure: str, request: SummaryOptions, where: Mapping[str, Any] | None
+    ) -> "pd.DataFrame":
+        request, rest = self.narrowed(request, where, always=True)
+        ranking = self.ranking(measure, request)
+        return ranking[matching(ranking, rest)]
+
+    def ranks_of(
+        self, measure: str, request: SummaryOptions, shown: "pd.DataFrame"
+    ) -> "pd.DataFrame":
+        """For each of some rows of the summary, its row in a ranking of just their estimators."""
+        if not set(request.pool) & set(self.axes.options):
+            labels = list(shown["estimator"].unique())
+            if len(labels) < len(self.file.layout.estimators):
+                request = request.but(within={**request.within, "estimator": labels})
+        keys = self._rows(request).keys
+        return shown[keys].merge(self.ranking(measure, request), "left", keys)
+
+    def largest_bias_error(self) -> float:
+        """The largest Monte Carlo error of a bias. With no truth, of a mean or a test's rate."""
+        summary = self.summary()
+        estimates, tests = split_tests(summary)
+        if summary["bias"].notna().any():
+            return summary["bias_mcse"][summary["bias"].notna()].max()
+        return np.fmax(estimates["mean_mcse"].max(), tests["rejection_rate_mcse"].max())
+
+    def ordered(
+        self, request: SummaryOptions, positions: np.ndarray, of_errors: bool, levels: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For the summary's rows at `positions`: the count of estimates, and the ranks and values
+        of those at these levels of their distribution."""
+
+        def ranks(counts: np.ndarray) -> np.ndarray:
+            return np.minimum(levels * counts, counts - 1).astype(int)
+
+        with self.reader() as reader:
+            cells = self._rows(request).cells[positions]
+            counts, values = order_statistics(reader, cells, ranks, of_errors)
+        return counts, ranks(counts[:, None]), values
+
+    def boxes(self, request: SummaryOptions, positions: np.ndarray, of_errors: bool) -> list[Any]:
+        """Those of the summary's rows at `positions`."""
+        table = self.summary(request).take(positions)
+        cells = self._rows(request).cells[positions]
+        quartiles = table[["q25", "median", "q75"]].to_numpy()
+        if of_errors and "error_q25" in table:
+            quartiles = table[["error_q25", "median_error", "error_q75"]].to_numpy()
+        elif of_errors:
+            quartiles = quartiles - table[["truth"]].to_numpy()
+        with self.reader() as reader:
+            return tukey_boxes(reader, cells, quartiles, of_errors)

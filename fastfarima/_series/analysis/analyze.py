@@ -15,26 +15,26 @@ import numpy as np
 
 from ..._compute.machine import thread_count
 from ..._compute.processes import Exercises, compiling_ahead
-from ..._core import checks, text
+from ..._core import checks
 from ..._core.errors import DataWarning, FastfarimaWarning, InputError, option, warn
 from ..._core.files import write_text
 from ..._core.public import public
 from ..._core.seeds import Rng, generator_from
-from ..._data.arrays import name_of, timed_series
-from ..._data.kinds import KINDS
+from ..._core.text import one_line
+from ..._data.arrays import KINDS, name_of, timed_series
 from ..._diagnostics.base import Outcome
 from ..._diagnostics.dynamics import bmw2_test
 from ..._diagnostics.noise_choice import NoiseChoice, Recognition, identify_noise
 from ..._diagnostics.variance import ChangePoint, variance_change_point
 from ..._estimators.comparison import side_by_side, usual_estimates
 from ..._estimators.estimate import estimate
-from ..._noise.normal import Normal
+from ..._noise.classical import Normal
 from ..._noise.stable import Stable
 from ..._processes.arfima import ARFIMA
 from ..._tracks.track import Track
 from ..fit import arfima
-from ..fit.arma_garch import fit_arma_garch
 from ..fit.order import STRATEGIES, checked_order, shortest_for
+from ..fit.other_models import fit_arma_garch
 from ..fit.regressors import Regressors, checked_regressors
 from ..fit.result import Fit
 from ..forecast import LONGEST_HORIZON, Forecast
@@ -42,10 +42,18 @@ from ..prepare.result import Prepared, as_prepared
 from ..prepare.steps import prepare
 from ..validate.backtesting import backtest
 from ..validate.checks import Simulation, dynamics_tests, residual_tests, residuals_for_ranks
-from ..validate.envelope import Envelope, moderate_unit, msd_envelope, rescaled_law
-from . import verdict
-from .evidence import SHORTEST, Evidence, observed, published_scheme, without_gaps
-from .memory import fit_with_shape, interval_as_fitted, memory_of
+from ..validate.simulation import Envelope, moderate_unit, msd_envelope, rescaled_law
+from .evidence import (
+    SHORTEST,
+    Evidence,
+    fit_with_shape,
+    interval_as_fitted,
+    memory_of,
+    observed,
+    published_scheme,
+    without_gaps,
+)
+from .report import LEVEL, THRESHOLD, judge, remarks, summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,17 +125,17 @@ class Analysis(Evidence):
     @property
     def summary(self) -> str:
         """The finding in plain words, with d and its interval."""
-        return verdict.summary(self)
+        return summary(self)
 
     @property
     def status(self) -> str:
         """Of the model: "fits", "doubtful" or "rejected"."""
-        return verdict.judge(self)[0]
+        return judge(self)[0]
 
     @property
     def verdict(self) -> str:
         """The status in plain words, with its reasons."""
-        return verdict.judge(self)[1]
+        return judge(self)[1]
 
     def to_html(self) -> str:
         """The report as one self-contained page.
@@ -185,7 +193,7 @@ class Analysis(Evidence):
 
     def __repr__(self) -> str:
         lines = [self.summary, "", repr(self.fit), "", self.verdict]
-        lines += [f"- {remark}" for remark in verdict.remarks(self)]
+        lines += [f"- {remark}" for remark in remarks(self)]
         for part in self.parts:
             lines += ["", f"{part.name}:", part.summary, repr(part.fit), part.verdict]
         return "\n".join(lines)
@@ -286,7 +294,7 @@ def analyze(
     Burnecki and Sikora (2017), and Burnecki (2012), chapters 6 and 7.
     """
     if isinstance(x, list) and x and isinstance(x[0], Track):
-        return analyze_tracks(x, text.one_line(name))  # type: ignore[return-value]
+        return analyze_tracks(x, one_line(name))  # type: ignore[return-value]
     if isinstance(order, str):
         checks.choice("order", order, [*STRATEGIES, PAPERS_ORDER])
     else:
@@ -297,9 +305,9 @@ def analyze(
     track = _longest_stretch(x) if isinstance(x, Track) else None
     is_path = checks.choice("kind", kind, KINDS) == "path" or track is not None
     # With fewer, no simulated p-value could fall below the verdict's threshold.
-    replicates = checks.integer("replicates", replicates, int(2 / verdict.THRESHOLD))
+    replicates = checks.integer("replicates", replicates, int(2 / THRESHOLD))
     options = AnalysisOptions(
-        name=text.one_line((name_of(x) or name) if name == "series" else name),
+        name=one_line((name_of(x) or name) if name == "series" else name),
         is_path=is_path,
         track=track,
         preparation={
@@ -486,7 +494,7 @@ def _with_parts(whole: Analysis, options: AnalysisOptions) -> Analysis:
     """With an analysis of each side of a change in variance, if there is one."""
     change = _change_in_variance(whole.fit)
     parts = []
-    if change.p_value <= verdict.LEVEL:
+    if change.p_value <= LEVEL:
         if options.preparation["scaling"] == "change_point":  # the split does its work
             unscaled = options.preparation | {"scaling": None}
             options = dataclasses.replace(options, preparation=unscaled)

@@ -7,25 +7,24 @@ import numpy as np
 
 from ..._data.arrays import at_unit_size, unit_of
 from ..._diagnostics.correlation import acf, fracdiff, pacf
-from ..._diagnostics.dynamics import PVariationTest
-from ..._diagnostics.ergodicity import (
+from ..._diagnostics.dynamics import (
     PROBABILITIES,
+    PVariationTest,
     draw_quantile_lines,
     dynamical_functional,
     quantile_lines,
 )
+from ..._diagnostics.goodness import cumulative_fourth_moment
 from ..._diagnostics.independence import ljung_box
-from ..._diagnostics.normality import cumulative_fourth_moment
 from ..._processes.base import to_path
 from ..._render.figures import COLOURS, GREY, INK, literal, panels, title
 from ..fit.result import Fit
 from ..forecast import Forecast
 from ..prepare.cycles import periodogram
-from ..prepare.transforms import name_of_transform
+from ..prepare.result import name_of_transform
 from ..validate.backtesting import Backtest
-from ..validate.envelope import Envelope, moderate_unit
-from .evidence import Evidence, observed, without_gaps
-from .memory import interval_as_fitted, unit_of_levels
+from ..validate.simulation import Envelope, moderate_unit
+from .evidence import Evidence, interval_as_fitted, observed, unit_of_levels, without_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,16 +10,12 @@ import numpy as np
 from ..._core import checks
 from ..._core.errors import BoundaryWarning, InputError, warn
 from ..._core.public import public
-from ..._data.kinds import warn_if_other_kind
+from ..._data.arrays import warn_if_other_kind
 from ..._estimators.estimate import apply
 from ..._estimators.likelihood.gaussian import LARGEST_D, RegressionData
 from ..._estimators.likelihood.m_estimator import SLIVER, MEstimator
-from ..._estimators.likelihood.search import (
-    Candidate,
-    by_likelihood,
-    by_whittle,
-)
-from ..._estimators.likelihood.space import Bounds, Order
+from ..._estimators.likelihood.mle import Candidate, by_likelihood, by_whittle
+from ..._estimators.likelihood.optima import Bounds, Order
 from ..._noise import garch
 from ..._noise.base import Law, law_family
 from ..._noise.garch import GARCH

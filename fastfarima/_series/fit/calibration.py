@@ -14,11 +14,10 @@ from ..._core.registry import ESTIMATORS
 from ..._core.seeds import Rng, generator_from
 from ..._estimators.estimate import apply
 from ..._estimators.likelihood.gaussian import RegressionData
-from ..._estimators.likelihood.search import Candidate
-from ..._estimators.likelihood.space import Order, model_of
+from ..._estimators.likelihood.mle import Candidate
+from ..._estimators.likelihood.optima import Order, model_of
 from ..._noise.base import Law
-from ..._noise.normal import Normal
-from ..._noise.pareto import Pareto
+from ..._noise.classical import Normal, Pareto
 from ..._noise.stable import Stable
 from ..._processes.arfima import ARFIMA
 from ..._processes.arfima_theory import rational_filter

@@ -9,13 +9,12 @@ from ..._core.errors import InputError
 from ..._data.arrays import unit_of
 from ..._diagnostics.noise_choice import quick_law
 from ..._estimators.likelihood.gaussian import conditional_residuals
-from ..._estimators.likelihood.search import Candidate
-from ..._estimators.likelihood.space import model_of
+from ..._estimators.likelihood.mle import Candidate
+from ..._estimators.likelihood.optima import model_of
 from ..._noise.base import Law
-from ..._noise.empirical import Empirical
+from ..._noise.classical import Exponential, LogNormal, Normal, Pareto
 from ..._noise.garch import GARCH
-from ..._noise.normal import LogNormal, Normal
-from ..._noise.pareto import Exponential, Pareto
+from ..._noise.user import Empirical
 from ..prepare.result import Prepared
 
 _ORDINARY = 150  # sizes within 2 to this power have a fourth power that is finite

@@ -10,7 +10,7 @@ from ..._data.arrays import one_series
 from ..._diagnostics.correlation import fracdiff
 from ..._estimators.estimate import apply
 from ..._estimators.likelihood.gaussian import LARGEST_D, SHORTEST, RegressionData
-from ..._estimators.likelihood.search import (
+from ..._estimators.likelihood.mle import (
     NO_MEMORY,
     Selection,
     by_aicc,
@@ -19,7 +19,7 @@ from ..._estimators.likelihood.search import (
     by_likelihood_from_zeros,
     orders_up_to,
 )
-from ..._estimators.likelihood.space import HIGHEST_ORDER, Bounds, Order
+from ..._estimators.likelihood.optima import HIGHEST_ORDER, Bounds, Order
 from ..._estimators.spectral.log_periodogram import Sperio
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ import numpy as np
 from ..._core import checks
 from ..._core.errors import DataWarning, InputError, warn
 from ..._data.arrays import as_pandas, is_pandas, mean_of, numeric, unit_of
+from ..prepare.cycles import Sines
 from ..prepare.result import Prepared, labels_after
-from ..prepare.sines import Sines
 from ..prepare.steps import allowing_for, own_cycles
 
 if TYPE_CHECKING:
@@ -251,13 +251,13 @@ def _labels(table: Any) -> list[str]:
 def _times_of(table: Any) -> "pd.Index | None":
     if not is_pandas(table, "Series", "DataFrame"):
         return None
-    from ..._data.times import times_of
+    from ..._data.dates import times_of
 
     return times_of(table.index, "exog")
 
 
 def _matched(table: Any, own: "pd.Index", wanted: "pd.Index") -> Any:
-    from ..._data.times import shown
+    from ..._data.dates import shown
 
     if not own.is_unique:
         raise InputError(f"exog repeats the label {shown(own[own.duplicated()][0])}; keep one row")

@@ -22,8 +22,8 @@ from ..._estimators.base import Batch
 from ..._estimators.likelihood.gaussian import LARGEST_D, RegressionData, residuals
 from ..._estimators.likelihood.intervals import Profile, gaussian_profile, regression_limits
 from ..._estimators.likelihood.m_estimator import SLIVER, MEstimator
-from ..._estimators.likelihood.search import corrected_aic
-from ..._estimators.likelihood.space import (
+from ..._estimators.likelihood.mle import corrected_aic
+from ..._estimators.likelihood.optima import (
     Bounds,
     Seasons,
     default_bounds,
@@ -33,8 +33,8 @@ from ..._estimators.likelihood.space import (
     polynomial_places,
 )
 from ..._noise import garch
-from ..._noise.empirical import Empirical
 from ..._noise.garch import GARCH
+from ..._noise.user import Empirical
 from ..._processes.arfima import ARFIMA
 from ..forecast import LONGEST_HORIZON, Forecast, Outlook, predictions_and_limits
 from ..prepare.result import Prepared

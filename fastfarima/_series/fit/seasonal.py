@@ -12,8 +12,8 @@ from ..._core import checks
 from ..._core.errors import InputError
 from ..._data.arrays import ranks_of
 from ..._estimators.likelihood.gaussian import LARGEST_D, RegressionData, conditional_residuals
-from ..._estimators.likelihood.search import Candidate, Selection, by_likelihood
-from ..._estimators.likelihood.space import (
+from ..._estimators.likelihood.mle import Candidate, Selection, by_likelihood
+from ..._estimators.likelihood.optima import (
     Bounds,
     Order,
     Seasons,

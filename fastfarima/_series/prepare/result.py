@@ -1,13 +1,15 @@
-"""A series made stationary, and the way back."""
+"""A series made stationary, its power transform, and the way back."""
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._core import checks
 from ..._core.errors import DataWarning, InputError, warn
 from ..._core.public import public
 from ..._data.arrays import (
@@ -20,21 +22,99 @@ from ..._data.arrays import (
     unit_of,
 )
 from ..._diagnostics.variance import MovingScale, SteppedScale
-from ..autoregression import carried_forward
-from .sines import EVEN, Clock, Sines, is_harmonic
-from .transforms import (
-    Transform,
-    name_of_transform,
-    power_of,
-    require_domain,
-    transformed,
-    untransformed,
-)
+from ..autoregression import carried_forward, highest_order, order_by_aic
+from .cycles import EVEN, Clock, Sines, is_harmonic
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..._data.calendar import Calendar
+
+
+# Power transforms, and the choice of one.
+
+
+Transform = str | float | None  # "log", "sqrt" or a Box-Cox power
+_POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
+_CLEAR_GAIN = 2.0  # of log-likelihood, for a transform to be preferred to none
+
+
+def checked_transform(transform: Any) -> Transform:
+    if isinstance(transform, str):
+        checks.choice("transform", transform, ["auto", "log", "sqrt", "none"])
+        return None if transform == "none" else transform
+    return None if transform is None else checks.real("transform", transform, -2, 2, "[]")
+
+
+def power_of(transform: Transform) -> float:
+    return transform if isinstance(transform, float) else _POWERS[transform]
+
+
+def name_of_transform(transform: Transform) -> str:
+    if isinstance(transform, str):
+        return "logarithm" if transform == "log" else "square root"
+    return f"Box-Cox transform of power {transform:g}"
+
+
+def require_domain(name: str, values: np.ndarray, transform: Transform) -> None:
+    takes_zero = power_of(transform) > 0
+    if transform is not None and (values < 0 if takes_zero else values <= 0).any():
+        raise InputError(
+            f"the {name_of_transform(transform)} needs "
+            f"{'values that are not negative' if takes_zero else 'positive values'}, but {name} "
+            f"has {np.nanmin(values):g} at position {np.nanargmin(values)}; add a constant, or "
+            'pass transform="auto"'
+        )
+
+
+def transformed(x: np.ndarray, transform: Transform) -> np.ndarray:
+    if isinstance(transform, float):
+        from scipy.special import boxcox
+
+        return boxcox(x, transform)
+    if transform is None:
+        return x
+    return np.log(x) if transform == "log" else np.sqrt(x)
+
+
+def untransformed(levels: np.ndarray, transform: Transform) -> np.ndarray:
+    """A level that no value is transformed to gives the nearest end of the range, 0 or infinity."""
+    power = power_of(transform)
+    with np.errstate(over="ignore", divide="ignore"):
+        if transform is None:
+            return levels
+        if power == 0:
+            return np.exp(levels)
+        if transform == "sqrt":
+            return np.maximum(levels, 0) ** 2
+        return np.exp(np.log1p(np.maximum(power * levels, -1)) / power)
+
+
+def choose_transform(x: np.ndarray, regressors: np.ndarray) -> Transform:
+    """By the likelihood of an autoregression of what the regressors leave (Box and Cox 1964)."""
+    is_observed = ~np.isnan(x)
+    if np.nanmin(x) < 0:
+        return None
+    x = x / unit_of(x[is_observed])
+    highest = highest_order(x)
+    least = x[x > 0].min()
+    log_sum = np.nansum(np.log(np.maximum(x[highest:], least / 2)))  # a zero stands for a little
+    count = is_observed[highest:].sum()
+    design = np.array([np.ones(x.size), *(row / unit_of(row) for row in regressors)]).T
+
+    def loglik(transform: Transform) -> float:
+        levels = transformed(x, transform)
+        fitted = np.linalg.lstsq(design[is_observed], levels[is_observed], rcond=None)[0]
+        power = power_of(transform)
+        jacobian = (power - 1) * log_sum + count * math.log(power or 1.0)
+        bonus = _CLEAR_GAIN if transform is None else 0.0
+        return order_by_aic(levels - design @ fitted, highest)[1] + jacobian + bonus
+
+    return max([None, "sqrt", "log"] if np.nanmin(x) > 0 else [None, "sqrt"], key=loglik)
+
+
+# A series made stationary, and the way back.
+
 
 Scale = MovingScale | SteppedScale
 _PERIODS_SHOWN = 6
@@ -317,7 +397,7 @@ class Prepared:
     def _times_up_to(self, later: "pd.Index", name: str) -> "pd.Index":
         """Some later times, with any that the calendar has before or between them."""
         from ..._data.calendar import calendar_of
-        from ..._data.times import shown
+        from ..._data.dates import shown
 
         assert self.times is not None
         last = self.times[-1]
@@ -358,7 +438,7 @@ def as_prepared(x: Any, shortest: int, user: str, gaps: bool = True) -> Prepared
         return Prepared(values)
     if times is None:
         return Prepared(values, _labels=labelled.index, _filled=filled_count(x))
-    from ..._data.times import indexed_by_time, times_of
+    from ..._data.dates import indexed_by_time, times_of
 
     given = times_of((indexed_by_time(labelled) if labelled.ndim == 2 else labelled).index)
     is_reordered = given is not None and not given.is_monotonic_increasing
@@ -370,7 +450,7 @@ def _on_any_times(name: str, values: Any) -> tuple[Any, "pd.Index | None"]:
     table = as_pandas(values)
     if not is_pandas(table, "Series", "DataFrame"):
         return values, None
-    from ..._data.times import indexed_by_time, times_of
+    from ..._data.dates import indexed_by_time, times_of
 
     table = indexed_by_time(table) if table.ndim == 2 else table
     times = times_of(table.index, name)

@@ -25,14 +25,20 @@ from ..._estimators.likelihood.gaussian import (
     RegressionData,
     conditional_residuals,
 )
-from ..._estimators.likelihood.search import Candidate, Selection, by_aicc, by_whittle
+from ..._estimators.likelihood.mle import Candidate, Selection, by_aicc, by_whittle
 from ..._estimators.spectral.local_whittle import LocalWhittle
 from ..autoregression import highest_order, order_by_aic
 from . import cycles
-from .cycles import Season
-from .result import Prepared, Scale, as_prepared, rescaled
-from .sines import Sines, checked_periods, least_squares_sines
-from .transforms import checked_transform, choose_transform, require_domain
+from .cycles import Season, Sines, checked_periods, least_squares_sines
+from .result import (
+    Prepared,
+    Scale,
+    as_prepared,
+    checked_transform,
+    choose_transform,
+    require_domain,
+    rescaled,
+)
 
 _TRIAL_ORDER = 2, 1
 _CLEAR = 1e-3  # the p-value below which a changing variance is scaled away

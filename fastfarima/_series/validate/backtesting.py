@@ -18,8 +18,8 @@ from ..fit.order import shortest_for
 from ..fit.result import Fit
 from ..fit.seasonal import shortest_for_season
 from ..forecast import LONGEST_HORIZON, predictions_and_limits
+from ..prepare.result import choose_transform
 from ..prepare.steps import prepared_by
-from ..prepare.transforms import choose_transform
 
 if TYPE_CHECKING:
     import pandas as pd

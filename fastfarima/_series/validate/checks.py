@@ -18,14 +18,14 @@ from ..._diagnostics.independence import (
     rank_test,
     turning_point_test,
 )
-from ..._diagnostics.short_memory import lo_test
+from ..._diagnostics.memory_tests import lo_test
 from ..._diagnostics.variance import variance_change_point
 from ..._estimators.likelihood.gaussian import residuals as residuals_under
-from ..._noise.normal import Normal
+from ..._noise.classical import Normal
 from ..._processes.arfima_theory import rational_filter
 from ..fit.arfima import fit_quietly
 from ..fit.result import Fit
-from .envelope import moderate_unit, rescaled_law
+from .simulation import moderate_unit, rescaled_law
 
 # Whether a model's residuals are independent noise.
 

@@ -19,9 +19,8 @@ from ..._processes import drawn
 from ..._processes.contamination import Step, build_steps
 from ...kernels.draws import uniforms
 from . import grid
-from .columns import DRAWN
 from .grid import Place
-from .scenarios import Scenario, scenario_at
+from .scenarios import DRAWN, Scenario, scenario_at
 
 Values = dict[Place, np.ndarray]  # of each draw, by row
 Rule = Callable[[Values], Any]

@@ -16,7 +16,7 @@ from ..._estimators.base import Batch, Estimator, Evaluate, Forecaster, planes_o
 from ..._estimators.user import UserEstimator, split_keys, user_estimator
 from ..._store.layout import Table
 from . import arithmetic, grid
-from .columns import cell, shortened
+from .scenarios import cell, shortened
 from .study_file import own_fields, plain
 
 # What the entry of any built-in takes beside its own options, with the defaults.

@@ -1,13 +1,11 @@
-"""From a study's models to its scenarios: one for each point of each model's grid.
-
-A point with numbers alone is a scenario as it stands. One with arithmetic in n has a scenario for
-each n, and one with drawn parameters has one for each replicate. It then stands in for them all.
-"""
+"""From a study's models to its scenarios, with their labels and their columns in the summary."""
 
 import contextlib
 import dataclasses
 import functools
+import hashlib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._core import checks, text
+from ..._core.checks import Computed
 from ..._core.errors import InputError
 from ..._core.registry import LAWS, PROCESSES, STEPS, registered_keys
 from ..._core.seeds import key_from_text
@@ -27,13 +26,146 @@ from ..._core.user_functions import (
     takes,
     version_text,
 )
-from ..._noise.user import SCIPY, UserLaw
+from ..._noise.base import Law
+from ..._noise.user import SCIPY, UserLaw, unfrozen
 from ..._processes.base import MOST_INTEGRATIONS, Process, Sampler, Traits, sampler_for
 from ..._processes.contamination import Gaps, Step, UserStep, build_steps, keeps_truth
+from ..._results.summary.cells import RESERVED
 from ..._store.layout import Table, canonical
-from ..user_code.process import UserProcess
-from . import arithmetic, columns, grid
+from . import arithmetic, grid
 from .study_file import own_fields, plain
+from .user_process import UserProcess
+
+# A scenario's parameters as columns of the summary, and its label.
+
+
+DRAWN = "drawn"  # in the column of a parameter that each replicate draws
+MOST_COLUMNS = 500
+_MOST_NUMBERED = 100  # a longer list is one column
+_LONGEST_TEXT = 200
+_KEPT_TEXT = 150
+
+
+class Formula(str):
+    """A column's value as it was written, in n, with the number that it is at one n."""
+
+    value: Any
+
+
+def as_written(value: Any, written: Any) -> Any:
+    if isinstance(value, list) and isinstance(written, list) and len(value) == len(written):
+        return list(map(as_written, value, written))
+    if isinstance(value, list) and len(value) == 1:
+        return [as_written(value[0], written)]
+    if not (isinstance(written, Computed) and written.formula):
+        return value
+    formula = Formula(text.one_line(written.formula))
+    formula.value = value
+    return formula
+
+
+def of_fields(item: Any, written: Mapping[str, Any], law_prefix: str = "") -> Table:
+    """The parameters that were written or differ from their defaults; d and the law always."""
+    if isinstance(item, UserLaw | UserStep):
+        return flat({key: as_written(plain(v), written.get(key)) for key, v in item.keys.items()})
+    columns: Table = {}
+    for each in dataclasses.fields(item):
+        name = each.name
+        value = getattr(item, name)
+        if isinstance(value, Law):
+            inner = unfrozen(written.get(name))
+            columns["law"] = value.name
+            own = of_fields(value, inner if isinstance(inner, Mapping) else {})
+            # A law of the user's may have an option d, as the process has.
+            taken = [other.name for other in dataclasses.fields(item)]
+            columns |= {
+                (law_prefix or "law_" * (key in taken)) + key: each for key, each in own.items()
+            }
+        elif name != "values" and (name == "d" or name in written or value != each.default):
+            columns |= flat({name: as_written(plain(value), written.get(name))})
+    return columns
+
+
+def of_steps(steps: Sequence[Step], written: Sequence[Table]) -> Table:
+    """noise_scale, outliers_rate and so on; a kind's second step has noise2_scale."""
+    columns: Table = {}
+    for index, (step, table) in enumerate(zip(steps, written, strict=True)):
+        earlier = sum(other.name == step.name for other in steps[:index])
+        prefix = f"{step.name}{earlier + 1}" if earlier else step.name
+        own = of_fields(step, table, law_prefix="law_")
+        if "law" not in table:
+            own.pop("law", None)
+        columns |= {f"{prefix}_{name}": value for name, value in own.items()}
+    return columns
+
+
+def flat(table: Table) -> Table:
+    """A list becomes numbered columns, as ar becomes ar1, ar2, ..."""
+    columns: Table = {}
+    for name, value in table.items():
+        if isinstance(value, list) and len(value) <= _MOST_NUMBERED:
+            _put(columns, {f"{name}{k}": cell(item) for k, item in enumerate(value, 1)})
+        else:
+            _put(columns, {name: cell(value)})
+    return columns
+
+
+def cell(value: Any) -> Any:
+    """A number that a file can hold, or a short text."""
+    is_huge = isinstance(value, int) and not -(2**63) <= value < 2**63
+    if is_huge or isinstance(value, list | dict):
+        value = canonical(value)
+    return shortened(value) if isinstance(value, str) else value
+
+
+def shortened(words: str) -> str:
+    """Different texts stay different."""
+    if len(words) <= _LONGEST_TEXT:
+        return words
+    digest = hashlib.sha256(words.encode()).hexdigest()[:8]
+    return f"{words[:_KEPT_TEXT]}... #{digest}"
+
+
+def named(parameters: Table) -> Table:
+    """Under names that a file and a data frame can take."""
+    columns: Table = {}
+    for name, value in parameters.items():
+        safe = re.sub(r"\W", "_", shortened(name))
+        _put(columns, {f"model_{safe}" if safe in RESERVED or not safe else safe: value})
+    return columns
+
+
+def label_of(parameters: Table) -> str:
+    def is_told(kind: str) -> bool:
+        return kind == "none" or any(name.startswith(f"{kind}_") for name in parameters)
+
+    def shown(name: str, value: Any) -> str:
+        if name in ("process", "law"):
+            return str(value)
+        if name == "add" and isinstance(value, str):  # the other kinds are told by their keys
+            return " ".join(kind for kind in value.split("+") if not is_told(kind))
+        return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+
+    parts = [
+        shown(name, value)
+        for name, value in parameters.items()
+        if (name, value) != ("law", "normal") and value is not None
+    ]
+    return shortened(text.one_line(" ".join(parts)))
+
+
+def _put(columns: Table, more: Table) -> None:
+    shared = more.keys() & columns.keys()
+    if shared:
+        raise InputError(f"two keys would share the summary's column {min(shared)!r}; rename one")
+    columns |= more
+
+
+# From a study's models to its scenarios: one for each point of each model's grid.
+#
+# A point with numbers alone is a scenario as it stands. One with arithmetic in n has a scenario for
+# each n, and one with drawn parameters has one for each replicate. It then stands in for them all.
+
 
 # What every model takes. A user's function that has an option of one of these names keeps it.
 COMMON_KEYS = ("add", "integrate", "burn_in", "prefixes", "null")
@@ -293,13 +425,13 @@ def _with_draws(point: Table) -> Scenario:
     parameters: Table = {}
     for name in dict.fromkeys(name for each in extremes for name in each.parameters):
         values = {repr(each.parameters.get(name)) for each in extremes}
-        parameters[name] = columns.DRAWN if len(values) > 1 else first.parameters[name]
+        parameters[name] = DRAWN if len(values) > 1 else first.parameters[name]
     written = {key: value for key, value in point.items() if key not in _NOT_IN_THE_SERIES}
     return dataclasses.replace(
         first,
         identity=plain(written),
         parameters=parameters,
-        label=first.label if "label" in point else columns.label(parameters),
+        label=first.label if "label" in point else label_of(parameters),
         template=point,
         extremes=extremes,
     )
@@ -338,7 +470,7 @@ def scenario_at(point: Mapping[str, Any]) -> Scenario:
     # These are columns even at their defaults, where they may be an axis.
     always = [key for key in ("center", "burn_in", "integrate") if key in written]
     shown = {
-        key: columns.as_written(options.get(key, _DEFAULT_OPTIONS[key]), written[key])
+        key: as_written(options.get(key, _DEFAULT_OPTIONS[key]), written[key])
         for key in _DEFAULT_OPTIONS
         if key in always or (key in options and key in bare.parameters)
     }
@@ -346,8 +478,8 @@ def scenario_at(point: Mapping[str, Any]) -> Scenario:
     return dataclasses.replace(
         scenario,
         known=_known_of_user(scenario, stated) if callable(family) else stated,
-        label=columns.label(scenario.parameters) if title is None else text.label("label", title),
-        parameters=columns.named(scenario.parameters),
+        label=label_of(scenario.parameters) if title is None else text.label("label", title),
+        parameters=named(scenario.parameters),
     )
 
 
@@ -363,7 +495,7 @@ def _built_in(family: str, given: Table, options: Table) -> Scenario:
         options = {key: value for key, value in options.items() if key != "center"}
     process = checks.build(kind, family, {key: given[key] for key in given if key in fields})
     grid.refuse_overriding(getattr(process, "noise", None), LAWS, "(size, rng)")
-    parameters = {"process": family, **columns.of_fields(process, given), **options}
+    parameters = {"process": family, **of_fields(process, given), **options}
     return Scenario(process, options, plain(process) | options, parameters, "", {})
 
 
@@ -378,7 +510,7 @@ def _of_user(function: Function, given: Table, options: Table, returns_truth: bo
     identity = {"process": name, "batch": batch, "options": plain(given)} | extras
     if returns_truth:
         identity["returns"] = "its truth"
-    parameters = {"process": name, **columns.flat(plain(given)), **extras}
+    parameters = {"process": name, **flat(plain(given)), **extras}
     process = UserProcess(function, given, batch, version, returns_truth)
     return Scenario(process, options, identity, parameters, "", {})
 
@@ -461,7 +593,7 @@ def _with_common_keys(bare: Scenario, common: Table, shown: Table) -> Scenario:
         identity["add"] = [plain({"kind": step.name} | own_fields(step)) for step in steps]
     if "add" in common:
         parameters["add"] = "+".join(step.name for step in steps) or "none"
-        parameters |= columns.of_steps(all_steps, written)
+        parameters |= of_steps(all_steps, written)
     return dataclasses.replace(
         bare,
         identity=identity,

@@ -17,11 +17,10 @@ from ..._noise.user import UserLaw
 from ..._processes import drawn
 from ..._processes.base import Sampler, checked_sampler
 from ..._processes.contamination import Step, contaminate, keeps_truth
-from ..user_code.process import UserProcess
 from . import grid
-from .columns import Formula
 from .drawn_parameters import DrawnParameters, Values
-from .scenarios import Scenario, of_component, rise_by_summing
+from .scenarios import Formula, Scenario, of_component, rise_by_summing
+from .user_process import UserProcess
 
 _NOTHING = np.empty((0, 0))
 

@@ -4,22 +4,24 @@ import functools
 import itertools
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._compute.machine import thread_clock
 from ..._compute.parallel import SPAN, Workspace, borrow
+from ..._compute.processes import Exercises
 from ..._core.seeds import key_from_text
 from ..._core.user_functions import Remarks
 from ..._estimators.base import Batch, Estimator, Origin, planes_of, prepared, run
+from ..._processes.base import Process
 from ..._results.summary.cells import LEVEL
-from ..._store.layout import canonical
-from ..._store.segment import CODED, MARKS, TRUTH, Cells, Messages, Segment, Work
+from ..._store.layout import CODED, MARKS, TRUTH, Cells, Messages, Segment, Work, canonical
 from ..design.design import Design
 from ..design.methods import Method
 from ..design.source import PathBlock, SeriesSource
-from .provenance import this_build
+from .resuming import this_build
 
 
 @dataclass(eq=False)
@@ -322,3 +324,38 @@ def _mark_bounds(cell: Cell, values: np.ndarray, marks: Marks) -> None:
     stuck = cell.method.on_boundary(cell.n, rows) & ~np.isnan(rows[:, 0])
     if stuck.any():
         marks.plane("at_bound")[*cell.place, : len(rows)] = stuck
+
+
+# Small calls that compile the kernels of a study, so that other processes can share the work.
+
+
+_LONGEST = 1 << 17  # longer series take the same kernels
+
+
+def exercises_of(design: Design) -> Exercises:
+    """In the order of need: the first process, the estimators, and the other processes."""
+    lengths = {min(n, _LONGEST) for n in (design.lengths[0], design.lengths[-1])}
+    processes: dict[str, functools.partial[None]] = {}
+    for scenario in design.scenarios:
+        if not scenario.code:
+            law = getattr(getattr(scenario.process, "noise", None), "name", "normal")
+            name = f"{law} {scenario.process.name}".removeprefix("normal ")
+            processes.setdefault(name, functools.partial(_draw, scenario.process, max(lengths)))
+    estimators = {
+        method.name: functools.partial(exercise_estimator, method.estimator, lengths)
+        for method in reversed(design.methods)
+        if "code" not in method.identity
+    }
+    drawing = list(processes.items())
+    return dict([*drawing[:1], *reversed(estimators.items()), *drawing[1:]])
+
+
+def _draw(process: Process, n: int) -> None:
+    process.simulate(n, rng=0, threads=1)
+
+
+def exercise_estimator(estimator: Estimator, lengths: Iterable[int]) -> None:
+    for n in lengths:
+        x = np.random.default_rng(0).normal(size=(1, max(n, estimator.shortest)))
+        out = np.full((4, 1, len(estimator.parameters)), np.nan)
+        run(prepared(estimator, x.size), Batch(x, Workspace()), out)

@@ -13,16 +13,13 @@ from ..._compute.machine import WORKER_BYTES, format_bytes, one_blas_thread, thr
 from ..._compute.processes import compiling_ahead
 from ..._core.public import public
 from ..._core.text import duration
-from ..._store.segment import Cells, Work
+from ..._store.layout import Cells, Work
 from ..design.design import Design
 from ..design.scenarios import Scenario
-from .blocks import Computer
-from .compiling import exercises_of
+from .blocks import Computer, exercises_of
 from .pool import START_SECONDS
-from .progress import Progress
-from .runner import PIECE_BYTES, staying_in_place
+from .runner import PIECE_BYTES, Progress, Trial, staying_in_place
 from .tasks import TASK_BYTES
-from .trial import Trial
 
 _MOST_PILOTED = 12  # scenarios of one kind
 _PILOT_SECONDS = 2.0

@@ -25,7 +25,7 @@ from ..._compute.parallel import free_idle_workspaces
 from ..._compute.processes import WorkerDied, WorkerProcess
 from ..._core.errors import TooLargeError
 from ..._core.user_functions import describe
-from ..._store.segment import Work
+from ..._store.layout import Work
 from ...kernels.runtime.internals import compile_count
 from .blocks import Computer
 from .shipping import CannotMove, Parcel

@@ -1,14 +1,18 @@
-"""Computing what a study lacks, and keeping it in pieces."""
+"""Computing what a study lacks, showing the progress, and keeping it in pieces."""
 
 import contextlib
 import functools
 import math
 import shutil
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from ..._compute.machine import (
     format_bytes,
@@ -21,22 +25,219 @@ from ..._compute.parallel import block_rows, free_idle_workspaces
 from ..._compute.processes import compiling_ahead
 from ..._core import checks
 from ..._core.errors import InputError, StudyInterrupted, option
+from ..._core.text import duration
 from ..._core.user_functions import Raised, describe
 from ..._store.inventory import Inventory
-from ..._store.layout import Layout
+from ..._store.layout import Cells, Layout, Segment, Work
 from ..._store.merge import storage_error
 from ..._store.pieces import Shard, parts_folder, write_piece
-from ..._store.segment import Cells, Work
+from ...kernels.runtime.internals import compile_count
 from ..design.design import Design
-from .blocks import Computer
-from .compiling import exercises_of
+from .blocks import Computer, exercises_of
 from .pool import WorkerPool
-from .progress import Progress
 from .resuming import take_stock
 from .shipping import CannotMove, Parcel
 from .stopping import Stop
 from .tasks import Task, Tasks
-from .trial import Trial
+
+# Progress on standard error: a bar on a terminal or in a notebook, else an occasional line.
+
+
+_FIRST_LINE_SECONDS = 10.0
+_LONGEST_SILENCE = 300.0
+_STEADY_SECONDS = 2.0  # of computing alone, before the time left is told
+_STALL_SECONDS = 300.0
+
+
+class Progress:
+    """The time left comes from the pace since the first task and the latest compiling."""
+
+    def __init__(self, name: str, shown: bool) -> None:
+        self.done = self._total = 0
+        self._study = name
+        self._shown = shown
+        self._bar: Any = None
+
+    @contextlib.contextmanager
+    def counting(self, total: int) -> Iterator[Self]:
+        self._total = total
+        self._began = time.monotonic()
+        self._next_line = self._began + _FIRST_LINE_SECONDS
+        self._next_stall = self._began + _STALL_SECONDS
+        self._paced_from: tuple[float, int] | None = None
+        self._compiled = compile_count()
+        if self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+            from tqdm.auto import tqdm
+
+            style: Any = {"unit": " paths", "unit_scale": True, "smoothing": 0.05}
+            self._bar = tqdm(total=total, desc=self._study, **style)
+        try:
+            yield self
+        finally:
+            if self._bar is not None:
+                self._bar.close()
+            else:
+                elapsed = duration(time.monotonic() - self._began)
+                self.say(f"{self._study}: {self.done:,} paths in {elapsed}")
+
+    @property
+    def left(self) -> int:
+        return self._total - self.done
+
+    @property
+    def complete(self) -> bool:
+        return self.left <= 0
+
+    def say(self, message: str) -> None:
+        if self._bar is not None:
+            self._bar.write(message, file=sys.stderr)
+        elif self._shown:
+            print(message, file=sys.stderr, flush=True)
+
+    def advance(self, count: int) -> None:
+        now = time.monotonic()
+        if not count:
+            self._tell_of_a_stall(now)
+            return
+        self.done += count
+        self._next_stall = now + _STALL_SECONDS
+        paced_from = self._paced_from
+        if paced_from is None or self._compiled != compile_count():
+            self._compiled = compile_count()
+            self._paced_from = (now, self.done)
+            self._skip_on_the_bar(count)
+        elif self._bar is not None:
+            self._bar.update(count)
+        elif now > max(self._next_line, paced_from[0] + _STEADY_SECONDS) and not self.complete:
+            self._tell_time_left(now, *paced_from)
+
+    def _skip_on_the_bar(self, count: int) -> None:
+        """Count these paths, but leave them and their time out of the bar's rate."""
+        if self._bar is not None:
+            self._bar.initial += count
+            self._bar.last_print_n += count
+            self._bar.n += count
+            self._bar.unpause()
+
+    def _tell_time_left(self, now: float, since: float, done_then: int) -> None:
+        self._next_line = now + min(now - self._began, _LONGEST_SILENCE)
+        left = duration((now - since) * (self._total - self.done) / (self.done - done_then))
+        self.say(f"{self._study}: {self.done:,} of {self._total:,} paths, about {left} left")
+
+    def _tell_of_a_stall(self, now: float) -> None:
+        if now > self._next_stall:
+            self._next_stall = float("inf")
+            wait = duration(_STALL_SECONDS)
+            self.say(f"{self._study}: no task has ended for {wait}; still waiting for the workers")
+
+
+# Stopping a run early, and with nothing stored, if a user's function only ever raises.
+
+
+_FEWEST_TO_JUDGE = 3  # in a study of fewer replicates, each failure is only recorded
+_FEWEST_REPLICATES = 10
+_MOST_REPLICATES = 100  # if those take no longer than the following
+_SECONDS = 5.0
+
+
+@dataclass(eq=False)
+class _Function:
+    """One function, with the scenarios and the estimators in whose failures it shows."""
+
+    title: str
+    in_process: bool
+    scenarios: list[int] = field(default_factory=list)
+    estimators: list[int] = field(default_factory=list)
+
+
+class Trial:
+    """A function passes when it first returns, which as a rule costs no call beyond the study's.
+
+    If it raises throughout its first task, it is tried on the study's first replicates, in every
+    scenario and at every n. So the verdict is the same for every shard and every resumed run.
+    """
+
+    def __init__(self, design: Design, compute: Callable[[int, int, int, Cells], Work]) -> None:
+        self._layout = layout = design.layout
+        self._compute = compute
+        self._awaited: set[int] = set()
+        every_scenario = list(range(len(layout.scenarios)))
+        every_estimator = list(range(len(layout.estimators)))
+        processes: dict[str, _Function] = {}
+        estimators: dict[str, _Function] = {}
+        for k, entry in enumerate(layout.scenarios):
+            if code := entry["identity"].get("code"):
+                new = _Function(f"model {entry['label']}", True, estimators=every_estimator)
+                processes.setdefault(str(code), new).scenarios.append(k)
+        for k, entry in enumerate(layout.estimators):
+            if code := entry["identity"].get("code"):
+                new = _Function(f"estimator {entry['label']}", False, scenarios=every_scenario)
+                estimators.setdefault(str(code), new).estimators.append(k)
+        functions = [*processes.values(), *estimators.values()]
+        self._untried = functions if layout.replicates >= _FEWEST_TO_JUDGE else []
+
+    def opening(self, scenarios: Iterable[int]) -> set[int]:
+        """Of the scenarios that are to run, those that must start first to call every function."""
+        running = set(scenarios)
+        for function in self._untried:
+            self._awaited.update([k for k in function.scenarios if k in running][:1])
+        return set(self._awaited)
+
+    @property
+    def is_over(self) -> bool:
+        return not self._awaited
+
+    def check(self, work: Work) -> None:
+        """Raises if the work shows a function that does nothing but raise."""
+        segment = work.segment
+        for function in list(self._untried):
+            raised = self._raised(function, segment)
+            if raised is None or (raised and self._passes_elsewhere(function, raised[0])):
+                self._untried.remove(function)
+        self._awaited.discard(segment.scenario)
+
+    def _raised(self, function: _Function, segment: Segment) -> list[Raised] | None:
+        """What the function raised, which is nothing if it was not called. None if it returned."""
+        layout = self._layout
+        cells = [
+            (index, k) for index, k in segment.cells or layout.cells if k in function.estimators
+        ]
+        if not cells or segment.scenario not in function.scenarios:
+            return []
+        failures = segment.planes.get("failure")
+        if failures is None:
+            return None
+        codes = np.unique([failures[index, layout.estimator_columns[k][0]] for index, k in cells])
+        messages = [segment.messages[code] for code in codes]
+        raised = [message for message in messages if isinstance(message, Raised)]
+        own = [message for message in raised if message.in_process == function.in_process]
+        return own if len(own if function.in_process else raised) == len(messages) else None
+
+    def _passes_elsewhere(self, function: _Function, first: Raised) -> bool:
+        layout = self._layout
+        shown_by = function.estimators[:1] if function.in_process else function.estimators
+        cells = frozenset((index, k) for index in range(len(layout.n)) for k in shown_by)
+        most = min(_MOST_REPLICATES, layout.replicates)
+        deadline = time.monotonic() + _SECONDS
+        done = 0
+        while done < most and (not done or time.monotonic() < deadline):
+            stop = min(done + _FEWEST_REPLICATES, most)
+            for scenario in function.scenarios:
+                segment = self._compute(scenario, done, stop, cells).segment
+                if self._raised(function, segment) is None:
+                    return True
+            done = stop
+        error = InputError(
+            f"the {function.title} raised an exception on each of its first {done} replicate(s), "
+            f"in every scenario and at every n ({first.removeprefix('in the process, ')}); "
+            "mend it, and run the study again"
+        )
+        error.add_note(f"Traceback (most recent call last):\n{first.stack}{first}")
+        raise error
+
+
+# Computing what a study lacks, and keeping it in pieces.
+
 
 PIECE_SECONDS = 45.0
 PIECE_BYTES = 16 << 20

@@ -32,7 +32,7 @@ import numpy as np
 from ..._core.errors import InputError
 from ..._core.user_functions import describe
 from ..._core.version import __version__
-from ..._store.segment import Work
+from ..._store.layout import Work
 from ..design.design import Design
 from .blocks import Computer
 from .tasks import Task

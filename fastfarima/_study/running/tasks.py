@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..._store.segment import Cells, Ranges, Work
+from ..._store.layout import Cells, Ranges, Work
 from ..design.design import Design
 
 TASK_BYTES = 4 << 20  # of results

@@ -7,7 +7,7 @@ from scipy import linalg, signal
 
 import fastfarima as ff
 from fastfarima._estimators.likelihood.gaussian import likelihood, predict, residuals
-from fastfarima._estimators.likelihood.space import model_of
+from fastfarima._estimators.likelihood.optima import model_of
 from tests.naive import fits
 
 EDGES = [

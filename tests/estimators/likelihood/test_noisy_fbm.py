@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import fastfarima as ff
 from fastfarima._estimators.likelihood.noisy_fbm import Moves, NoisyFBM, ObservedSteps
-from fastfarima._estimators.scaling.msd import MSD
+from fastfarima._estimators.scaling.variations import MSD
 from fastfarima._estimators.tracks import estimate_tracks
 from fastfarima.kernels import noisy_fbm as kernel
 from tests.naive import noisy_fbm as naive

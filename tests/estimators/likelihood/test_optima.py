@@ -10,8 +10,8 @@ from scipy import optimize
 import fastfarima as ff
 from fastfarima._estimators.estimate import apply, build_estimator
 from fastfarima._estimators.likelihood.gaussian import RegressionData
+from fastfarima._estimators.likelihood.mle import by_likelihood
 from fastfarima._estimators.likelihood.optima import by_whittles_criterion
-from fastfarima._estimators.likelihood.search import by_likelihood
 from tests.naive import fits
 from tests.statistics import Z, mean_score
 

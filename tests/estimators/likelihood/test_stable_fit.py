@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastfarima as ff
-from fastfarima._noise.stable_distribution import s0_values
+from fastfarima._noise.stable import s0_values
 from tests.naive.stable_information import bound
 from tests.statistics import Z, rate_score
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import fastfarima as ff
-from fastfarima._estimators.spectral import averaged_prior as prior
-from fastfarima._estimators.spectral.averaged_nuisances import GapFiller
+from fastfarima._estimators.spectral import averaged_model as prior
+from fastfarima._estimators.spectral.averaged_model import GapFiller
 from fastfarima._estimators.spectral.averaged_whittle import Posterior, assess_memory
 from tests.naive import averaging as naive
 from tests.statistics import Z

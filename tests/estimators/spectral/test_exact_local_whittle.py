@@ -7,7 +7,7 @@ import pytest
 
 import fastfarima as ff
 from fastfarima._compute.parallel import Workspace
-from fastfarima._estimators.spectral.exact_local_whittle import ExactCriterion
+from fastfarima._estimators.spectral.local_whittle import ExactCriterion
 from tests import naive
 
 NOISE = ff.Stable(1.5).sample(600, rng=1)

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fastfarima.kernels import convolution, draws, msd, pvar
+from fastfarima.kernels import convolution, draws
 from fastfarima.kernels.runtime import vector_math as vector
 from fastfarima.kernels.runtime.access import load, store
 from fastfarima.kernels.runtime.lanes import WIDTH
+from fastfarima.kernels.variations import msd_of_increments, take_logs
 
 
 def elementwise(function, x):
@@ -69,8 +70,8 @@ STREAM = (1, 0, 0)
     [
         (draws.stable, (STREAM, 0, 1.8, 0.1, 1.0, 0.0, ROWS)),
         (draws.normal, (STREAM, 0, np.ones(1), 0.0, ROWS)),
-        (msd.msd_of_increments, (ROWS, 0, 1, np.empty(320), np.empty((1, 10)))),
-        (pvar.take_logs, (ROWS[0], np.empty(ROWS.size + 16))),
+        (msd_of_increments, (ROWS, 0, 1, np.empty(320), np.empty((1, 10)))),
+        (take_logs, (ROWS[0], np.empty(ROWS.size + 16))),
         (convolution.split, (np.ones(64), np.ones(6), np.array([4, 8, 0]), 0, 32, 8)),
     ],
 )

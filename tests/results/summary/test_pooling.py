@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import fastfarima as ff
-from fastfarima._results.summary import measures, reader
+from fastfarima._results.summary import cells as reader
+from fastfarima._results.summary import measures
 from tests import toy_studies as toy
 
 
@@ -68,7 +69,7 @@ def test_small_pieces_give_the_same_summary_and_boxes(results, monkeypatch):
     monkeypatch.setattr(reader, "_LONGEST_SPAN", 70)
     monkeypatch.setattr(reader, "_MOST_SORTED", 100)
     monkeypatch.setattr(reader, "_PIVOTS", 8)
-    for module in (reader, measures, reader, reader):
+    for module in (reader, measures):
         monkeypatch.setattr(module, "PIECE", 150)
     monkeypatch.setattr(reader, "thread_count", lambda _: 1)
     one_thread, pieced_boxes = everything()

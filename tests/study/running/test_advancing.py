@@ -11,7 +11,7 @@ import pytest
 
 import fastfarima as ff
 from fastfarima._estimators.spectral.log_periodogram import GPH
-from fastfarima._store.segment import Segment, Work
+from fastfarima._store.layout import Segment, Work
 from fastfarima._study.running.tasks import Tasks
 
 QUIET = {"progress": False}

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastfarima as ff
 from fastfarima._compute import machine
-from fastfarima._store.segment import Segment, Work
+from fastfarima._store.layout import Segment, Work
 from fastfarima._study.running import pool
 from fastfarima._study.running.shipping import CannotMove, Parcel
 from fastfarima._study.running.tasks import Task

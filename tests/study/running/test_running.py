@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastfarima as ff
-from fastfarima._store import segment
+from fastfarima._store import layout as segment
 from fastfarima._store.merge import merge
 from fastfarima._study.design import design
 from tests.commands import stored_bits, work_pieces

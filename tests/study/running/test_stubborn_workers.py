@@ -10,7 +10,8 @@ from concurrent.futures import Executor, Future
 import pytest
 
 import fastfarima as ff
-from fastfarima._study.running import progress, runner
+from fastfarima._study.running import runner
+from fastfarima._study.running.runner import Progress, time
 from tests import commands
 from tests.commands import COMMAND, environment
 
@@ -125,8 +126,8 @@ def test_threads_that_cannot_start_are_done_without(study, monkeypatch):
 
 def test_the_time_left_leaves_out_compiling(monkeypatch, capsys):
     now = [0.0]
-    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
-    with progress.Progress("study", shown=True).counting(1001) as shown:
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    with Progress("study", shown=True).counting(1001) as shown:
         for seconds, paths in [(12, 1), (1, 100), (1, 100), (1, 100)]:
             now[0] += seconds
             shown.advance(paths)

@@ -1,1 +1,0 @@
-"""Users' own functions in a study."""
