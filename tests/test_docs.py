@@ -2,7 +2,8 @@
 
 Blocks of `python` and `bash` run in order. A block after `<!-- file: NAME -->` is saved under that
 name. One after `<!-- needs: data -->` runs only with the real series, and one after
-`<!-- needs: slurm -->` never does. Blocks of `sh` install things or need a cluster.
+`<!-- needs: slurm -->` never does. Blocks of `sh` install things, take long or need a cluster, and
+are only parsed. What a `bash` block's last command prints may follow it, after `<!-- output -->`.
 """
 
 import os
@@ -16,7 +17,10 @@ from fastfarima._cli.arguments import parse
 from tests.commands import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- (\w+): (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(
+    r"(?:<!-- (\w+): (\S+) -->\n)?```(\w+)\n(.*?)```(?:\n\n<!-- output -->\n(.*?)<!-- end -->)?",
+    re.DOTALL,
+)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -29,7 +33,7 @@ def test_the_examples_run(page, cli):
     if data:
         for file in Path(data).glob("*.csv"):
             Path(file.name).symlink_to(file)
-    for mark, value, language, code in BLOCK.findall(text):
+    for mark, value, language, code, output in BLOCK.findall(text):
         if mark == "file":
             Path(value).write_text(code)
         elif mark == "needs" and not (value == "data" and data):
@@ -38,8 +42,10 @@ def test_the_examples_run(page, cli):
             exec(compile(code, page.name, "exec"), names)
         elif language == "bash":
             for program, *words in (shlex.split(line, comments=True) for line in code.splitlines()):
-                status, _, messages = cli(*words)
+                status, printed, messages = cli(*words)
                 assert (program, status) == ("fastfarima", 0), messages
+            if output:
+                assert printed.strip().endswith(output.strip()), "run docs/pictures.py"
         elif language == "sh":
             for line in re.findall(r"\bfastfarima (\w.*)", code):
                 parse(shlex.split(line.partition(">")[0], comments=True))
@@ -54,3 +60,18 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+
+
+def test_the_gallery_runs_every_example_design_with_its_plugin():
+    commands = []
+    for study in (ROOT / "studies" / "examples").glob("*.toml"):
+        plugin = f" --plugin {study.stem}.py" if study.with_suffix(".py").exists() else ""
+        commands.append(f"fastfarima run {study.name}{plugin}")
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert sorted(re.findall(r"^fastfarima run .*", gallery, re.MULTILINE)) == sorted(commands)
+
+
+def test_every_picture_is_shown_on_a_page():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    shown = set(re.findall(r"pictures/(\S+\.png)\)", text))
+    assert shown == {file.name for file in (ROOT / "docs" / "pictures").iterdir()}
