@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._data.arrays import aligned, for_kernel
-from ..kernels import convolution as kernels
 from ..kernels.convolution import (
     ACCUMULATE,
     BACKWARD,
@@ -17,6 +16,8 @@ from ..kernels.convolution import (
     join,
     rescue,
     split,
+    transform,
+    transform_rows,
     unit_circle,
 )
 from ..kernels.runtime.lanes import OCTET
@@ -52,9 +53,6 @@ def plan_stages(size: int, radices: tuple[int, ...]) -> tuple[np.ndarray, np.nda
     twiddles = np.empty((2, sum(map(len, angles))))
     unit_circle(np.concatenate(angles), *twiddles)
     return twiddles.ravel(), np.array(stages)
-
-
-# Convolutions of one length, on rows or on one long series that threads share.
 
 
 _KEPT_POINTS = 1 << 17
@@ -136,16 +134,7 @@ class Convolution:
         in_place = steps == FORWARD and len(out) == 1
         z = out[0] if in_place else work.buffer("convolution", 1, self.length)[0]
         if threads == 1 or len(x) > 1 or self._points <= SPAN:
-            kernels.transform_rows(
-                x,
-                self._twiddles,
-                self._stages,
-                steps,
-                responses,
-                start,
-                z,
-                out,
-            )
+            transform_rows(x, self._twiddles, self._stages, steps, responses, start, z, out)
             return
         copy_together(x[0], z, threads)
         self._transform_together(z, steps, responses[0], out[0], threads)
@@ -162,7 +151,7 @@ class Convolution:
 
         def block(first: int, *_: object) -> None:
             later = self._stages[shared:]
-            kernels.transform(z, self._twiddles, later, steps, response, total, total, first)
+            transform(z, self._twiddles, later, steps, response, total, total, first)
 
         for stage in self._stages[: shared if steps & FORWARD else 0]:
             self._share_stage(split, z, stage, threads)
@@ -182,7 +171,7 @@ LONGEST = 8192  # eight series of this length fit the L2 cache
 
 
 @functools.lru_cache(maxsize=16)
-def _plan(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _tile_plan(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The twiddle factors, the stages, and each point's root of i as a power of the first."""
     radices = radices_for(points)
     powers = np.rint(block_turns(radices) * (4 * points)).astype(int)
@@ -190,11 +179,14 @@ def _plan(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class TileConvolution:
-    """`Convolution`'s `response` and `apply`, for rows of four values or more."""
+    """Convolutions of eight short series at once, one in each lane, of four values or more.
+
+    Its methods are those of `Convolution`.
+    """
 
     def __init__(self, least: int) -> None:
         self.length = fast_length(least)
-        self._twiddles, self._stages, self._powers = _plan(self.length // 2)
+        self._twiddles, self._stages, self._powers = _tile_plan(self.length // 2)
 
     def response(self, weights: np.ndarray, threads: int = 1) -> np.ndarray:
         """The filter's polynomial at each point's root, with the round trip's normalisation."""

@@ -18,11 +18,7 @@ from .._data.arrays import aligned
 from ..kernels.convolution import gather_columns, rotate, scatter_columns
 from .parallel import Workspace, for_each_span
 
-# FFTW plans that owe nothing to the wisdom of other code in the process, and leave it as it was.
-#
-# Even FFTW_ESTIMATE takes over plans that other code has measured, which would change our rounding.
-
-
+_PLAN_VALUES = 1 << 15
 _FLAGS = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
 _PLANNER_FLAGS = re.compile(rb"\(\w+ \d+ #x\w+ #x(\w+)")
 _ESTIMATED = 0x2  # among those flags
@@ -69,6 +65,11 @@ def _has_measured_plans(wisdom: tuple[bytes, ...]) -> bool:
 
 
 def plan(source: np.ndarray, target: np.ndarray, direction: str) -> Any:
+    """A plan that owes nothing to the wisdom of other code in the process, and leaves it as it was.
+
+    Even FFTW_ESTIMATE takes over plans that other code has measured, which would change our
+    rounding.
+    """
     with _planning:
         others = [_take_wisdom()]
         try:
@@ -82,12 +83,6 @@ def plan(source: np.ndarray, target: np.ndarray, direction: str) -> Any:
             _while_no_one_plans(*(functools.partial(_pyfftw().import_wisdom, w) for w in others))
 
 
-# FFTW plans whose rounding depends on the length alone.
-
-
-_PLAN_VALUES = 1 << 15
-
-
 def fast_length(least: int) -> int:
     """The shortest length from `least` up that FFTW_ESTIMATE plans well; a multiple of 32."""
     return min(odd << max(5, (-(-least // odd) - 1).bit_length()) for odd in (1, 5, 25))
@@ -96,10 +91,6 @@ def fast_length(least: int) -> int:
 def plan_rows(length: int) -> int:
     """A plan always transforms this many rows, since FFTW may choose its algorithm by shape."""
     return 1 << (min(128, max(1, _PLAN_VALUES // length)).bit_length() - 1)
-
-
-def _planned(source: np.ndarray, target: np.ndarray, direction: str) -> Callable[[], None]:
-    return plan(source, target, direction).execute
 
 
 class Plans:
@@ -119,12 +110,12 @@ class Plans:
 
     def forward(self) -> None:
         if self._forward is None:
-            self._forward = _planned(*self._ends, "FFTW_FORWARD")
+            self._forward = plan(*self._ends, "FFTW_FORWARD").execute
         self._forward()
 
     def backward(self) -> None:
         if self._backward is None:
-            self._backward = _planned(*self._ends[::-1], "FFTW_BACKWARD")
+            self._backward = plan(*self._ends[::-1], "FFTW_BACKWARD").execute
         self._backward()
 
     def spans(self, count: int) -> Iterator[tuple[slice, int]]:

@@ -9,9 +9,6 @@ import numpy as np
 
 from .._data.arrays import aligned
 
-# Buffers and FFT plans that one thread reuses from block to block.
-
-
 T = TypeVar("T")
 
 _KEPT_BYTES = 64 << 20
@@ -20,6 +17,8 @@ SPAN = 1 << 16  # values of one long series that a thread takes at a time
 
 
 class Workspace:
+    """Buffers and FFT plans that one thread reuses from block to block."""
+
     def __init__(self) -> None:
         self._items: dict[Hashable, Any] = {}
         self._buffers: dict[str, np.ndarray] = {}
