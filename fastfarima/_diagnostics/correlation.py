@@ -14,7 +14,7 @@ from .._data.arrays import along_last_axis, flaw, one_series
 from .._estimators.base import Batch
 from .._estimators.spectral.local_whittle import CENTERS, centred
 from .._estimators.spectral.log_periodogram import lagged_products
-from .._processes.arfima_theory import fractional_weights
+from .._processes.arfima import fractional_weights
 from ..kernels import series
 from ..kernels.moving_average import durbin_levinson
 

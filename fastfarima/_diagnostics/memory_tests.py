@@ -19,7 +19,7 @@ from .._estimators.base import Batch, slope_weights
 from .._estimators.spectral import base
 from .._noise.base import Law, law_family
 from .._noise.classical import Exponential
-from .._processes.arfima_theory import fractional_weights
+from .._processes.arfima import fractional_weights
 from .._processes.base import Traits
 from ..kernels.fluctuations import modified_rescaled_range
 from ..kernels.whittle import minimise_power_law

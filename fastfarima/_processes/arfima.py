@@ -1,4 +1,4 @@
-"""The ARFIMA(p, d, q) process, simulated with its whole past, truncated, or from zeros."""
+"""The ARFIMA(p, d, q) process: its samplers, its closed forms, and its lag polynomials."""
 
 import dataclasses
 import functools
@@ -10,22 +10,23 @@ from typing import Any
 import numpy as np
 
 from .._compute.convolution import convolve
-from .._compute.machine import thread_count
+from .._compute.machine import require_memory, thread_count
 from .._core import checks
 from .._core.errors import InputError, option
 from .._core.public import public
 from .._core.seeds import Rng
-from .._data.arrays import along_last_axis, numeric
+from .._data.arrays import along_last_axis, for_kernel, numeric
 from .._noise.base import Law
 from .._noise.classical import Normal
 from .._noise.stable import Stable
 from .._noise.user import build_law
-from . import arfima_theory
-from . import arfima_theory as theory
+from ..kernels import moving_average as kernels
 from .base import Process, Sampler, Traits, at_lags, whole_lags
 from .remote_past import FarFilter
-from .samplers import Circulant, MovingAverage, Recursion, Shifted, WhiteNoise, near_past
-from .traits import is_gaussian, stable_shape
+from .samplers import Changed, Circulant, MovingAverage, WhiteNoise, near_past
+from .traits import is_gaussian
+
+EXPANSION_TERMS = 10  # of the series in `_cumulative_weights`
 
 
 @public
@@ -169,7 +170,7 @@ class ARFIMA(Process):
             return convolve(z, weights, count - n, thread_count(threads))
         bounded, feedback = self._split_growth()
         x = convolve(z, bounded.ma_weights(count), 0, thread_count(threads))
-        return arfima_theory.rational_filter(np.ones(1), feedback, x)[..., count - n :]
+        return rational_filter(np.ones(1), feedback, x)[..., count - n :]
 
     def ma_weights(self, count: int) -> np.ndarray:
         """The weights c_j in X_t = sum c_j Z_(t - j).
@@ -189,7 +190,7 @@ class ARFIMA(Process):
         >>> ff.ARFIMA(d=0.5).ma_weights(3)
         array([1.   , 0.5  , 0.375])
         """
-        return theory.weights(self.d, *self._polynomials, checks.integer("count", count))
+        return _weights(self.d, *self._polynomials, checks.integer("count", count))
 
     def ar_weights(self, count: int) -> np.ndarray:
         """The weights h_j in Z_t = sum h_j X_(t - j).
@@ -209,7 +210,7 @@ class ARFIMA(Process):
         >>> ff.ARFIMA(d=0.5).ar_weights(3)
         array([ 1.   , -0.5  , -0.125])
         """
-        return theory.weights(-self.d, *self._polynomials[::-1], checks.integer("count", count))
+        return _weights(-self.d, *self._polynomials[::-1], checks.integer("count", count))
 
     def autocovariance(self, lags: Any) -> Any:
         """Cov(X_t, X_(t + k)) at each lag k, for noise of finite variance.
@@ -234,7 +235,7 @@ class ARFIMA(Process):
                 "this noise has no variance, so there is no autocovariance; use codifference"
             )
         self._require_stationary("has no autocovariance")
-        return self.noise.variance * at_lags(lags, self._unit_autocovariance)
+        return self.noise.variance * at_lags(lags, functools.partial(_autocovariance, self))
 
     def spectral_density(self, frequencies: Any) -> Any:
         """The spectral density, which integrates to the variance over (-pi, pi).
@@ -260,7 +261,7 @@ class ARFIMA(Process):
         ar, ma = self._polynomials
         variance = self.noise.variance if math.isfinite(self.noise.variance) else 1.0
         with np.errstate(divide="ignore"):
-            gain = arfima_theory.squared_gain(ma, angles) / arfima_theory.squared_gain(ar, angles)
+            gain = _squared_gain(ma, angles) / _squared_gain(ar, angles)
             return variance / math.tau * gain * abs(2 * np.sin(angles / 2)) ** (-2 * self.d)
 
     def codifference(self, lags: Any) -> Any:
@@ -291,18 +292,18 @@ class ARFIMA(Process):
         if alpha == 2:
             return self.autocovariance(lags)
         self._require_stationary("has no codifference")
-        at_lag = functools.partial(theory.codifference, self.d, *self._polynomials, alpha)
+        at_lag = functools.partial(_codifference, self)
         return self.noise.scale**alpha * np.vectorize(at_lag, [float])(whole_lags(lags))[()]
 
     @property
     def _polynomials(self) -> tuple[np.ndarray, np.ndarray]:
-        return arfima_theory.ar_polynomial(self.ar), arfima_theory.ma_polynomial(self.ma)
+        return np.array([1.0, *(-term for term in self.ar)]), np.array([1.0, *self.ma])
 
     @property
     def _traits(self) -> Traits:
         """A factor 1 - B of the AR part adds 1 to d, and one of the MA part takes 1 away."""
-        (ar, sums), (ma, differences) = map(arfima_theory.without_unit_roots, self._polynomials)
-        is_stable = ar.size == 1 or arfima_theory.largest_partial(ar) < 1
+        (ar, sums), (ma, differences) = map(_without_unit_roots, self._polynomials)
+        is_stable = ar.size == 1 or largest_partial(ar) < 1
         is_explosive = not is_stable and abs(np.roots(ar)).max() > 1 + 1e-6
         d = round(self.d + sums - differences, 14) if sums != differences else self.d
         return Traits(
@@ -312,7 +313,7 @@ class ARFIMA(Process):
             tuple((0.0 - ar[1:]).tolist()),
             tuple(ma[1:].tolist()),
             steady_mean=bool(is_stable),
-            stable=stable_shape(self.noise),
+            stable=_stable_shape(self.noise),
             gaussian=is_gaussian(self.noise),
             independent_noise=self.noise._independent,
         )
@@ -331,10 +332,7 @@ class ARFIMA(Process):
 
     @property
     def _has_stable_ar(self) -> bool:
-        return not self.ar or bool(arfima_theory.largest_partial(self._polynomials[0]) < 1)
-
-    def _unit_autocovariance(self, count: int) -> np.ndarray:
-        return theory.autocovariance(self.d, *self._polynomials, count)
+        return not self.ar or bool(largest_partial(self._polynomials[0]) < 1)
 
     def _instability(self) -> str | None:
         alpha = self.noise.tail_index
@@ -359,7 +357,7 @@ class ARFIMA(Process):
         An FFT would bury the early values of a growing series under the rounding of the late ones.
         """
         sums = max(0, math.ceil(self.d - 1))
-        feedback = arfima_theory.fractional_weights(-sums, sums + 1)
+        feedback = fractional_weights(-sums, sums + 1)
         if self._has_stable_ar:
             return ARFIMA(self.d - sums, self.ar, self.ma, self.noise), feedback
         feedback = np.convolve(feedback, self._polynomials[0])
@@ -387,56 +385,214 @@ class ARFIMA(Process):
         center: bool = True,
     ) -> Sampler:
         terms = None if truncation is None else checks.integer("truncation", truncation)
-        sampler = centred_sampler(self, n, terms, presample, exact)
+        if checks.flag("presample", presample):
+            self._require_stationary(
+                f"can only be simulated from zeros, with {option('presample', False)}"
+            )
+        sampler: Sampler
+        if checks.flag("exact", exact):
+            sampler = self._exact(n, has_whole_past=presample and terms is None)
+        elif terms == 1 or self._traits.is_a("fgn"):
+            sampler = WhiteNoise(self.noise, n)
+        elif terms is not None:
+            sampler = self._truncated(n, terms, presample)
+        else:
+            sampler = self._with_whole_past(n) if presample else self._from_zeros(n)
         if checks.flag("center", center) or self.noise._centre == 0:
             return sampler
-        if not presample:
-            return Shifted(sampler, lambda: level_from_zeros(self, n, terms))
-        level = self._level(terms)
-        return Shifted(sampler, lambda: level)
+        return self._uncentred(sampler, terms, presample)
 
-
-def centred_sampler(
-    model: "ARFIMA", n: int, terms: int | None, presample: bool, exact: bool
-) -> Sampler:
-    if checks.flag("presample", presample):
-        model._require_stationary(
-            f"can only be simulated from zeros, with {option('presample', False)}"
+    def _with_whole_past(self, n: int) -> Sampler:
+        past = near_past(
+            self.noise, n, least_past(self.d, *self._polynomials, self.noise.tail_index)
         )
-    if checks.flag("exact", exact):
-        return _exact_sampler(model, n, whole_past=presample and terms is None)
-    if terms == 1 or model._traits.is_a("fgn"):
-        return WhiteNoise(model.noise, n)
-    if terms is not None:
-        past = terms - 1 if presample else 0
-        terms = terms if presample else min(terms, n)
-        return MovingAverage(
-            model.noise, n, past, terms, functools.partial(model.ma_weights, terms)
+        weights = functools.partial(self.ma_weights, n + past)
+        far = FarFilter(functools.partial(_cumulative_weights, self), self.d)
+        return MovingAverage(self.noise, n, past, n + past, weights, None if self._is_arma else far)
+
+    def _truncated(self, n: int, terms: int, presample: bool) -> Sampler:
+        past, terms = (terms - 1, terms) if presample else (0, min(terms, n))
+        return MovingAverage(self.noise, n, past, terms, functools.partial(self.ma_weights, terms))
+
+    def _from_zeros(self, n: int) -> Sampler:
+        bounded, feedback = self._split_growth()
+        sampler = MovingAverage(self.noise, n, 0, n, functools.partial(bounded.ma_weights, n))
+
+        def feed_back(x: np.ndarray) -> None:
+            x[:] = rational_filter(np.ones(1), feedback, x)
+
+        return sampler if feedback.size == 1 else Changed(sampler, feed_back, thread_bytes=8 * n)
+
+    def _exact(self, n: int, has_whole_past: bool) -> Sampler:
+        if not has_whole_past:
+            raise InputError(
+                "exact simulation has the whole past, so leave out truncation and presample"
+            )
+        if not is_gaussian(self.noise):
+            raise InputError(f"exact simulation needs normal noise, not {self.noise!r}")
+        return Circulant(
+            lambda count, _: _autocovariance(self, count), math.sqrt(self.noise.variance), n
         )
-    if not presample:
-        bounded, feedback = model._split_growth()
-        sampler = MovingAverage(model.noise, n, 0, n, lambda: bounded.ma_weights(n))
-        return sampler if feedback.size == 1 else Recursion(sampler, feedback)
-    # Very heavy tails reach through smaller weights, so the AR part must decay further.
-    settled = theory.settling_lags(*model._polynomials) * max(1, 1 / model.noise.tail_index)
-    past = near_past(model.noise, n, settled + 12 * max(0, -model.d))
-    total = functools.partial(theory.cumulative_weights, model.d, *model._polynomials)
-    far = None if model._is_arma else lambda: FarFilter(total, model.d)
-    return MovingAverage(model.noise, n, past, n + past, lambda: model.ma_weights(n + past), far)
+
+    def _uncentred(self, sampler: Sampler, terms: int | None, presample: bool) -> Sampler:
+        """Add what the filter makes of the noise's mean: a constant, or from zeros a curve."""
+        if presample:
+            level = self._level(terms)
+            return Changed(sampler, lambda x: np.add(x, level, out=x))
+        n = sampler.n
+
+        @functools.cache
+        def levels() -> np.ndarray:
+            weights = self.ma_weights(min(n, terms or n))
+            return self.noise._centre * np.pad(weights.cumsum(), (0, n - weights.size), "edge")
+
+        return Changed(sampler, lambda x: np.add(x, levels(), out=x), shared_bytes=32 * n)
 
 
-def _exact_sampler(model: "ARFIMA", n: int, whole_past: bool) -> Sampler:
-    if not whole_past:
-        raise InputError(
-            "exact simulation has the whole past, so leave out truncation and presample"
-        )
-    if not is_gaussian(model.noise):
-        raise InputError(f"exact simulation needs normal noise, not {model.noise!r}")
-    return Circulant(
-        lambda count, _: model._unit_autocovariance(count), math.sqrt(model.noise.variance), n
+def _stable_shape(law: Law) -> tuple[float, float] | None:
+    if isinstance(law, Normal):
+        return 0.0, law.scale / math.sqrt(2)
+    return (law.beta, law.scale) if isinstance(law, Stable) else None
+
+
+# Closed forms.
+
+
+def _weights(d: float, ar: np.ndarray, ma: np.ndarray, count: int) -> np.ndarray:
+    """The power series of ma(z) / ar(z) (1 - z)^-d."""
+    require_memory(24 * count, f"a filter of {count:,} weights", "ask for fewer")
+    fractional = fractional_weights(d, count)
+    return fractional if ar.size == ma.size == 1 else rational_filter(ma, ar, fractional)
+
+
+def fractional_weights(d: float, count: int) -> np.ndarray:
+    """The first `count` terms of (1 - B)^(-d) (Hosking 1981)."""
+    out = np.empty((1, count))
+    kernels.fractional_weights(np.array([float(d)]), out)
+    return out[0]
+
+
+def fractional_autocorrelation(d: float, count: int) -> np.ndarray:
+    """That of ARFIMA(0, d, 0), from lag 0."""
+    k = np.arange(1, count)
+    return np.cumprod(np.append(1.0, (k - 1 + d) / (k - d)))
+
+
+def _autocovariance(model: ARFIMA, count: int) -> np.ndarray:
+    """For unit noise: that of ARFIMA(0, d, 0), through the ARMA filter forwards and backwards."""
+    d = model.d
+    ar, ma = model._polynomials
+    margin = 2 * int(_settling_lags(ar, ma))
+    require_memory(
+        64 * (count + margin), "this autocovariance", "keep AR roots off the unit circle"
     )
+    variance = math.exp(math.lgamma(1 - 2 * d) - 2 * math.lgamma(1 - d))
+    fractional = variance * fractional_autocorrelation(d, count + margin)
+    if not margin:
+        return fractional
+    both_sides = np.concatenate([fractional[margin:0:-1], fractional])
+    filtered = rational_filter(ma, ar, rational_filter(ma, ar, both_sides)[::-1])[::-1]
+    return filtered[margin : margin + count].copy()
 
 
-def level_from_zeros(model: "ARFIMA", n: int, terms: int | None) -> np.ndarray:
-    weights = model.ma_weights(min(n, terms or n))
-    return model.noise._centre * np.pad(weights.cumsum(), (0, n - weights.size), "edge")
+def _codifference(model: ARFIMA, lag: int) -> float:
+    """For unit symmetric stable noise: 2 |c|^alpha - |c shifted by lag - c|^alpha."""
+    d, alpha = model.d, model.noise.tail_index
+    count = max(1 << 16, 40 * lag, 40 * int(_settling_lags(*model._polynomials)))
+    c = model.ma_weights(count + lag + 1)
+    powers = abs(c) ** alpha
+    gaps = abs(c[lag:] - c[: c.size - lag]) ** alpha
+
+    def total(terms: np.ndarray, position: float, decay: float) -> float:
+        """Past its end, the series is a power law that has reached `position`."""
+        if model._is_arma:  # its weights have died out
+            return terms.sum()
+        return terms[:-1].sum() + terms[-1] * (position / (decay - 1) + 0.5)
+
+    norm = total(powers, count + lag + d / 2, alpha * (1 - d))
+    return 2 * norm - powers[:lag].sum() - total(gaps, count + lag / 2, alpha * (2 - d))
+
+
+def _cumulative_weights(model: ARFIMA, lags: np.ndarray) -> np.ndarray:
+    """The sum of the weights up to large real lags.
+
+    Expanding ma/ar in powers of (1 - z) makes the filter a sum of purely fractional ones, of
+    orders d, d - 1, ... The series is asymptotic in lag / decay time.
+    """
+    from scipy.special import poch, rgamma
+
+    d = model.d
+    ar, ma = model._polynomials
+    flip = np.polynomial.Polynomial([1, -1])
+    top, bottom = (np.polynomial.Polynomial(terms)(flip).coef for terms in (ma, ar))
+    impulse = np.eye(1, EXPANSION_TERMS)[0]
+    series = rational_filter(top / bottom[0], bottom / bottom[0], impulse)
+    total = np.zeros_like(lags)
+    for k in np.flatnonzero(series):
+        if k - d < lags.min() - 2:
+            total += series[k] * rgamma(d + 1 - k) * poch(lags + 1, d - k)
+    return total
+
+
+def least_past(d: Any, ar: np.ndarray, ma: np.ndarray, alpha: Any) -> Any:
+    """The lag from which `_cumulative_weights` holds, for one model or for one in each row."""
+    # Very heavy tails reach through smaller weights, so the AR part must decay further.
+    return _settling_lags(ar, ma) * np.maximum(1, 1 / alpha) + 12 * np.maximum(0, -d)
+
+
+def _settling_lags(ar: np.ndarray, ma: np.ndarray) -> Any:
+    """The lag by which the ARMA part has died out."""
+    p, q = ar.shape[-1] - 1, ma.shape[-1] - 1
+    return np.ceil(np.minimum((20 + 3 * p) * decay_time(ar) + 12 * q, 1e18))
+
+
+# Lag polynomials: (1 - ar_1 B - ...) and (1 + ma_1 B + ...), lowest power first on the last axis.
+
+
+def rational_filter(numerator: np.ndarray, denominator: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """numerator(B) / denominator(B) applied from zeros along the last axis."""
+    rows = for_kernel(x.reshape(-1, x.shape[-1]))
+    out = np.empty_like(rows)
+    kernels.rational_filter(numerator, denominator, rows, out)
+    return out.reshape(x.shape)
+
+
+def largest_partial(polynomial: np.ndarray) -> np.ndarray:
+    """The largest |partial autocorrelation|: below 1 if all roots lie outside the unit circle."""
+    terms = polynomial[..., 1:]
+    largest = np.zeros(polynomial.shape[:-1])
+    with np.errstate(all="ignore"):
+        while terms.shape[-1]:
+            last = terms[..., -1:]
+            rest = terms[..., :-1]
+            largest = np.fmax(largest, abs(last[..., 0]))
+            terms = (rest - last * rest[..., ::-1]) / (1 - last**2)
+    return largest
+
+
+def decay_time(polynomial: np.ndarray) -> Any:
+    """The lags over which the power series of 1 / polynomial shrinks by a factor of e."""
+    order = polynomial.shape[-1] - 1
+    roots = polynomial[..., 1:]  # of a first order, up to their sign
+    if order > 1:
+        companion = np.tile(np.eye(order, k=-1), (*polynomial.shape[:-1], 1, 1))
+        companion[..., 0, :] = -polynomial[..., 1:]
+        roots = np.linalg.eigvals(companion)
+    rate = abs(roots).max(axis=-1, initial=0.0)
+    with np.errstate(divide="ignore"):
+        return np.where(rate < 1, -1 / np.log(rate), np.inf)[()]
+
+
+def _without_unit_roots(polynomial: np.ndarray) -> tuple[np.ndarray, int]:
+    """The polynomial over its factors 1 - z, and how many it had."""
+    count = 0
+    while polynomial[-1] == 0:
+        polynomial = polynomial[:-1]
+    while polynomial.size > 1 and abs(polynomial.sum()) <= 1e-14 * abs(polynomial).sum():
+        polynomial = polynomial.cumsum()[:-1].round(14)
+        count += 1
+    return polynomial, count
+
+
+def _squared_gain(polynomial: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    return abs(np.polynomial.polynomial.polyval(np.exp(-1j * angles), polynomial)) ** 2

@@ -1,4 +1,4 @@
-"""What every process provides."""
+"""What every process provides, and how one is simulated."""
 
 import abc
 import functools
@@ -15,26 +15,10 @@ from .._core.public import public
 from .._core.seeds import Rng, key_from
 from .._data.arrays import along_last_axis, numeric
 from .contamination import ARRAYS, build_steps, contaminate
-from .samplers import BurntIn, Sampler, Summed
+from .samplers import BurntIn, Changed, Sampler, sum_rows
 from .traits import Traits
 
-
-def whole_lags(lags: Any) -> np.ndarray:
-    """|lags|, as integers small enough to tabulate up to."""
-    values = abs(numeric("lags", lags))
-    if not values.size or not np.all(np.isfinite(values) & (values == np.floor(values))):
-        raise InputError("lags must be one or more whole numbers")
-    require_memory(64 * float(values.max()), f"a lag of {values.max():g}", "ask for shorter lags")
-    return values.astype(int)
-
-
-def at_lags(lags: Any, first: Callable[[int], np.ndarray]) -> Any:
-    """Values of an even function, where first(count) gives lags 0 .. count - 1."""
-    wanted = whole_lags(lags)
-    return first(int(wanted.max()) + 1)[wanted]
-
-
-__all__ = ["Process", "Sampler", "Traits", "checked_sampler", "sampler_for", "to_path"]
+__all__ = ["Process", "Sampler", "Traits"]
 
 _CACHED_BYTES = 128 << 20
 MOST_INTEGRATIONS = 10
@@ -168,7 +152,7 @@ def checked_sampler(process: Process, n: int, options: Mapping[str, Any]) -> Sam
     sampler = process._sampler(n + burn_in, **own)
     if burn_in:
         sampler = BurntIn(sampler, n)
-    return Summed(sampler, times) if times else sampler
+    return Changed(sampler, lambda x: sum_rows(x, times)) if times else sampler
 
 
 def sampler_for(process: Process, n: int, options: Mapping[str, Any]) -> Sampler:
@@ -210,3 +194,18 @@ def to_path(x: Any) -> np.ndarray:
     path = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1))
     np.cumsum(steps, axis=-1, dtype=float, out=path[..., 1:])
     return path
+
+
+def whole_lags(lags: Any) -> np.ndarray:
+    """|lags|, as integers small enough to tabulate up to."""
+    values = abs(numeric("lags", lags))
+    if not values.size or not np.all(np.isfinite(values) & (values == np.floor(values))):
+        raise InputError("lags must be one or more whole numbers")
+    require_memory(64 * float(values.max()), f"a lag of {values.max():g}", "ask for shorter lags")
+    return values.astype(int)
+
+
+def at_lags(lags: Any, first: Callable[[int], np.ndarray]) -> Any:
+    """Values of an even function, where first(count) gives lags 0 .. count - 1."""
+    wanted = whole_lags(lags)
+    return first(int(wanted.max()) + 1)[wanted]

@@ -23,11 +23,11 @@ from ..kernels import drawn as kernels
 from ..kernels import draws
 from ..kernels.moving_average import add_polynomial, combine
 from ..kernels.runtime.lanes import WIDTH
-from . import arfima_theory, remote_past
-from .arfima import ARFIMA
+from . import remote_past
+from .arfima import ARFIMA, EXPANSION_TERMS, decay_time, largest_partial, least_past
 from .base import Process
 from .fractional_noise import FGN
-from .samplers import OUTLIER, VERY_HEAVY, near_past
+from .samplers import OUTLIER, VERY_HEAVY, near_past, sum_rows
 
 _LONGEST = 1 << 15  # from there on, a sampler for each row costs little more
 _STIRLING_TERMS = 8
@@ -38,13 +38,9 @@ def can_fill(process: Process, fields: set[str], n: int, options: Mapping[str, A
     """Whether `fill` takes this process with these `fields` drawn. It has none drawn yet."""
     if n > _LONGEST or options.keys() - {"integrate", "presample", "exact"}:
         return False
-    if isinstance(process, FGN):
-        return True
-    if not isinstance(process, ARFIMA):
-        return False
-    if options.get("exact"):
+    if isinstance(process, ARFIMA) and options.get("exact"):
         return fields == {"d"} and not process.ar and not process.ma
-    return True
+    return isinstance(process, ARFIMA | FGN)
 
 
 def fill(
@@ -60,9 +56,7 @@ def fill(
         left = _fill_exact(process, stream, out, work)
     else:
         left = _Filters(process, out.shape, options.get("presample", True)).fill(stream, out, work)
-    with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(options.get("integrate", 0)):
-            np.cumsum(out, axis=1, out=out)
+    sum_rows(out, options.get("integrate", 0))
     return left
 
 
@@ -71,11 +65,17 @@ def is_unstable(process: Any, rows: int) -> np.ndarray:
     if not isinstance(process, ARFIMA):
         return np.zeros(rows, bool)
     d, alpha = _by_row(rows, process.d, _row_noise(process.noise, rows).alpha)
-    is_arma = (d <= 0) & (d == np.floor(d))
-    polynomials = _by_row(rows, 1.0, *(-term for term in process.ar)).T
-    return ((d >= 1 - 1 / alpha - 1e-12) & ~is_arma) | (
-        arfima_theory.largest_partial(polynomials) >= 1
-    )
+    has_stable_ar = largest_partial(_polynomials(-_by_row(rows, *process.ar))) < 1
+    return ((d >= 1 - 1 / alpha - 1e-12) & ~_is_arma(d)) | ~has_stable_ar
+
+
+def _is_arma(d: np.ndarray) -> np.ndarray:
+    return (d <= 0) & (d == np.floor(d))
+
+
+def _polynomials(terms: np.ndarray) -> np.ndarray:
+    """Each row's 1 + terms[0] z + ..., from terms with axes (lag, row)."""
+    return _by_row(terms.shape[1], 1.0, *terms).T
 
 
 def _by_row(rows: int, *values: Any) -> np.ndarray:
@@ -86,6 +86,9 @@ def _by_row(rows: int, *values: Any) -> np.ndarray:
     return table
 
 
+# Gaussian series, by circulant embedding.
+
+
 def _fill_gaussian(
     autocorrelations: Callable[[slice, np.ndarray], None],
     variances: np.ndarray,
@@ -93,7 +96,7 @@ def _fill_gaussian(
     out: np.ndarray,
     work: Workspace,
 ) -> None:
-    """By circulant embedding, as `Circulant` does, for models that need no longer one."""
+    """As `Circulant` does, for models whose shortest embedding has no negative eigenvalue."""
     key, replicate, _ = stream
     length = fast_length(2 * out.shape[1] - 2)
     half = length // 2
@@ -137,6 +140,9 @@ def _fill_exact(process: ARFIMA, stream: Stream, out: np.ndarray, work: Workspac
     return d <= -0.5  # these may need a longer embedding
 
 
+# ARFIMA series, as moving averages.
+
+
 class _Filters:
     """An ARFIMA filter for each row, applied as `MovingAverage` applies one."""
 
@@ -146,15 +152,17 @@ class _Filters:
         self._ar = _by_row(rows, *process.ar)
         self._ma = _by_row(rows, *process.ma)
         self._noise = _row_noise(process.noise, rows)
-        decay = _decay_times(self._ar)
-        self._left = self._noise.left | (abs(self._d) > 1) | np.isinf(decay)
+        self._left = self._noise.left | (abs(self._d) > 1)
         self._pasts = np.zeros(rows, int)
         if presample:
-            self._find_pasts(process.noise, np.where(self._left, 0.0, decay))
+            self._find_pasts(process.noise)
+        else:
+            self._left |= np.isinf(decay_time(_polynomials(-self._ar)))
 
-    def _find_pasts(self, noise: Law, decay: np.ndarray) -> None:
-        settled = np.ceil(arfima_theory.settling(decay, len(self._ar), len(self._ma)))
-        least = settled * np.maximum(1, 1 / self._noise.alpha) + 12 * np.maximum(0, -self._d)
+    def _find_pasts(self, noise: Law) -> None:
+        """Give each row the near past that its own sampler would take."""
+        ar, ma = _polynomials(-self._ar), _polynomials(self._ma)
+        least = least_past(self._d, ar, ma, self._noise.alpha)
         self._left |= (least > _LONGEST) | ~self._noise.is_near_limit(self._d)
         is_white = (self._d == 0) & ~self._ar.any(axis=0) & ~self._ma.any(axis=0)
         waiting = ~(is_white | self._left)
@@ -202,7 +210,7 @@ class _Filters:
         alpha = self._noise.alpha[rows]
         power = 1 / (alpha[0] if type(self._noise) is _RowNoise else alpha[:, None])
         sums = self._noise.block_sums(stream, rows, len(counts) + 1, work)
-        has_none = (d <= 0) & (d == np.floor(d))
+        has_none = _is_arma(d)
         excess = np.where(has_none, 1.0, alpha * (1 - d) - 1)
         sums[has_none] = 0.0
         blocks = sums[:, :-1] * np.exp(np.log(counts) * (power - 1))
@@ -214,11 +222,10 @@ class _Filters:
         add_polynomial(coefficients, points, out)
 
     def _series(self, rows: np.ndarray) -> np.ndarray:
-        """The terms of `cumulative_weights`: ma / ar in powers of 1 - z, over Gamma(d + 1 - k)."""
+        """The terms of `_cumulative_weights`: ma / ar in powers of 1 - z, over Gamma(d + 1 - k)."""
         from scipy.special import rgamma
 
-        count = arfima_theory.EXPANSION_TERMS if len(self._ar) else len(self._ma) + 1
-        count = min(count, arfima_theory.EXPANSION_TERMS)
+        count = EXPANSION_TERMS if len(self._ar) else min(len(self._ma) + 1, EXPANSION_TERMS)
         top = _about_one(self._ma[:, rows], count)
         bottom = _about_one(-self._ar[:, rows], len(self._ar) + 1)
         d = self._d[rows]
@@ -231,6 +238,57 @@ class _Filters:
             terms[:, k] = top[k] * inverse_gamma
             inverse_gamma *= d - k
         return terms
+
+
+@functools.lru_cache(maxsize=16)
+def _remote_geometry(past: int, n: int) -> tuple[np.ndarray, ...]:
+    """What the remote pasts of all rows share. The nodes are padded to WIDTH with the last."""
+    points, angles, nodes = remote_past.interpolation_nodes(past, n)
+    nodes = np.pad(nodes, (0, WIDTH - nodes.size), "edge")
+    ages = remote_past.block_ages(past, n)
+    edges = ages[-1] + nodes
+    z = np.vstack([np.add.outer(ages, nodes), 0.998 * edges, 1.002 * edges]).ravel() + 1
+    to_polynomial = np.zeros((WIDTH, WIDTH))
+    to_polynomial[: angles.size, : angles.size] = remote_past.interpolate(
+        np.eye(angles.size), angles
+    )
+    return points, np.array([z, 1 / z, np.log(z)]), np.diff(ages), edges, to_polynomial.ravel()
+
+
+def _about_one(terms: np.ndarray, count: int) -> np.ndarray:
+    """The first coefficients of 1 + terms[0] z + ..., in powers of 1 - z."""
+    out = np.zeros((count, terms.shape[1]))
+    out[0] = 1.0
+    for lag, term in enumerate(terms, 1):
+        for k in range(min(lag + 1, count)):
+            out[k] += (-1) ** k * math.comb(lag, k) * term
+    return out
+
+
+def _stirling(d: np.ndarray) -> np.ndarray:
+    """c_k in log Gamma(z + d) - log Gamma(z) = d log z + c_1 / z + c_2 / z^2 + ..., by row."""
+    total = np.zeros((_STIRLING_TERMS, len(d)))
+    for of_power in _stirling_polynomials()[::-1]:
+        total += of_power[:, None]
+        total *= d
+    return total.T.copy()
+
+
+@functools.cache
+def _stirling_polynomials() -> np.ndarray:
+    """Axes (power of d, k), both from 1. c_k is a Bernoulli polynomial less its constant term."""
+    from scipy.special import bernoulli
+
+    numbers = bernoulli(_STIRLING_TERMS + 1)
+    table = np.zeros((_STIRLING_TERMS + 1, _STIRLING_TERMS))
+    for k in range(1, _STIRLING_TERMS + 1):
+        for power in range(1, k + 2):
+            term = math.comb(k + 1, power) * numbers[k + 1 - power]
+            table[power - 1, k - 1] = (-1) ** (k + 1) * term / (k * (k + 1))
+    return table
+
+
+# The innovations, whose law may be one for all rows or differ by row.
 
 
 def _row_noise(law: Any, rows: int) -> "_RowNoise":
@@ -287,13 +345,6 @@ class _RowNoise:
         _fill_centred(self._law, stream, out, is_limit)
 
 
-def _fill_centred(law: Law, stream: Stream, out: np.ndarray, is_limit: bool) -> None:
-    if is_limit:
-        attractor(law)._fill(stream, 0, 0.0, out)
-    else:
-        law._fill(stream, 0, -law._centre, out)
-
-
 class _StableByRow(_RowNoise):
     """A centred stable law is its own limit."""
 
@@ -336,61 +387,8 @@ class _LawByRow(_RowNoise):
             _fill_centred(self._law[first + row], own, out[row : row + 1], is_limit)
 
 
-def _decay_times(ar: np.ndarray) -> np.ndarray:
-    """`arfima_theory.decay_time` of each row's AR terms, which have axes (lag, row)."""
-    order, rows = ar.shape
-    rates = abs(ar[0]) if order else np.zeros(rows)
-    if order > 1:
-        companions = np.tile(np.eye(order, k=-1), (rows, 1, 1))
-        companions[:, 0] = ar.T
-        rates = abs(np.linalg.eigvals(companions)).max(axis=1)
-    with np.errstate(divide="ignore"):
-        return np.where(rates < 1, -1 / np.log(rates), np.inf)
-
-
-def _about_one(terms: np.ndarray, count: int) -> np.ndarray:
-    """The first coefficients of 1 + terms[0] z + ..., in powers of 1 - z."""
-    out = np.zeros((count, terms.shape[1]))
-    out[0] = 1.0
-    for lag, term in enumerate(terms, 1):
-        for k in range(min(lag + 1, count)):
-            out[k] += (-1) ** k * math.comb(lag, k) * term
-    return out
-
-
-def _stirling(d: np.ndarray) -> np.ndarray:
-    """c_k in log Gamma(z + d) - log Gamma(z) = d log z + c_1 / z + c_2 / z^2 + ..., by row."""
-    total = np.zeros((_STIRLING_TERMS, len(d)))
-    for of_power in _stirling_polynomials()[::-1]:
-        total += of_power[:, None]
-        total *= d
-    return total.T.copy()
-
-
-@functools.cache
-def _stirling_polynomials() -> np.ndarray:
-    """Axes (power of d, k), both from 1. c_k is a Bernoulli polynomial less its constant term."""
-    from scipy.special import bernoulli
-
-    numbers = bernoulli(_STIRLING_TERMS + 1)
-    table = np.zeros((_STIRLING_TERMS + 1, _STIRLING_TERMS))
-    for k in range(1, _STIRLING_TERMS + 1):
-        for power in range(1, k + 2):
-            term = math.comb(k + 1, power) * numbers[k + 1 - power]
-            table[power - 1, k - 1] = (-1) ** (k + 1) * term / (k * (k + 1))
-    return table
-
-
-@functools.lru_cache(maxsize=16)
-def _remote_geometry(past: int, n: int) -> tuple[np.ndarray, ...]:
-    """What the remote pasts of all rows share. The nodes are padded to WIDTH with the last."""
-    points, angles, nodes = remote_past.interpolation_nodes(past, n)
-    nodes = np.pad(nodes, (0, WIDTH - nodes.size), "edge")
-    ages = remote_past.block_ages(past, n)
-    edges = ages[-1] + nodes
-    z = np.vstack([np.add.outer(ages, nodes), 0.998 * edges, 1.002 * edges]).ravel() + 1
-    to_polynomial = np.zeros((WIDTH, WIDTH))
-    to_polynomial[: angles.size, : angles.size] = remote_past.interpolate(
-        np.eye(angles.size), angles
-    )
-    return points, np.array([z, 1 / z, np.log(z)]), np.diff(ages), edges, to_polynomial.ravel()
+def _fill_centred(law: Law, stream: Stream, out: np.ndarray, is_limit: bool) -> None:
+    if is_limit:
+        attractor(law)._fill(stream, 0, 0.0, out)
+    else:
+        law._fill(stream, 0, -law._centre, out)

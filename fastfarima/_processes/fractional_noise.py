@@ -18,7 +18,7 @@ from .base import Process, Sampler, Traits, at_lags, whole_lags
 from .remote_past import FarFilter
 from .samplers import Circulant, MovingAverage, WhiteNoise, near_past
 
-# Fractional Gaussian noise.
+_SUMMED_STEPS = 64  # of LFSN's kernel, whose norm is an integral beyond them
 
 
 @public
@@ -132,95 +132,6 @@ class FGN(Process):
 
     def _sampler(self, n: int) -> Sampler:
         return Circulant(self._autocorrelation, self.scale, n)
-
-
-# Linear fractional stable noise, whose kernel is u^d - (u - 1)_+^d.
-
-
-# The codifference of linear fractional stable noise, whose kernel is u^d - (u - 1)_+^d.
-#
-# The integrands have power-law poles at u = 0 and u = 1 and a power-law tail. In the logarithm of
-# the distance from the pole they are smooth, and Gauss-Legendre panels take them.
-
-
-_REACH = 90  # log distances beyond which an integrand is a pure power; u^d stays finite up to it
-_FAR = 1e5  # from here on, a ratio of the kernel's values is taken from its power law
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-
-
-def codifferences(d: float, alpha: float, lags: np.ndarray) -> np.ndarray:
-    """For values of scale 1."""
-    if d == 0:
-        return np.where(lags == 0, 2.0, 0.0)
-    distinct, positions = np.unique(lags, return_inverse=True)
-    found = np.array([_overlap(d, alpha, lag) for lag in distinct.tolist()])
-    return (2 * found / _overlap(d, alpha, 0))[positions].reshape(lags.shape)
-
-
-def _overlap(d: float, alpha: float, lag: int) -> float:
-    """The integral of |a|^alpha + |b|^alpha - |a - b|^alpha, for the kernel a and its shift b."""
-    u, weights = _panels(_edges_of_first_step(d, lag))
-    a = u**d
-    b = _beyond_first_step(d, u + (lag - 1)) if lag else a
-    first_step = _shared(a, b, alpha)
-    v, later_weights = _panels(np.arange(-_REACH, _REACH + 1.0))
-    later = _shared_later(d, alpha, lag, v)
-    # Where an end matters at all, these are its powers.
-    nearest = math.exp(-_REACH)
-    rise = 1 + alpha * d
-    poles = (first_step[0] + later[0]) * (nearest / v[0]) ** (rise - 1) * nearest / rise
-    fall = alpha * (1 - d) - 1
-    tail = later[-1] * (v[-1] * nearest) ** (fall + 1) / (nearest * fall)
-    return first_step @ weights + later @ later_weights + poles + tail
-
-
-def _beyond_first_step(d: float, v: np.ndarray | float) -> np.ndarray:
-    """The kernel at 1 + v."""
-    return v**d * np.expm1(d * np.log1p(1 / v))
-
-
-def _shared(a: np.ndarray, b: np.ndarray, alpha: float) -> np.ndarray:
-    """|a|^alpha + |b|^alpha - |a - b|^alpha, with no digits lost where one dwarfs the other."""
-    large = np.maximum(abs(a), abs(b))
-    ratio = np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b)) / large
-    with np.errstate(divide="ignore"):
-        return large**alpha * (abs(ratio) ** alpha - np.expm1(alpha * np.log1p(-ratio)))
-
-
-def _shared_later(d: float, alpha: float, lag: int, v: np.ndarray) -> np.ndarray:
-    a = _beyond_first_step(d, v)
-    near = _shared(a, _beyond_first_step(d, v + lag), alpha)
-    log_ratio = (d - 1) * np.log1p(lag / (v + 0.5))
-    far = abs(a) ** alpha * (1 + np.exp(alpha * log_ratio) - abs(np.expm1(log_ratio)) ** alpha)
-    return np.where(v > _FAR * max(1, lag), far, near)
-
-
-def _edges_of_first_step(d: float, lag: int) -> np.ndarray:
-    """In log u. For d > 0 the two kernels cross, and the panels narrow towards that kink."""
-    from scipy.optimize import brentq
-
-    def gap(log_u: float) -> float:
-        return math.exp(d * log_u) - float(_beyond_first_step(d, math.exp(log_u) + (lag - 1)))
-
-    edges = np.arange(-_REACH, 1.0)
-    if d < 0 or not lag or gap(-_REACH) >= 0:
-        return edges
-    steps = 0.25 ** np.arange(8)
-    around = brentq(gap, -_REACH, 0) + np.concatenate([-steps, [0], steps])
-    return np.union1d(edges, around[(around > 1 - _REACH) & (around < 0)])
-
-
-def _panels(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points and weights for an integral over exp(edges)."""
-    halves = np.diff(edges)[:, None] / 2
-    points = np.exp(edges[:-1, None] + halves * (1 + _NODES)).ravel()
-    return points, points * (halves * _WEIGHTS).ravel()
-
-
-# Linear fractional stable noise.
-
-
-_SUMMED_STEPS = 64  # times the span; the kernel's norm further back is a power law's
 
 
 @public
@@ -355,7 +266,7 @@ class LFSN(Process):
         >>> ff.LFSN(H=0.7, alpha=2, scale=0.5**0.5).codifference([0, 1, 10]).round(4)
         array([1.    , 0.3195, 0.0704])
         """
-        return self.scale**self.alpha * codifferences(self.d, self.alpha, whole_lags(lags))[()]
+        return self.scale**self.alpha * _codifferences(self.d, self.alpha, whole_lags(lags))[()]
 
     def mesh_error(self, span: int = 1000) -> float:
         """The relative error that the mesh leaves in the scale of a sum of `span` values.
@@ -387,10 +298,9 @@ class LFSN(Process):
             past, -np.expm1(self.d * np.log1p(-span / np.where(past, u, 2 * span))), 1.0
         )
 
-    def _phases(self, steps: int, span: int = 1) -> np.ndarray:
-        return self._kernel(
-            np.add.outer(np.arange(1, self.mesh + 1) / self.mesh, np.arange(steps)), span
-        )
+    def _phases(self, steps: int) -> np.ndarray:
+        """The kernel on the mesh, with axes (point within a step, step)."""
+        return self._kernel(np.add.outer(np.arange(1, self.mesh + 1) / self.mesh, np.arange(steps)))
 
     def _norm(self, span: int) -> float:
         """The alpha-norm, on the mesh, of the kernel of a sum of `span` values."""
@@ -412,15 +322,13 @@ class LFSN(Process):
         middle = quad(lambda s: power(span + np.exp(s)) * np.exp(s), np.log(start), np.log(far))[0]
         return (total + self.mesh * (middle + power(span + far) * far / excess)) ** (1 / self.alpha)
 
-    def _far_filter(self, factor: float) -> FarFilter:
+    def _cumulative_weights(self, lags: np.ndarray, factor: float) -> np.ndarray:
+        """The sum of `factor` times the kernel over the mesh, up to large real lags."""
         from scipy.special import exprel
 
-        def total(lag: np.ndarray) -> np.ndarray:
-            u = lag + 1 + 0.5 / self.mesh
-            drop = np.log1p(-1 / u)
-            return -factor * self.mesh * u ** (self.d + 1) * drop * exprel((self.d + 1) * drop)
-
-        return FarFilter(total, self.d, self.mesh)
+        u = lags + 1 + 0.5 / self.mesh
+        drop = np.log1p(-1 / u)
+        return -factor * self.mesh * u ** (self.d + 1) * drop * exprel((self.d + 1) * drop)
 
     @property
     def _traits(self) -> Traits:
@@ -445,7 +353,91 @@ class LFSN(Process):
                 return 1 / self._norm(1)
             return 1 / (abs(self._phases(cut)) ** self.alpha).sum() ** (1 / self.alpha)
 
-        far = (lambda: self._far_filter(factor())) if presample and cut is None else None
+        far = None
+        if presample and cut is None:
+            far = FarFilter(
+                lambda lags: self._cumulative_weights(lags, factor()), self.d, self.mesh
+            )
         return MovingAverage(
             noise, n, past, terms, lambda: factor() * self._phases(terms), far, self.mesh
         )
+
+
+# The codifference of LFSN, whose kernel is u^d - (u - 1)_+^d.
+#
+# The integrands have power-law poles at u = 0 and u = 1 and a power-law tail. In the logarithm of
+# the distance from the pole they are smooth, and Gauss-Legendre panels take them.
+
+
+_REACH = 90  # log distances beyond which an integrand is a pure power; u^d stays finite up to it
+_FAR = 1e5  # from here on, a ratio of the kernel's values is taken from its power law
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+def _codifferences(d: float, alpha: float, lags: np.ndarray) -> np.ndarray:
+    """For values of scale 1."""
+    if d == 0:
+        return np.where(lags == 0, 2.0, 0.0)
+    distinct, positions = np.unique(lags, return_inverse=True)
+    found = np.array([_overlap(d, alpha, lag) for lag in distinct.tolist()])
+    return (2 * found / _overlap(d, alpha, 0))[positions].reshape(lags.shape)
+
+
+def _overlap(d: float, alpha: float, lag: int) -> float:
+    """The integral of |a|^alpha + |b|^alpha - |a - b|^alpha, for the kernel a and its shift b."""
+    u, weights = _panels(_edges_of_first_step(d, lag))
+    a = u**d
+    b = _beyond_first_step(d, u + (lag - 1)) if lag else a
+    first_step = _shared(a, b, alpha)
+    v, later_weights = _panels(np.arange(-_REACH, _REACH + 1.0))
+    later = _shared_later(d, alpha, lag, v)
+    # Where an end matters at all, these are its powers.
+    nearest = math.exp(-_REACH)
+    rise = 1 + alpha * d
+    poles = (first_step[0] + later[0]) * (nearest / v[0]) ** (rise - 1) * nearest / rise
+    fall = alpha * (1 - d) - 1
+    tail = later[-1] * (v[-1] * nearest) ** (fall + 1) / (nearest * fall)
+    return first_step @ weights + later @ later_weights + poles + tail
+
+
+def _beyond_first_step(d: float, v: np.ndarray | float) -> np.ndarray:
+    """The kernel at 1 + v."""
+    return v**d * np.expm1(d * np.log1p(1 / v))
+
+
+def _shared(a: np.ndarray, b: np.ndarray, alpha: float) -> np.ndarray:
+    """|a|^alpha + |b|^alpha - |a - b|^alpha, with no digits lost where one dwarfs the other."""
+    large = np.maximum(abs(a), abs(b))
+    ratio = np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b)) / large
+    with np.errstate(divide="ignore"):
+        return large**alpha * (abs(ratio) ** alpha - np.expm1(alpha * np.log1p(-ratio)))
+
+
+def _shared_later(d: float, alpha: float, lag: int, v: np.ndarray) -> np.ndarray:
+    a = _beyond_first_step(d, v)
+    near = _shared(a, _beyond_first_step(d, v + lag), alpha)
+    log_ratio = (d - 1) * np.log1p(lag / (v + 0.5))
+    far = abs(a) ** alpha * (1 + np.exp(alpha * log_ratio) - abs(np.expm1(log_ratio)) ** alpha)
+    return np.where(v > _FAR * max(1, lag), far, near)
+
+
+def _edges_of_first_step(d: float, lag: int) -> np.ndarray:
+    """In log u. For d > 0 the two kernels cross, and the panels narrow towards that kink."""
+    from scipy.optimize import brentq
+
+    def gap(log_u: float) -> float:
+        return math.exp(d * log_u) - float(_beyond_first_step(d, math.exp(log_u) + (lag - 1)))
+
+    edges = np.arange(-_REACH, 1.0)
+    if d < 0 or not lag or gap(-_REACH) >= 0:
+        return edges
+    steps = 0.25 ** np.arange(8)
+    around = brentq(gap, -_REACH, 0) + np.concatenate([-steps, [0], steps])
+    return np.union1d(edges, around[(around > 1 - _REACH) & (around < 0)])
+
+
+def _panels(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points and weights for an integral over exp(edges)."""
+    halves = np.diff(edges)[:, None] / 2
+    points = np.exp(edges[:-1, None] + halves * (1 + _NODES)).ravel()
+    return points, points * (halves * _WEIGHTS).ravel()

@@ -19,6 +19,7 @@ from .._compute.parallel import (
     study_rows,
 )
 from .._core.errors import InputError
+from .._core.seeds import Stream
 from .._data.arrays import aligned
 from .._noise.base import Law
 from .._noise.classical import Normal
@@ -27,10 +28,15 @@ from ..kernels import draws
 from ..kernels.convolution import pack_hermitian
 from ..kernels.moving_average import convolve_outliers
 from ..kernels.runtime.lanes import QUAD
-from . import arfima_theory
 from .remote_past import FarFilter, RemotePast
 
-# A sampler is a process made ready for one length. Some change another sampler's series.
+# An FFT spreads a value's rounding error over the whole series. Below this tail index, draws so
+# large that it would show are convolved directly.
+VERY_HEAVY = 1.3
+OUTLIER = 2.0**24  # in units of the law's scale
+
+_LONGEST_EMBEDDING = 1 << 22  # that is tried for a short series
+_ROWS_PER_TASK = 32  # of a long spectrum, which is laid out as a matrix
 
 
 class Sampler(abc.ABC):
@@ -51,21 +57,35 @@ class Sampler(abc.ABC):
         """Write the replicates from `replicate` on. `threads` share a single long series."""
 
 
-# Samplers that change another sampler's series.
+class WhiteNoise(Sampler):
+    def __init__(self, noise: Law, n: int) -> None:
+        super().__init__(n, 0, 0)
+        self._noise = noise
+
+    def fill(
+        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
+    ) -> None:
+        self._noise._fill_in_parallel((key, replicate, 0), 0, -self._noise._centre, out, threads)
 
 
-class _Variation(Sampler):
-    """Changes the source's series in place."""
+class Changed(Sampler):
+    """Another sampler's series, after `change` has worked on a block of them in place."""
 
-    def __init__(self, source: Sampler, thread_bytes: float = 0) -> None:
-        super().__init__(source.n, source.shared_bytes, source.thread_bytes + thread_bytes)
+    def __init__(
+        self,
+        source: Sampler,
+        change: Callable[[np.ndarray], object],
+        shared_bytes: float = 0,
+        thread_bytes: float = 0,
+    ) -> None:
+        super().__init__(
+            source.n, source.shared_bytes + shared_bytes, source.thread_bytes + thread_bytes
+        )
         self._source = source
+        self._change = change
 
     def prepare(self, threads: int = 1) -> None:
         self._source.prepare(threads)
-
-    @abc.abstractmethod
-    def _change(self, x: np.ndarray) -> None: ...
 
     def fill(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
@@ -74,44 +94,11 @@ class _Variation(Sampler):
         self._change(out)
 
 
-class Recursion(_Variation):
-    """The series through the filter 1 / feedback(B), from zeros."""
-
-    def __init__(self, source: Sampler, feedback: np.ndarray) -> None:
-        super().__init__(source, 8 * source.n)
-        self._feedback = feedback
-
-    def _change(self, x: np.ndarray) -> None:
-        x[:] = arfima_theory.rational_filter(np.ones(1), self._feedback, x)
-
-
-class Summed(_Variation):
-    """The partial sums, taken `times` times."""
-
-    def __init__(self, source: Sampler, times: int) -> None:
-        super().__init__(source)
-        self._times = times
-
-    def _change(self, x: np.ndarray) -> None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            for _ in range(self._times):
-                np.cumsum(x, axis=1, out=x)
-
-
-class Shifted(_Variation):
-    """The series plus `level()`, which is one number or one for each time."""
-
-    def __init__(self, source: Sampler, level: Callable[[], np.ndarray | float]) -> None:
-        super().__init__(source)
-        self.shared_bytes += 32 * source.n
-        self._make_level = level
-
-    def prepare(self, threads: int = 1) -> None:
-        super().prepare(threads)
-        self._level = self._make_level()
-
-    def _change(self, x: np.ndarray) -> None:
-        x += self._level
+def sum_rows(x: np.ndarray, times: int) -> None:
+    """Take partial sums in place, so many times."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(times):
+            np.cumsum(x, axis=1, out=x)
 
 
 class BurntIn(Sampler):
@@ -136,50 +123,11 @@ class BurntIn(Sampler):
             part[:] = longer[:, -self.n :]
 
 
-# Exact stationary Gaussian series by circulant embedding (Davies and Harte 1987).
-
-
-_LONGEST_RETRY = 1 << 22
-_ROWS_PER_TASK = 32
-
-
-def _is_long(length: int) -> bool:
-    return length >= 2 * fft.SHORTEST
-
-
-def _half_turn(points: int) -> np.ndarray:
-    return np.exp(np.arange(points) * (1j * np.pi / points))
-
-
-def _eigenvalues(autocovariance: np.ndarray, threads: int) -> np.ndarray:
-    """One for each real in the random spectrum, laid out as `fill` draws them."""
-    half = autocovariance.size - 1
-    if not _is_long(2 * half):
-        with borrow() as work:
-            plans = real_plans(2 * half, work)
-            plans.signal[0] = np.concatenate([autocovariance, autocovariance[-2:0:-1]])
-            plans.forward()
-            return np.repeat(plans.spectrum[0, ::2], 2)
-    z = aligned((2 * half,))
-    powers = aligned((2 * half,))
-    packed, unpacked = (fft.as_matrix(pairs).view(complex) for pairs in (z, powers))
-    turns = _half_turn(packed.shape[1])
-
-    def mirror(start: int, stop: int, _: Workspace) -> None:
-        z[start:stop] = autocovariance[start:stop]
-        z[half + start : half + stop] = autocovariance[::-1][start:stop]
-
-    def unpack(start: int, stop: int, _: Workspace) -> None:
-        pack_hermitian(packed, turns, start, True, unpacked[start:stop])
-
-    for_each_span(half, SPAN, mirror, threads)
-    fft.forward(z, threads)
-    for_each_span(len(packed), _ROWS_PER_TASK, unpack, threads)
-    return powers
-
-
 class Circulant(Sampler):
-    """`autocovariance(count, threads)` gives lags 0 .. count - 1 of the series over `scale`."""
+    """Exact stationary Gaussian series, by circulant embedding (Davies and Harte 1987).
+
+    `autocovariance(count, threads)` gives lags 0 .. count - 1 of the series over `scale`.
+    """
 
     def __init__(
         self, autocovariance: Callable[[int, int], np.ndarray], scale: float, n: int
@@ -206,7 +154,7 @@ class Circulant(Sampler):
     def _embed(self, threads: int) -> tuple[int, np.ndarray]:
         """The first length whose circulant has no negative eigenvalue, and its eigenvalues."""
         length = self._least
-        while length <= max(_LONGEST_RETRY, 4 * self._least):
+        while length <= max(_LONGEST_EMBEDDING, 4 * self._least):
             powers = _eigenvalues(self._autocovariance(length // 2 + 1, threads), threads)
             if not powers.min() < -1e-12 * max(powers.max(), 0.0):
                 return length, powers
@@ -255,24 +203,128 @@ class Circulant(Sampler):
         for_each_span(self.n, SPAN, deliver, threads)
 
 
-# Moving averages of independent draws by FFT (Stoev and Taqqu 2004).
+def _is_long(length: int) -> bool:
+    return length >= 2 * fft.SHORTEST
 
 
-# An FFT spreads a value's rounding error over the whole series. Below this tail index, draws so
-# large that it would show are convolved directly.
-VERY_HEAVY = 1.3
-OUTLIER = 2.0**24
+def _half_turn(points: int) -> np.ndarray:
+    return np.exp(np.arange(points) * (1j * np.pi / points))
 
 
-class WhiteNoise(Sampler):
-    def __init__(self, noise: Law, n: int) -> None:
-        super().__init__(n, 0, 0)
-        self._noise = noise
+def _eigenvalues(autocovariance: np.ndarray, threads: int) -> np.ndarray:
+    """One for each real in the random spectrum, laid out as `fill` draws them."""
+    half = autocovariance.size - 1
+    if not _is_long(2 * half):
+        with borrow() as work:
+            plans = real_plans(2 * half, work)
+            plans.signal[0] = np.concatenate([autocovariance, autocovariance[-2:0:-1]])
+            plans.forward()
+            return np.repeat(plans.spectrum[0, ::2], 2)
+    z = aligned((2 * half,))
+    powers = aligned((2 * half,))
+    packed, unpacked = (fft.as_matrix(pairs).view(complex) for pairs in (z, powers))
+    turns = _half_turn(packed.shape[1])
+
+    def mirror(start: int, stop: int, _: Workspace) -> None:
+        z[start:stop] = autocovariance[start:stop]
+        z[half + start : half + stop] = autocovariance[::-1][start:stop]
+
+    def unpack(start: int, stop: int, _: Workspace) -> None:
+        pack_hermitian(packed, turns, start, True, unpacked[start:stop])
+
+    for_each_span(half, SPAN, mirror, threads)
+    fft.forward(z, threads)
+    for_each_span(len(packed), _ROWS_PER_TASK, unpack, threads)
+    return powers
+
+
+class MovingAverage(Sampler):
+    """X_t = sum over phases r and lags j < terms of weights[r, j] Z[r, t - j].
+
+    Innovations start `past` steps before the sample, and are convolved by FFT (Stoev and Taqqu
+    2004). `far` adds those before that.
+    """
+
+    def __init__(
+        self,
+        noise: Law,
+        n: int,
+        past: int,
+        terms: int,
+        weights: Callable[[], np.ndarray],
+        far: FarFilter | None = None,
+        phases: int = 1,
+    ) -> None:
+        self.noise = noise
+        self.past = past
+        self._phases = phases
+        self._make_weights = weights
+        self._far = far
+        self._least = n + max(past, terms - 1)
+        length = fast_length(self._least)
+        self._rows = block_rows(length // (2 if phases == 1 else 8))
+        shared_bytes = 8 * (length * (phases + 2) + 3 * terms * phases + n)
+        super().__init__(n, shared_bytes, 8 * length * (2 * self._rows + 2))
+
+    @functools.cached_property
+    def remote(self) -> RemotePast | None:
+        return None if self._far is None else RemotePast(self._far, self.noise, self.past, self.n)
+
+    def weights(self) -> np.ndarray:
+        return np.ascontiguousarray(np.atleast_2d(self._make_weights()))
+
+    def _plan(self) -> Convolution | TileConvolution:
+        is_short = self.n >= QUAD and fast_length(self._least) <= LONGEST
+        return (TileConvolution if is_short and self._phases == 1 else Convolution)(self._least)
+
+    def prepare(self, threads: int = 1) -> None:
+        if hasattr(self, "_responses"):
+            return
+        self._convolution, self._weights, _ = each_result(
+            [self._plan, self.weights, lambda: self.remote], threads if self.n > SPAN else 1
+        )
+        self._shift = -self.noise._centre
+        self._outlier_size = _outlier_size(self.noise)
+        self._responses = [self._convolution.response(phase, threads) for phase in self._weights]
 
     def fill(
         self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
     ) -> None:
-        self._noise._fill_in_parallel((key, replicate, 0), 0, -self._noise._centre, out, threads)
+        for start in range(0, len(out), self._rows):
+            self._convolve(
+                (key, replicate + start, 0), out[start : start + self._rows], work, threads
+            )
+        if self.remote is not None:
+            self.remote.add(key, replicate, out, work, threads)
+
+    def _convolve(self, stream: Stream, out: np.ndarray, work: Workspace, threads: int) -> None:
+        count = self.past + self.n
+        z = work.buffer("innovations", len(out), count)
+        direct = None
+        if self._outlier_size is not None:
+            direct = work.buffer("outliers' part", *out.shape)
+            direct[:] = 0.0
+
+        def innovations(phase: int) -> np.ndarray:
+            self.noise._fill_in_parallel(
+                stream, phase * (count + count % 2), self._shift, z, threads
+            )
+            if direct is not None:
+                convolve_outliers(z, self._outlier_size, self._weights[phase], self.past, direct)
+            return z
+
+        convolution = self._convolution
+        if self._phases == 1:
+            convolution.apply(innovations(0), self._responses[0], self.past, out, work, threads)
+        else:
+            total = work.buffer("phase total", len(out), convolution.length)
+            total[:] = 0.0
+            for phase, response in enumerate(self._responses):
+                convolution.accumulate(innovations(phase), response, total, work, threads)
+            convolution.series(total, None, self.past, out, work, threads)
+        if direct is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                out += direct
 
 
 def near_past(noise: Law, n: int, least: float = 0) -> int:
@@ -284,97 +336,9 @@ def near_past(noise: Law, n: int, least: float = 0) -> int:
     return fast_length(2 * n - 1 + int(max(shortest, n // 25, least))) - 2 * n + 1
 
 
-class MovingAverage(Sampler):
-    """X_t = sum over phases r and lags j < terms of weights[r, j] Z[r, t - j].
-
-    Innovations start `past` steps before the sample. `far` adds those before that.
-    """
-
-    def __init__(
-        self,
-        noise: Law,
-        n: int,
-        past: int,
-        terms: int,
-        weights: Callable[[], np.ndarray],
-        far: Callable[[], FarFilter] | None = None,
-        phases: int = 1,
-    ) -> None:
-        self.noise = noise
-        self.past = past
-        self._phases = phases
-        self._make_weights = weights
-        self._make_far = far
-        self._least = n + max(past, terms - 1)
-        length = fast_length(self._least)
-        self._rows = block_rows(length // (2 if phases == 1 else 8))
-        shared_bytes = 8 * (length * (phases + 2) + 3 * terms * phases + n)
-        super().__init__(n, shared_bytes, 8 * length * (2 * self._rows + 2))
-
-    @functools.cached_property
-    def remote(self) -> RemotePast | None:
-        far = self._make_far
-        return None if far is None else RemotePast(far(), self.noise, self.past, self.n)
-
-    def weights(self) -> np.ndarray:
-        return np.ascontiguousarray(np.atleast_2d(self._make_weights()))
-
-    def _convolution(self) -> Convolution | TileConvolution:
-        is_short = self.n >= QUAD and fast_length(self._least) <= LONGEST
-        return (TileConvolution if is_short and self._phases == 1 else Convolution)(self._least)
-
-    def prepare(self, threads: int = 1) -> None:
-        if hasattr(self, "_tables"):
-            return
-        convolution, weights, remote = each_result(
-            [self._convolution, self.weights, lambda: self.remote],
-            threads if self.n > SPAN else 1,
-        )
-        responses = [convolution.response(phase, threads) for phase in weights]
-        self._tables: tuple[Convolution | TileConvolution, np.ndarray, list[np.ndarray]] = (
-            convolution,
-            weights,
-            responses,
-        )
-
-    def fill(
-        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int = 1
-    ) -> None:
-        for start in range(0, len(out), self._rows):
-            self._convolve(key, replicate + start, out[start : start + self._rows], work, threads)
-        if self.remote is not None:
-            self.remote.add(key, replicate, out, work, threads)
-
-    def _convolve(
-        self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int
-    ) -> None:
-        convolution, weights, responses = self._tables
-        direct = None
-        if self.noise.tail_index < VERY_HEAVY:
-            direct = work.buffer("outliers' part", *out.shape)
-            direct[:] = 0.0
-
-        def innovations(phase: int) -> np.ndarray:
-            noise = self.noise
-            count = self.past + self.n
-            draws = work.buffer("innovations", len(out), count)
-            start = phase * (count + count % 2)
-            noise._fill_in_parallel((key, replicate, 0), start, -noise._centre, draws, threads)
-            if direct is not None:
-                origin, unit = noise._bulk
-                limit = OUTLIER * (unit + abs(origin - noise._centre))
-                convolve_outliers(draws, limit, weights[phase], self.past, direct)
-            return draws
-
-        if self._phases == 1:
-            convolution.apply(innovations(0), responses[0], self.past, out, work, threads)
-        else:
-            assert isinstance(convolution, Convolution)
-            total = work.buffer("phase total", len(out), convolution.length)
-            total[:] = 0.0
-            for phase, response in enumerate(responses):
-                convolution.accumulate(innovations(phase), response, total, work, threads)
-            convolution.series(total, None, self.past, out, work, threads)
-        if direct is not None:
-            with np.errstate(over="ignore", invalid="ignore"):
-                out += direct
+def _outlier_size(noise: Law) -> float | None:
+    """Centred draws beyond it are convolved directly. None if the tails are too light for that."""
+    if noise.tail_index >= VERY_HEAVY:
+        return None
+    origin, unit = noise._bulk
+    return OUTLIER * (unit + abs(origin - noise._centre))

@@ -13,12 +13,6 @@ def is_gaussian(law: Law) -> bool:
     return isinstance(law, Normal | Stable) and law.tail_index == 2
 
 
-def stable_shape(law: Law) -> tuple[float, float] | None:
-    if isinstance(law, Normal):
-        return 0.0, law.scale / math.sqrt(2)
-    return (law.beta, law.scale) if isinstance(law, Stable) else None
-
-
 @dataclass(frozen=True)
 class Traits:
     """What a study needs to know of a process to judge estimators on it."""

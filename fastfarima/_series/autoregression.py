@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._data.arrays import mean_of, root_mean_square, unit_of
-from .._processes.arfima_theory import rational_filter
+from .._processes.arfima import rational_filter
 
 HAR_SPANS = 1, 5, 22  # a day, a week and a month of trading (Corsi 2009)
 _LONGEST_AR = 200

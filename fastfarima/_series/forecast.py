@@ -21,8 +21,7 @@ from .._noise.classical import Normal
 from .._noise.garch import GARCH
 from .._noise.stable import Stable
 from .._noise.user import Empirical
-from .._processes.arfima import ARFIMA
-from .._processes.arfima_theory import rational_filter
+from .._processes.arfima import ARFIMA, rational_filter
 from .autoregression import carried_forward
 from .prepare.result import Prepared, summed_on
 

@@ -7,7 +7,7 @@ from scipy import signal
 import fastfarima as ff
 from fastfarima._compute.convolution import LONGEST, TileConvolution, convolve
 from fastfarima._compute.parallel import Workspace
-from fastfarima._processes.arfima_theory import fractional_weights
+from fastfarima._processes.arfima import fractional_weights
 
 RANDOM = np.random.default_rng(0).standard_normal(700_000)
 N = 6000

@@ -160,6 +160,16 @@ def test_codifference_matches_its_definition_and_the_covariance():
     np.testing.assert_allclose(nearly, exactly, rtol=1e-5)
 
 
+@pytest.mark.parametrize("alpha", [0.5, 1.0, 1.7])
+def test_arma_models_have_the_codifference_of_their_closed_forms(alpha):
+    lags = np.arange(4)
+    found = ff.ARFIMA(ar=[0.6], noise=ff.Stable(alpha)).codifference(lags)
+    shared = 1 + 0.6 ** (alpha * lags) - (1 - 0.6**lags) ** alpha
+    np.testing.assert_allclose(found, shared / (1 - 0.6**alpha))
+    found = ff.ARFIMA(-1, noise=ff.Stable(alpha)).codifference(lags)
+    np.testing.assert_allclose(found, [4, 2 - 2**alpha, 0, 0], atol=1e-14)
+
+
 def test_a_study_knows_the_mean_of_regimes():
     model = ff.RegimeSwitching((0, 3), (0.9, 0.7))  # a quarter of the time in the second
     results = ff.Study(models=model, estimators="mean", n=8, replicates=2).run(progress=False)

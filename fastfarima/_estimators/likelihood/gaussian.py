@@ -13,8 +13,7 @@ import numpy as np
 from ..._compute.convolution import convolve
 from ..._core.errors import InputError
 from ..._data.arrays import for_kernel, mean_of, unit_of
-from ..._processes.arfima import ARFIMA
-from ..._processes.arfima_theory import largest_partial
+from ..._processes.arfima import ARFIMA, largest_partial
 from ...kernels.likelihood import whiten
 
 LARGEST_D = 0.4999  # of a model whose likelihood is exact

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.errors import InputError
-from ..._processes.arfima import ARFIMA
-from ..._processes.arfima_theory import decay_time
+from ..._processes.arfima import ARFIMA, decay_time
 from ..._processes.base import Traits
 from ...kernels.likelihood import PROFILED, RESTRICTED, ZERO_MEAN
 from ...kernels.newton import ON_EDGE

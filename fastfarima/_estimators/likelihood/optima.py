@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._compute.convolution import Convolution
-from ..._processes import arfima_theory
-from ..._processes.arfima import ARFIMA
+from ..._processes.arfima import ARFIMA, largest_partial
 from ...kernels.likelihood import (
     DIFFERENCED_FROM,
     PROFILED,
@@ -112,7 +111,7 @@ def search_box(order: Order, bounds: Bounds, seasons: Seasons = ()) -> np.ndarra
 def has_unit_root(terms: np.ndarray) -> np.ndarray:
     """Whether each polynomial 1 + terms[0] B + ... lies on the edge of the box."""
     polynomial = np.insert(terms, 0, 1.0, axis=-1)
-    return arfima_theory.largest_partial(polynomial) > LARGEST_PARTIAL - ON_EDGE
+    return largest_partial(polynomial) > LARGEST_PARTIAL - ON_EDGE
 
 
 def on_edge(values: np.ndarray, p: int, bounds: Bounds) -> np.ndarray:

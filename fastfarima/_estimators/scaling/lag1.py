@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._processes.arfima_theory import fractional_autocorrelation
+from ..._processes.arfima import fractional_autocorrelation
 from ..._processes.base import Traits
 from ...kernels import series
 from ...kernels.series import to_memory

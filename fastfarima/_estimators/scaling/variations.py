@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._compute.parallel import Workspace, block_rows
 from ..._core import checks
-from ..._processes.arfima_theory import fractional_autocorrelation
+from ..._processes.arfima import fractional_autocorrelation
 from ..._processes.base import Traits, to_path
 from ...kernels import variations as kernels
 from ...kernels.runtime.lanes import OCTET, WIDTH

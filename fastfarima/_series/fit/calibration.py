@@ -19,8 +19,7 @@ from ..._estimators.likelihood.optima import Order, model_of
 from ..._noise.base import Law
 from ..._noise.classical import Normal, Pareto
 from ..._noise.stable import Stable
-from ..._processes.arfima import ARFIMA
-from ..._processes.arfima_theory import rational_filter
+from ..._processes.arfima import ARFIMA, rational_filter
 from ..prepare.result import Prepared, as_prepared
 from .arfima import with_noise
 from .order import checked_order

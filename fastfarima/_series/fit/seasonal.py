@@ -25,7 +25,7 @@ from ..._estimators.likelihood.optima import (
     search_box,
     values_at,
 )
-from ..._processes import arfima_theory as theory
+from ..._processes.arfima import rational_filter
 
 SeasonalOrder = tuple[int, int, int]  # P, Q and the period
 Chooser = Callable[[RegressionData], Selection]
@@ -282,7 +282,7 @@ def _banded_covariance(ar: np.ndarray, ma: np.ndarray, count: int) -> np.ndarray
         np.pad(polynomial, (0, width - polynomial.size))
         for polynomial in (np.append(1.0, -ar), np.append(1.0, ma))
     )
-    psi = theory.rational_filter(theta, phi, np.eye(1, width)[0])
+    psi = rational_filter(theta, phi, np.eye(1, width)[0])
     # Of a filtered value with a plain one, and with a filtered one, some steps before it.
     mixed, filtered = (np.correlate(theta, one, "full")[width - 1 :] for one in (psi, theta))
     equations = np.zeros((width, width))

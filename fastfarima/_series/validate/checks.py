@@ -22,7 +22,7 @@ from ..._diagnostics.memory_tests import lo_test
 from ..._diagnostics.variance import variance_change_point
 from ..._estimators.likelihood.gaussian import residuals as residuals_under
 from ..._noise.classical import Normal
-from ..._processes.arfima_theory import rational_filter
+from ..._processes.arfima import rational_filter
 from ..fit.arfima import fit_quietly
 from ..fit.result import Fit
 from .simulation import moderate_unit, rescaled_law
