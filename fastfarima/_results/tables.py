@@ -17,14 +17,13 @@ from .._render.tables import (
     as_latex,
     escape,
     number,
-    term,
     to_csv,
     to_json,
     value_text,
     with_inequalities,
 )
 from .._store.corrections import how_to_recompute
-from .labels import Labels
+from .labels import SELF_EVIDENT, Labels, in_words
 from .summary import cells
 from .summary.cells import COUNTS, LEVEL, MEANINGS, SummaryOptions, listed, split_tests
 from .summary.summarise import RANKED, Summaries
@@ -50,7 +49,6 @@ _DIGITS = {
     **dict.fromkeys(("variance", "mse", "added_mse"), 6),
 }
 _ALWAYS = ("scenario", "label", "n", "estimator", "parameter", "truth", "replicates", "failed")
-_SELF_EVIDENT = ("estimator", "method", "label", "process", "law", "add", "parameter", "measure")
 _RAISED = {"*": "*", "†": r"\dagger", "‡": r"\ddagger", "§": r"\S"}
 _MOST_REASONS = 6
 
@@ -128,7 +126,7 @@ class TableWriter:
 
     def term(self, measure: str) -> Styled:
         """A measure in a sentence."""
-        words = self.labels.names.get(measure) or term(measure, str).strip("$")
+        words = self.labels.names.get(measure) or in_words(measure)
         return Styled(words, self.labels.term(measure))
 
     def value(self, key: str, value: Any) -> Styled:
@@ -321,7 +319,7 @@ class WideTable:
     def _heading(self, key: str, value: Any) -> Styled:
         writer = self._writer
         shown = writer.value(key, value)
-        if key in _SELF_EVIDENT:
+        if key in (*SELF_EVIDENT, "measure"):
             return shown
         if not shown:
             return _joined("no ", writer.name(key))

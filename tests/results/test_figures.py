@@ -1,6 +1,7 @@
 """Figures show the summary's numbers, and fit their page."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy import stats
 
 import fastfarima as ff
+from fastfarima._results.labels import Labels
+from fastfarima._results.summary.cells import Axes
+from fastfarima._study.design.study_file import built_in_studies
 from tests import toy_studies as toy
 
 KINDS = ("box", "curve", "heatmap", "ranking", "coverage", "density", "qq")
@@ -115,6 +119,77 @@ def test_the_cost_of_a_contamination_starts_from_zero_and_leaves_out_the_others(
     results = toy.run(toy.MEAN, models, n=8)
     (ax,) = results.figure("curve", x="noise_scale", measure="added_rmse").axes
     assert ax.lines[0].get_ydata().tolist() == [0, results.summary()["added_rmse"][1]]
+
+
+def spikes(x, rng, size, decay):
+    return x + size * decay ** np.arange(x.size)
+
+
+def first_value(x):
+    return x[0]
+
+
+@pytest.fixture(scope="module")
+def contaminated():
+    steps = [
+        [],
+        [{"kind": spikes, "size": 5, "decay": 0}],
+        [{"kind": "level_shifts", "at": 0.5, "size": [1, 2]}],
+        [{"kind": "transform", "to": "abs"}, {"kind": "shuffle"}],
+    ]
+    return toy.run(first_value, toy.models([0.0], add=steps), n=8, replicates=20)
+
+
+@pytest.mark.parametrize("role", ["x", "by", "row", "col"])
+def test_sizes_that_vary_go_where_their_contamination_goes(contaminated, role):
+    figure = contaminated.figure("box", **{role: "add"})
+    names = [ax.get_title().replace("\n", " ") for ax in figure.axes]
+    if role in ("x", "by"):
+        (ax,) = figure.axes
+        ticks = [label.get_text() for label in ax.get_xticklabels()]
+        names = ticks if role == "x" else legend_of(figure)[:-1]
+    shifts = [f"level shifts (size = ${size}$)" for size in (1, 2)]
+    assert names == ["no contamination", "spikes", *shifts, "transform, shuffle"]
+
+
+def test_a_step_is_named_once_and_in_words(contaminated):
+    labels = Labels(contaminated._source.axes, str)
+    assert [labels.scenario(k).partition("$, ")[2] for k in (0, 1, 2, 4)] == [
+        "",
+        "spikes (size = $5$, decay = $0$)",
+        "level shifts (size = $1$, position = $0.5$)",
+        "transform (absolute value), shuffle",
+    ]
+    assert labels.term("level_shifts_at1") == "level shifts position"
+    assert labels.estimator("first_value") == "first value"
+    model = {"process": "arfima", "d": 0.1, "add": [{"kind": spikes, "size": 5, "decay": 0}]}
+    layout = ff.Study(models=model, estimators="gph", n=64)._design.layout
+    assert Labels(Axes(layout), str).scenario(0).startswith("ARFIMA")
+
+
+@pytest.mark.parametrize(
+    ("measure", "parameter", "expected"),
+    [
+        ("mean", "d", "mean estimate of $d$"),
+        ("q05", "d_x", "5% quantile of the estimates of $d_{x}$"),
+        ("error_q97.5", "sigma_eps", r"97.5% quantile of the error of $\sigma_{\mathrm{eps}}$"),
+        ("rmse", "tail_index", "RMSE of tail index"),
+        ("mean", "p_value", "mean"),
+    ],
+)
+def test_an_axis_says_what_is_measured(results, measure, parameter, expected):
+    assert Labels(results._source.axes, str).of_measure(measure, [parameter]) == expected
+
+
+@pytest.mark.parametrize("name", built_in_studies())
+def test_no_label_of_a_built_in_study_is_printed_as_code(name):
+    layout = ff.Study.from_toml(name)._design.layout
+    labels = Labels(Axes(layout), str)
+    texts = [labels.estimator(entry["label"]) for entry in layout.estimators]
+    texts += map(labels.scenario, range(len(layout.scenarios)))
+    for text in texts:
+        words = re.sub(r"\$[^$]*\$", "", text)
+        assert not re.search(r"_|\w=|True|False|[a-z]\d|\b(msd|dfa|whittle|velasco)\b", words), text
 
 
 def test_too_many_panels_are_pooled_and_the_figure_says_so():

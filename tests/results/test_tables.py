@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import fastfarima as ff
-from fastfarima._render.tables import as_mathematics, number, to_csv
+from fastfarima._render.tables import number, to_csv
+from fastfarima._results.labels import as_mathematics
 from tests import toy_studies as toy
 
 LABEL = r"α ≤ 2 & 50% $x_1$ #{\é} [ł] 中 |<b>"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._render.figures import COLOURS, INK
+from ..labels import SELF_EVIDENT
 from ..summary.cells import all_of, combinations, legend
 from .plan import FigurePlan
 
@@ -29,7 +30,7 @@ _MARKERS = "os^DvP<X>*h"
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.5, 2.5))
 _HATCHES = ("", "//////", "......", "xxxxxx", "\\\\\\\\\\\\", "------", "||||||")
 REFERENCE_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "zorder": 1}
-UNORDERED = ("estimator", "method", "scenario", "label", "process", "law", "add", "parameter")
+UNORDERED = (*SELF_EVIDENT, "scenario")
 
 
 def visible_length(text: str) -> int:
@@ -113,8 +114,8 @@ class Canvas:
                 if firsts.size % last == 0 and 1 < last <= width / 1.6 and fits:
                     across = last
             return np.column_stack(np.divmod(panel, across))
-        down = [spec.row] if spec.row else []
-        side = [spec.col] if spec.col else []
+        down = plan.columns(spec.row)
+        side = plan.columns(spec.col)
         (down if spec.col else side).extend(plan.panels)
         return np.column_stack([combinations(plan.table, keys)[0] for keys in (down, side)])
 
@@ -149,9 +150,9 @@ class Canvas:
         row, column = place
         keys = [key for key in (*plan.grid, *plan.panels) if key != scale]
         if plan.spec.row and plan.spec.col:
-            keys = [] if (row - 1, column) in filled else [plan.spec.col]
+            keys = [] if (row - 1, column) in filled else plan.columns(plan.spec.col)
             if not any(other[0] == row and other[1] > column for other in filled):
-                side = [key for key in (plan.spec.row, *plan.panels) if key != scale]
+                side = [key for key in (*plan.columns(plan.spec.row), *plan.panels) if key != scale]
                 text = wrapped(plan.labels.settings(first, side), 20)
                 look: Any = {"rotation": -90, "ha": "left", "va": "center", "fontsize": FONT}
                 ax.annotate(text, (1, 0.5), (3, 0), "axes fraction", "offset points", **look)
@@ -317,12 +318,20 @@ def _grouped(plan: FigurePlan, keys: list[str], name: Any) -> Groups:
 
 
 def series_of(plan: FigurePlan) -> Groups:
-    return _grouped(plan, plan.by, lambda row: plan.labels.settings(row, plan.by))
+    keys = plan.columns(*plan.by)
+    return _grouped(plan, keys, lambda row: plan.labels.settings(row, keys))
 
 
 def places_of(plan: FigurePlan, key: str) -> Groups:
     room = int(0.55 * plan.spec.width / CHARACTER)
-    return _grouped(plan, [key], lambda row: wrapped(plan.labels.value(key, row[key]), room))
+    keys = plan.columns(key)
+
+    def name(row: Any) -> str:
+        if key == "add":
+            return wrapped(plan.labels.settings(row, keys), room)
+        return wrapped(plan.labels.value(key, row[key]), room)
+
+    return _grouped(plan, keys, name)
 
 
 def lines_of(groups: Groups) -> int:

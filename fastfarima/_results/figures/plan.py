@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +11,11 @@ import numpy as np
 from ..._core import checks
 from ..._core.errors import InputError, option
 from ..._render.figures import literal
-from ..labels import Labels, contamination_of
+from ..labels import Labels
 from ..summary.cells import (
     COST_MEASURES,
     PLAIN,
+    Axes,
     SummaryOptions,
     check_measure,
     distinct,
@@ -42,6 +43,7 @@ MOST_PLAIN_SERIES = 8  # that colours, markers and hatches tell apart at a glanc
 _MOST_SERIES = 40
 _PER_CELL = ("scenario", "label", "truth")  # which pooling would take away
 _MOST_BOXES = 600
+_MOST_CONTAMINATIONS = 24  # kinds and sizes together, that can be listed along one axis
 _LONGEST_LABEL = 48
 
 
@@ -106,15 +108,17 @@ def _main_quantity(table: "pd.DataFrame") -> "pd.DataFrame":
     return table[table["quantity"].isin(leaders)]
 
 
-def _with_no_cost(table: "pd.DataFrame", measure: str) -> "pd.DataFrame":
+def _with_no_cost(table: "pd.DataFrame", x: str, measure: str) -> "pd.DataFrame":
     """A curve against the size of a contamination starts from the clean paths."""
     is_clean = (table["add"] == "none") & table[measure.removeprefix("added_")].notna()
+    is_clean &= table[x].notna()
     return table.assign(**{measure: table[measure].mask(is_clean, 0.0)})
 
 
-def _along_a_size(table: "pd.DataFrame", x: str) -> "pd.DataFrame":
+def _along_a_size(axes: Axes, table: "pd.DataFrame", x: str) -> "pd.DataFrame":
     """Without the other contaminations, which would each be a lone point at size 0."""
-    others = [key for key in table if contamination_of(key) not in (None, contamination_of(x))]
+    steps = {key: step for key, (step, _) in axes.step_options.items() if key in table}
+    others = [key for key, step in steps.items() if step != steps[x]]
     if not others or table[x].nunique() == 1:
         return table
     varies = table.groupby(others, dropna=False)[x].transform("nunique") > 1
@@ -133,13 +137,13 @@ def shown_rows(
     for key in named:
         checks.choice("column of the summary", key, list(table))
     measure = check_measure(table, asked[0] if asked else _default_measure(spec, table))
-    is_along_a_size = contamination_of(spec.x or "") is not None
+    size = spec.x if spec.x in source.axes.step_options else None
     table = table.assign(quantity=quantities(table), marks=marks(table))
-    if measure in COST_MEASURES and is_along_a_size and "add" in table:
-        table = _with_no_cost(table, measure)
+    if measure in COST_MEASURES and size and "add" in table:
+        table = _with_no_cost(table, size, measure)
     table = table[np.isfinite(table[measure])]
-    if spec.x and is_along_a_size:
-        table = _along_a_size(table, spec.x)
+    if size:
+        table = _along_a_size(source.axes, table, size)
     if table.empty:
         what = "an estimate" if spec.kind in _OF_ESTIMATES else f"a finite value of {measure}"
         raise NotDrawable(f"no estimator here has {what}, so there is nothing to draw")
@@ -165,11 +169,17 @@ class FigurePlan:
     y: str
     by: list[str]
     panels: list[str]  # the columns that tell panels apart, beside `row` and `col`
-    notes: list[str] = field(default_factory=list)
+    sizes: list[str]  # the options of steps that go wherever the column `add` does
+    notes: list[str]
+
+    def columns(self, *keys: str | None) -> list[str]:
+        """Those that are shown in the places of these."""
+        named = [key for key in keys if key]
+        return [*named, *self.sizes] if "add" in named else named
 
     @property
     def grid(self) -> list[str]:
-        return [key for key in (self.spec.row, self.spec.col) if key]
+        return self.columns(self.spec.row, self.spec.col)
 
     @property
     def has_own_places(self) -> bool:
@@ -216,11 +226,13 @@ def _choose_axes(
     if "x" not in ROLES[spec.kind]:
         return "estimator" if spec.kind == "ranking" else "", ""
     taken = spec.named
+    if "add" in taken:  # and the options of the steps with it
+        taken += [key for key in source.axes.step_options if key in table]
     natural = _natural_axes(source, table, taken, measure)
     several = table["estimator"].nunique() > 1 and "estimator" not in taken
     lengths = ["n"] if "n" in natural else []
     scenario = "scenario" if "scenario" in table else "label"
-    others = [scenario] if table[scenario].nunique() > 1 and scenario not in taken else []
+    others = [scenario] if distinct(table, [*taken, scenario]) > distinct(table, taken) else []
     if spec.kind == "box":
         choices = ["estimator"] if several else [*lengths, *natural, *others]
         return spec.x or [*choices, "estimator"][0], ""
@@ -229,6 +241,14 @@ def _choose_axes(
     x = spec.x or [*natural, *others, "n" if "n" in table else scenario][0]
     rest = [name for name in natural if name != x]
     return x, spec.y or ("estimator" if several or not rest else rest[0])
+
+
+def _sizes_with_add(axes: Axes, table: "pd.DataFrame", named: list[str]) -> list[str]:
+    """An option that only one kind of step varies would leave its own panels mostly empty."""
+    if "add" not in named or table["add"].nunique() == 1:
+        return []
+    sizes = [key for key in leftover(table, axes, named) if key in axes.step_options]
+    return sizes if distinct(table, ["add", *sizes]) <= _MOST_CONTAMINATIONS else []
 
 
 def _place(source: Summaries, spec: FigureSpec, request: SummaryOptions) -> FigurePlan:
@@ -246,7 +266,8 @@ def _place(source: Summaries, spec: FigureSpec, request: SummaryOptions) -> Figu
             notes.append(f"those without {labels.term(key)} are left out")
             table = table[table[key].notna()]
     named = [key for key in (x, y, spec.by, spec.row, spec.col) if key]
-    rest = [*spec.each, *leftover(table, source.axes, [*named, *spec.each])]
+    sizes = _sizes_with_add(source.axes, table, named)
+    rest = [*spec.each, *leftover(table, source.axes, [*named, *sizes, *spec.each])]
     scale = "parameter" if spec.kind in _OF_ESTIMATES and not shows_errors(table) else "quantity"
     if table[scale].nunique() > 1 and "parameter" not in named:
         rest = [*(key for key in rest if key != "parameter"), scale]
@@ -261,7 +282,7 @@ def _place(source: Summaries, spec: FigureSpec, request: SummaryOptions) -> Figu
     is_crowded = distinct(table, by) > max(MOST_PLAIN_SERIES, distinct(table, [x] if x else []))
     if spec.kind == "box" and len(by) == 1 and is_crowded:
         x, by = by[0], [x]
-    return FigurePlan(spec, request, table, labels, measure, x, y, by, panels, notes)
+    return FigurePlan(spec, request, table, labels, measure, x, y, by, panels, sizes, notes)
 
 
 def _room(plan: FigurePlan) -> int:
@@ -302,9 +323,9 @@ def _too_many(source: Summaries, plan: FigurePlan) -> list[str]:
 
 def _pooled(source: Summaries, plan: FigurePlan, keys: list[str]) -> FigurePlan:
     spec = plan.spec
-    named = (plan.x, plan.y, *plan.by, *plan.grid)
+    named = [*plan.columns(plan.x, plan.y, *plan.by), *plan.grid]
     of_scenarios = set(keys).difference(source.axes.path_axes)
-    is_axis = [key in source.axes.cells and key not in _PER_CELL for key in named if key]
+    is_axis = [key in source.axes.cells and key not in _PER_CELL for key in named]
     if of_scenarios and not all(is_axis):
         return plan
     pool = [*spec.request.pool, *(key for key in keys if key != "label")]
@@ -348,7 +369,7 @@ def _settled(spec: FigureSpec, plan: FigurePlan) -> FigureSpec:
 def _refuse_a_crowd(plan: FigurePlan) -> None:
     counts = {
         "panels": (distinct(plan.table, [*plan.grid, *plan.panels]), MOST_PANELS),
-        "series": (distinct(plan.table, plan.by), _MOST_SERIES),
+        "series": (distinct(plan.table, plan.columns(*plan.by)), _MOST_SERIES),
         "estimators": (plan.table["estimator"].nunique(), _MOST_BOXES),
         "boxes": (len(plan.table) if plan.spec.kind == "box" else 0, _MOST_BOXES),
     }

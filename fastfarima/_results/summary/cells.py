@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
 import re
@@ -285,6 +286,17 @@ class Axes:
                 row[f"estimator_{name}" if name in taken else name] = _one_value(value)
             rows[estimator["label"]] = row
         return pd.DataFrame(list(rows.values()), index=list(rows))
+
+    @functools.cached_property
+    def step_options(self) -> dict[str, tuple[str, str]]:
+        """The step and the option of each column such as noise_scale, or noise2_scale."""
+        if "add" not in self.scenarios:
+            return {}
+        applied = {name for add in self.scenarios["add"].dropna() for name in str(add).split("+")}
+        names = sorted({*registry.STEPS, *applied}, key=len, reverse=True)
+        pattern = re.compile(rf"((?:{'|'.join(map(re.escape, names))})\d*)_(\w+)")
+        matches = filter(None, map(pattern.fullmatch, self.parameters))
+        return {match[0]: (match[1], match[2]) for match in matches}
 
     def of_columns(self, key: str, default: Any = np.nan) -> np.ndarray:
         """For each cell, what the layout says of its column."""
