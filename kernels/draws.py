@@ -57,7 +57,199 @@ from .runtime.vector_math import (
     split_logarithm,
 )
 
-# Stable draws from two tables of polynomials that are good to rounding, laid out as in `draws`.
+
+@lean_kernel
+def uniforms(stream: Stream, start: int, u: np.ndarray, w: np.ndarray) -> None:
+    """Both uniforms of each position."""
+    for row in range(u.shape[0]):
+        fill_uniforms(stream, row, start, u.shape[1], u[row], w[row])
+
+
+@lean_kernel
+def normal(stream: Stream, start: int, scale: np.ndarray, loc: float, out: np.ndarray) -> None:
+    """`start` is even, as a position gives two draws. `scale` is one value, or one a column."""
+    u, w, scratch = local_array(TILE), local_array(TILE), local_array(TILE)
+    for row in range(out.shape[0]):
+        x = out[row]
+        for tile in range(0, x.size, 2 * TILE):
+            count = min(TILE, (x.size - tile + 1) // 2)
+            fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
+            _to_normal_pairs(u, w, count, scratch, x[tile:])
+            for i in range(0, count, WIDTH):
+                a, b = load_unchecked(u, i), load_unchecked(w, i)
+                at = tile + 2 * i
+                early = late = broadcast(scale[0])
+                if scale.size > 1:
+                    early, late = load(scale, at, 0.0), load(scale, at + WIDTH, 0.0)
+                store(x, at, weave_low(a, b) * early + loc)
+                store(x, at + WIDTH, weave_high(a, b) * late + loc)
+
+
+@lean_kernel
+def _to_normal_pairs(
+    u: np.ndarray, w: np.ndarray, count: int, scratch: np.ndarray, upcoming: np.ndarray
+) -> None:
+    """Uniforms to normals in place (Box and Muller 1958), in loops short enough to overlap."""
+    _to_logs(w, count, -2.0, scratch, upcoming)
+    for i in range(0, count, WIDTH):
+        prefetch(upcoming, count + i)
+        radius = sqrt(load_unchecked(w, i))
+        turn = 2.0 * load_unchecked(u, i) - 1.0
+        store_unchecked(u, i, radius * cos_pi(turn))
+        store_unchecked(w, i, radius * sin_pi_wide(turn))
+
+
+@lean_kernel
+def _to_logs(
+    u: np.ndarray, count: int, factor: float, scratch: np.ndarray, upcoming: np.ndarray
+) -> None:
+    """factor log(u), in place and in whole lanes. As much of `upcoming` is prefetched."""
+    for i in range(0, count, WIDTH):
+        prefetch(upcoming, i)
+        exponent, s = split_logarithm(load_unchecked(u, i))
+        store_unchecked(scratch, i, exponent)
+        store_unchecked(u, i, s)
+    for i in range(0, count, WIDTH):
+        store_unchecked(u, i, factor * joined_log(load_unchecked(scratch, i), load_unchecked(u, i)))
+
+
+# Stable draws by their formula.
+
+
+@lean_kernel
+def stable(
+    stream: Stream, start: int, alpha: float, zeta: float, scale: float, loc: float, out: np.ndarray
+) -> None:
+    """S1 draws by Chambers, Mallows and Stuck (1976), with zeta = beta tan(pi alpha / 2)."""
+    shift = math.atan(zeta) / math.pi
+    log_norm = math.log1p(zeta * zeta) / (2 * alpha)
+    power = (1 - alpha) / alpha
+    u, w, lead = local_array(TILE), local_array(TILE), local_array(TILE)
+    for row in range(out.shape[0]):
+        x = out[row]
+        for tile in range(0, x.size, TILE):
+            count = min(TILE, x.size - tile)
+            fill_uniforms(stream, row, start + tile, count, u, w)
+            for i in range(0, count, WIDTH):
+                store_unchecked(w, i, log(load_unchecked(w, i)))
+            for i in range(0, count, WIDTH):  # angles are in units of pi
+                store_unchecked(lead, i, sin_pi_wide(alpha * (load_unchecked(u, i) - 0.5) + shift))
+            for i in range(0, count, WIDTH):
+                v = load_unchecked(u, i) - 0.5
+                log_w = load_unchecked(w, i)
+                inverse = 1.0 / (cos_pi(v) * log_w)
+                store_unchecked(lead, i, load_unchecked(lead, i) * (inverse * log_w))
+                # For |beta| = 1 this cosine reaches zero at one end, and can round below it.
+                cosine = maximum(cos_pi((1 - alpha) * v - shift), 1e-18)
+                store_unchecked(w, i, cosine * -inverse)
+            for i in range(0, count, WIDTH):
+                store_unchecked(w, i, power * log(load_unchecked(w, i)) + log_norm)
+            for i in range(0, count, WIDTH):
+                size = scale * load_unchecked(lead, i)
+                store(x, tile + i, size * exp(load_unchecked(w, i)) + loc)
+
+
+@lean_kernel
+def stable_rows(stream: Stream, parameters: np.ndarray, out: np.ndarray) -> None:
+    """S1 draws, where each row has its own alpha, zeta and scale."""
+    key, replicate, channel = stream
+    for row in range(len(out)):
+        alpha, zeta, scale = parameters[row, 0], parameters[row, 1], parameters[row, 2]
+        stable((key, replicate + row, channel), 0, alpha, zeta, scale, 0.0, out[row : row + 1])
+
+
+@lean_kernel
+def stable_near_one(
+    stream: Stream, start: int, alpha: float, beta: float, scale: float, loc: float, out: np.ndarray
+) -> None:
+    """S0 draws for |alpha - 1| <= 1/2, in a form that has no pole at alpha = 1.
+
+    With e = 1 - alpha, every ratio of two terms that vanish with e is written through sinc or
+    exprel. The same uniforms give the same draw as `stable`, less zeta.
+    """
+    e = 1 - alpha
+    half_sinc = math.sin(math.pi * e / 2) / e if e != 0 else math.pi / 2
+    tau = beta * math.cos(math.pi * e / 2) / half_sinc  # e * zeta
+    for row in range(out.shape[0]):
+        x = out[row]
+        for i in range(0, x.size, WIDTH):
+            u, w = uniform_pair(stream, row, start + i)
+            v = u - 0.5
+            cosine = sin_pi(minimum(u, 1.0 - u))
+            rising, falling = u * sinc_pi(e * u), (1.0 - u) * sinc_pi(e * (1.0 - u))
+            gap = ((1 + beta) * rising + (1 - beta) * falling) / (2 * half_sinc)
+            power = log(gap / (-log(w) * cosine)) / alpha
+            growth = power * exprel(e * power)
+            half = 0.5 * v * sinc_pi(0.5 * e * v)
+            lead = (sin_pi_wide(alpha * v) + tau * v * sinc_pi(e * v) * sin_pi(v)) / cosine
+            lead -= 2 * tau * e * half * half
+            store(x, i, scale * (lead * (1.0 + e * growth) + tau * growth) + loc)
+
+
+# Stable draws from two tables.
+#
+# The formula of Chambers, Mallows and Stuck (1976) is a function of one uniform times a function of
+# another. Looking both up costs a third of its three sines, two logarithms and an exponential.
+
+
+LEAST_ALPHA = 0.5  # below it the powers are too steep for the tables
+
+
+@lean_kernel
+def stable_from_tables(
+    stream: Stream,
+    start: int,
+    alpha: float,
+    zeta: float,
+    tables: np.ndarray,
+    scale: float,
+    loc: float,
+    out: np.ndarray,
+) -> None:
+    """The draws of `stable`, from the tables of `stable_factors`."""
+    shift = math.atan(zeta) / math.pi
+    u, w = local_array(TILE), local_array(TILE)
+    angles, waits = local_array(PLACES_SIZE), local_array(PLACES_SIZE)
+    of_angle, of_wait = tables[0], tables[1]
+    for row in range(out.shape[0]):
+        x = out[row]
+        for tile in range(0, x.size, TILE):
+            count = min(TILE, x.size - tile)
+            fill_uniforms(stream, row, start + tile, count, u, w)
+            locate(u, count, angles)
+            locate(w, count, waits)
+            for i in range(0, count, OCTET):
+                angle = alpha * (load_octet(u, i) - 0.5) + shift
+                draw = angle * look_up(of_angle, angles, i) * look_up(of_wait, waits, i)
+                store(x, tile + i, scale * draw + loc)
+
+
+@lean_kernel
+def stable_factors(alpha: float, zeta: float, of_angle: np.ndarray, of_wait: np.ndarray) -> None:
+    """Both functions at the nodes. The first is divided by the angle of its sine, its only zero."""
+    shift = math.atan(zeta) / math.pi
+    log_norm = math.log1p(zeta * zeta) / (2 * alpha)
+    power = (1 - alpha) / alpha
+    for i in range(0, NODES_SIZE, WIDTH):
+        z = _nodes(i)
+        end = copysign(0.5, -z)
+        angle = shift + alpha * end + alpha * z
+        wide_sine = sin_pi(_fold(shift + alpha * end, alpha * z, 1.0))
+        sinc = where(abs(angle) <= 0.5, sinc_pi(angle), wide_sine / abs(angle))
+        cosine = sin_pi(abs(z))
+        skewed = sin_pi(_fold((1 - alpha) * end - shift, (1 - alpha) * z, 0.5))
+        growth = exp_in_range(power * log(skewed / cosine) + log_norm)
+        store_unchecked(of_angle, i, sinc / cosine * growth)
+        w = where(z > 0.0, z, 1.0 + z)
+        wait = -log(w) * where(z > 0.0, 1.0, z / (w - 1.0))  # undoes the rounding of 1 + z
+        store_unchecked(of_wait, i, exp_in_range(-power * log(wait)))
+
+
+@inline
+def _fold(at_end: Lanes, change: Lanes, limit: float) -> Lanes:
+    """limit - |at_end + change|, which keeps its digits as it nears zero at an end."""
+    sign = copysign(1.0, at_end + change)
+    return maximum(limit - sign * at_end, 0.0) - sign * change
 
 
 # A smooth function of a uniform number as a table of polynomials, good to rounding.
@@ -84,7 +276,7 @@ def _octave(index: int) -> float:
 
 
 @inline
-def nodes(start: int) -> Lanes:
+def _nodes(start: int) -> Lanes:
     """The values of z for WIDTH places, from `start`, of the array that `interpolate` takes."""
     octave, node = divmod(start // WIDTH, TERMS)
     return (count_from(_NODES[node]) / WIDTH + 1.0) * _octave(octave)
@@ -124,21 +316,6 @@ def locate(u: np.ndarray, count: int, places: np.ndarray) -> None:
 
 
 @inline
-def _two_draws(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
-    """The four coefficients in t^2 of the polynomials of draws i and i + 1, in turns."""
-    a = load_octet(table, item_bits(places, 2 * TILE + i))
-    b = load_octet(table, item_bits(places, 2 * TILE + i + 1))
-    return alternate_evens(a, b) + alternate_odds(a, b) * load_pair_four_times(places, i)
-
-
-@inline
-def _four_draws(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
-    """The two coefficients in t^4 of four draws' polynomials."""
-    a, b = _two_draws(table, places, i), _two_draws(table, places, i + 2)
-    return even_pairs(a, b) + odd_pairs(a, b) * load_quad_twice(places, TILE + i)
-
-
-@inline
 def look_up(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
     """The function of an octet of located uniforms, from the i-th on.
 
@@ -149,187 +326,22 @@ def look_up(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
     return low_halves(a, b) + high_halves(a, b) * (square * square)
 
 
-# Stable draws from two tables, laid out as in `draws`.
-#
-# The formula of Chambers, Mallows and Stuck (1976) is a function of one uniform times a function of
-# another. Looking both up costs a third of its three sines, two logarithms and an exponential.
-
-
-LEAST_ALPHA = 0.5  # below it the powers are too steep for the tables
+@inline
+def _four_draws(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
+    """The two coefficients in t^4 of four draws' polynomials."""
+    a, b = _two_draws(table, places, i), _two_draws(table, places, i + 2)
+    return even_pairs(a, b) + odd_pairs(a, b) * load_quad_twice(places, TILE + i)
 
 
 @inline
-def _fold(at_end: Lanes, change: Lanes, limit: float) -> Lanes:
-    """limit - |at_end + change|, which keeps its digits as it nears zero at an end."""
-    sign = copysign(1.0, at_end + change)
-    return maximum(limit - sign * at_end, 0.0) - sign * change
+def _two_draws(table: np.ndarray, places: np.ndarray, i: int) -> Lanes:
+    """The four coefficients in t^2 of the polynomials of draws i and i + 1, in turns."""
+    a = load_octet(table, item_bits(places, 2 * TILE + i))
+    b = load_octet(table, item_bits(places, 2 * TILE + i + 1))
+    return alternate_evens(a, b) + alternate_odds(a, b) * load_pair_four_times(places, i)
 
 
-@lean_kernel
-def stable_factors(alpha: float, zeta: float, of_angle: np.ndarray, of_wait: np.ndarray) -> None:
-    """Both functions at the nodes. The first is divided by the angle of its sine, its only zero."""
-    shift = math.atan(zeta) / math.pi
-    log_norm = math.log1p(zeta * zeta) / (2 * alpha)
-    power = (1 - alpha) / alpha
-    for i in range(0, NODES_SIZE, WIDTH):
-        z = nodes(i)
-        end = copysign(0.5, -z)
-        angle = shift + alpha * end + alpha * z
-        wide_sine = sin_pi(_fold(shift + alpha * end, alpha * z, 1.0))
-        sinc = where(abs(angle) <= 0.5, sinc_pi(angle), wide_sine / abs(angle))
-        cosine = sin_pi(abs(z))
-        skewed = sin_pi(_fold((1 - alpha) * end - shift, (1 - alpha) * z, 0.5))
-        growth = exp_in_range(power * log(skewed / cosine) + log_norm)
-        store_unchecked(of_angle, i, sinc / cosine * growth)
-        w = where(z > 0.0, z, 1.0 + z)
-        wait = -log(w) * where(z > 0.0, 1.0, z / (w - 1.0))  # undoes the rounding of 1 + z
-        store_unchecked(of_wait, i, exp_in_range(-power * log(wait)))
-
-
-@lean_kernel
-def stable_from_tables(
-    stream: Stream,
-    start: int,
-    alpha: float,
-    zeta: float,
-    tables: np.ndarray,
-    scale: float,
-    loc: float,
-    out: np.ndarray,
-) -> None:
-    """S1 draws, with zeta = beta tan(pi alpha / 2)."""
-    shift = math.atan(zeta) / math.pi
-    u, w = local_array(TILE), local_array(TILE)
-    angles, waits = local_array(PLACES_SIZE), local_array(PLACES_SIZE)
-    of_angle, of_wait = tables[0], tables[1]
-    for row in range(out.shape[0]):
-        x = out[row]
-        for tile in range(0, x.size, TILE):
-            count = min(TILE, x.size - tile)
-            fill_uniforms(stream, row, start + tile, count, u, w)
-            locate(u, count, angles)
-            locate(w, count, waits)
-            for i in range(0, count, OCTET):
-                angle = alpha * (load_octet(u, i) - 0.5) + shift
-                draw = angle * look_up(of_angle, angles, i) * look_up(of_wait, waits, i)
-                store(x, tile + i, scale * draw + loc)
-
-
-@lean_kernel
-def uniforms(stream: Stream, start: int, u: np.ndarray, w: np.ndarray) -> None:
-    """Both uniforms of each position."""
-    for row in range(u.shape[0]):
-        fill_uniforms(stream, row, start, u.shape[1], u[row], w[row])
-
-
-@lean_kernel
-def to_logs(u: np.ndarray, count: int, factor: float, scratch: np.ndarray, due: np.ndarray) -> None:
-    """factor log(u), in place and in whole lanes. As much of `due` is fetched meanwhile."""
-    for i in range(0, count, WIDTH):
-        prefetch(due, i)
-        exponent, s = split_logarithm(load_unchecked(u, i))
-        store_unchecked(scratch, i, exponent)
-        store_unchecked(u, i, s)
-    for i in range(0, count, WIDTH):
-        store_unchecked(u, i, factor * joined_log(load_unchecked(scratch, i), load_unchecked(u, i)))
-
-
-@lean_kernel
-def to_normal_pairs(
-    u: np.ndarray, w: np.ndarray, count: int, scratch: np.ndarray, due: np.ndarray
-) -> None:
-    """Uniforms to normals in place (Box and Muller 1958), in loops short enough to overlap."""
-    to_logs(w, count, -2.0, scratch, due)
-    for i in range(0, count, WIDTH):
-        prefetch(due, count + i)
-        radius = sqrt(load_unchecked(w, i))
-        turn = 2.0 * load_unchecked(u, i) - 1.0
-        store_unchecked(u, i, radius * cos_pi(turn))
-        store_unchecked(w, i, radius * sin_pi_wide(turn))
-
-
-@lean_kernel
-def normal(stream: Stream, start: int, scale: np.ndarray, loc: float, out: np.ndarray) -> None:
-    """`start` is even, as a position gives two draws. `scale` is one value, or one a column."""
-    u, w, scratch = local_array(TILE), local_array(TILE), local_array(TILE)
-    for row in range(out.shape[0]):
-        x = out[row]
-        for tile in range(0, x.size, 2 * TILE):
-            count = min(TILE, (x.size - tile + 1) // 2)
-            fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
-            to_normal_pairs(u, w, count, scratch, x[tile:])
-            for i in range(0, count, WIDTH):
-                a, b = load_unchecked(u, i), load_unchecked(w, i)
-                at = tile + 2 * i
-                early = late = broadcast(scale[0])
-                if scale.size > 1:
-                    early, late = load(scale, at, 0.0), load(scale, at + WIDTH, 0.0)
-                store(x, at, weave_low(a, b) * early + loc)
-                store(x, at + WIDTH, weave_high(a, b) * late + loc)
-
-
-@lean_kernel
-def stable(
-    stream: Stream, start: int, alpha: float, zeta: float, scale: float, loc: float, out: np.ndarray
-) -> None:
-    """S1 draws by Chambers, Mallows and Stuck (1976), with zeta = beta tan(pi alpha / 2)."""
-    shift = math.atan(zeta) / math.pi
-    log_norm = math.log1p(zeta * zeta) / (2 * alpha)
-    power = (1 - alpha) / alpha
-    u, w, lead = local_array(TILE), local_array(TILE), local_array(TILE)
-    for row in range(out.shape[0]):
-        x = out[row]
-        for tile in range(0, x.size, TILE):
-            count = min(TILE, x.size - tile)
-            fill_uniforms(stream, row, start + tile, count, u, w)
-            for i in range(0, count, WIDTH):
-                store_unchecked(w, i, log(load_unchecked(w, i)))
-            for i in range(0, count, WIDTH):  # angles are in units of pi
-                store_unchecked(lead, i, sin_pi_wide(alpha * (load_unchecked(u, i) - 0.5) + shift))
-            for i in range(0, count, WIDTH):
-                v = load_unchecked(u, i) - 0.5
-                log_w = load_unchecked(w, i)
-                inverse = 1.0 / (cos_pi(v) * log_w)
-                store_unchecked(lead, i, load_unchecked(lead, i) * (inverse * log_w))
-                # For |beta| = 1 this cosine reaches zero at one end, and can round below it.
-                cosine = maximum(cos_pi((1 - alpha) * v - shift), 1e-18)
-                store_unchecked(w, i, cosine * -inverse)
-            for i in range(0, count, WIDTH):
-                store_unchecked(w, i, power * log(load_unchecked(w, i)) + log_norm)
-            for i in range(0, count, WIDTH):
-                size = scale * load_unchecked(lead, i)
-                store(x, tile + i, size * exp(load_unchecked(w, i)) + loc)
-
-
-@lean_kernel
-def stable_near_one(
-    stream: Stream, start: int, alpha: float, beta: float, scale: float, loc: float, out: np.ndarray
-) -> None:
-    """S0 draws for |alpha - 1| <= 1/2, in a form that has no pole at alpha = 1.
-
-    With e = 1 - alpha, every ratio of two terms that vanish with e is written through sinc or
-    exprel. The same uniforms give the same draw as `stable`, less zeta.
-    """
-    e = 1 - alpha
-    half_sinc = math.sin(math.pi * e / 2) / e if e != 0 else math.pi / 2
-    tau = beta * math.cos(math.pi * e / 2) / half_sinc  # e * zeta
-    for row in range(out.shape[0]):
-        x = out[row]
-        for i in range(0, x.size, WIDTH):
-            u, w = uniform_pair(stream, row, start + i)
-            v = u - 0.5
-            cosine = sin_pi(minimum(u, 1.0 - u))
-            rising, falling = u * sinc_pi(e * u), (1.0 - u) * sinc_pi(e * (1.0 - u))
-            gap = ((1 + beta) * rising + (1 - beta) * falling) / (2 * half_sinc)
-            power = log(gap / (-log(w) * cosine)) / alpha
-            growth = power * exprel(e * power)
-            half = 0.5 * v * sinc_pi(0.5 * e * v)
-            lead = (sin_pi_wide(alpha * v) + tau * v * sinc_pi(e * v) * sin_pi(v)) / cosine
-            lead -= 2 * tau * e * half * half
-            store(x, i, scale * (lead * (1.0 + e * growth) + tau * growth) + loc)
-
-
-# Draws from the laws other than the normal and the stable, laid out as in `draws`.
+# The other laws.
 
 
 @lean_kernel
@@ -341,8 +353,8 @@ def exponential(stream: Stream, start: int, scale: float, loc: float, out: np.nd
         for tile in range(0, x.size, 2 * TILE):
             count = min(TILE, (x.size - tile + 1) // 2)
             fill_uniforms(stream, row, (start + tile) // 2, count, u, w)
-            to_logs(u, count, -scale, scratch, x[tile:])
-            to_logs(w, count, -scale, scratch, x[tile + count :])
+            _to_logs(u, count, -scale, scratch, x[tile:])
+            _to_logs(w, count, -scale, scratch, x[tile + count :])
             for i in range(0, count, WIDTH):
                 a, b = load_unchecked(u, i), load_unchecked(w, i)
                 store(x, tile + 2 * i, loc + weave_low(a, b))
@@ -400,19 +412,15 @@ def normal_inverse_gaussian(
 ) -> None:
     """A normal whose variance is inverse Gaussian, by Michael, Schucany and Haas (1976)."""
     second = (stream[0], stream[1], stream[2] + 1)
-    u, w, choice, unused = (
-        local_array(TILE),
-        local_array(TILE),
-        local_array(TILE),
-        local_array(TILE),
-    )
+    u, w = local_array(TILE), local_array(TILE)
+    choice, unused = local_array(TILE), local_array(TILE)
     for row in range(out.shape[0]):
         x = out[row]
         for tile in range(0, x.size, TILE):
             count = min(TILE, x.size - tile)
             fill_uniforms(stream, row, start + tile, count, u, w)
             fill_uniforms(second, row, start + tile, count, choice, unused)
-            to_normal_pairs(u, w, count, unused, x[tile:])
+            _to_normal_pairs(u, w, count, unused, x[tile:])
             for i in range(0, count, WIDTH):
                 half = load_unchecked(u, i) * load_unchecked(u, i) * (0.5 / (delta * gamma))
                 # The larger root over the mean.

@@ -1,4 +1,4 @@
-"""What every noise law provides."""
+"""What every noise law provides, and the tools that the laws share."""
 
 import abc
 import math
@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._compute.machine import require_memory, thread_count
-from .._compute.parallel import for_each_span
+from .._compute.parallel import SPAN, for_each_span
 from .._core import checks
 from .._core.errors import InputError
 from .._core.public import public
@@ -16,42 +16,7 @@ from .._core.registry import LAWS
 from .._core.seeds import Rng, Stream, key_from
 from .._data.arrays import numeric, one_sample
 
-STEP = 0.02  # between neighbouring atoms, in the log of their size
-
-
-class Atoms:
-    """Masses at `origin + unit * sizes`, ordered from the farthest to the nearest the median.
-
-    Entry i of `beyond` and `mean_beyond` sums the first i atoms, and that of `mean_within` and
-    `square_within` the others. `power` is the index of a tail that falls as a power.
-    """
-
-    def __init__(
-        self, values: np.ndarray, masses: np.ndarray, power: float = math.inf, scale: float = 1.0
-    ) -> None:
-        """The law of `scale` times the rising `values`; `masses` need not sum to 1."""
-        present = masses > 0
-        values = values[present]
-        masses = masses[present] / masses[present].sum()
-        self.power = power
-        median = float(values[np.searchsorted(np.cumsum(masses), 0.5 + 1e-12)])
-        order = np.argsort(-abs(values - median), kind="stable")
-        self.sizes = values[order] - median
-        masses = masses[order]
-        self.origin = scale * median
-        self.unit = scale
-        moments = masses * self.sizes
-        self.beyond = _running(masses)
-        self.mean_beyond = _running(moments)
-        self.mean_within = _running(moments[::-1])[::-1]
-        self.square_within = _running((moments * self.sizes)[::-1])[::-1]
-
-
-def _running(terms: np.ndarray) -> np.ndarray:
-    return np.append(0.0, np.cumsum(terms))
-
-
-_SPAN = 1 << 16
+ATOM_SPACING = 0.02  # in the log of their size
 
 
 @public
@@ -206,14 +171,24 @@ class Law(abc.ABC):
         return 2.0
 
     @property
-    @abc.abstractmethod
     def variance(self) -> float:
         """The variance, which may be infinite."""
+        return self._deviation * self._deviation
+
+    @property
+    def _deviation(self) -> float:
+        """The standard deviation, which overflows later. A law overrides it or `variance`."""
+        return math.sqrt(self.variance)
 
     @property
     @abc.abstractmethod
     def _centre(self) -> float:
         """What a process subtracts from each draw: the mean, where there is one."""
+
+    @property
+    def _bulk(self) -> tuple[float, float]:
+        """Roughly where the mass lies, and how wide it is."""
+        return self._centre, self._deviation
 
     @property
     def _tail_weight(self) -> tuple[float, float]:
@@ -224,8 +199,8 @@ class Law(abc.ABC):
         """The law of factor * Z, for a positive factor."""
         raise InputError(f"the {self.name} law cannot be rescaled")
 
-    def _atoms(self) -> Atoms:
-        """The law as point masses, if its sums can be far from their limit."""
+    def _atoms(self) -> "Atoms":
+        """The law as point masses, for a remote past whose sums are far from their limit law."""
         raise NotImplementedError
 
     @abc.abstractmethod
@@ -235,15 +210,15 @@ class Law(abc.ABC):
     def _fill_in_parallel(
         self, stream: Stream, start: int, shift: float, out: np.ndarray, threads: int
     ) -> None:
+        """The same, with threads sharing a single row."""
         if threads == 1 or len(out) > 1 or not self._independent:
             self._fill(stream, start, shift, out)
-        else:
-            for_each_span(
-                out.size,
-                _SPAN,
-                lambda a, b, _: self._fill(stream, start + a, shift, out[:, a:b]),
-                threads,
-            )
+            return
+
+        def fill_span(first: int, stop: int, _: object) -> None:
+            self._fill(stream, start + first, shift, out[:, first:stop])
+
+        for_each_span(out.size, SPAN, fill_span, threads)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         raise InputError(f"the {self.name} law has no density")
@@ -256,6 +231,7 @@ class Law(abc.ABC):
         return self._cdf(x)
 
     def _quantile(self, probability: np.ndarray) -> np.ndarray:
+        """By bisection in asinh of the standardised value."""
         origin, unit = self._bulk
         position = np.zeros(probability.shape)
         step = 256.0
@@ -264,16 +240,6 @@ class Law(abc.ABC):
             position += np.where(below, step, -step)
             step /= 2
         return origin + unit * np.sinh(position)
-
-    @property
-    def _bulk(self) -> tuple[float, float]:
-        """Roughly where the mass lies, and how wide it is."""
-        return self._centre, self._deviation
-
-    @property
-    def _deviation(self) -> float:
-        """The standard deviation, which can be finite where its square overflows."""
-        return math.sqrt(self.variance)
 
     @classmethod
     def _fittable(cls, data: Any) -> np.ndarray:
@@ -315,9 +281,6 @@ def law_family(law: str | type[Law]) -> type[Law]:
     return LAWS.choose(law)
 
 
-# Fits, distribution functions and quantiles for laws that have them in no closed form.
-
-
 def standardise(x: np.ndarray) -> tuple[np.ndarray, float, float]:
     """(x - origin) / unit, with an origin and a unit that outliers do not move."""
     origin = float(np.median(x))
@@ -341,45 +304,33 @@ def maximise(
     return minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
 
 
-LOGIT_REACH = 37.0  # beyond every uniform that the generator gives
+class Atoms:
+    """Masses at `origin + unit * sizes`, ordered from the farthest to the nearest the median.
 
-
-class TabulatedDistribution:
-    """The integral of `density` from low to high, on nodes even in asinh((x - origin) / unit)."""
+    Entry i of `beyond` and `mean_beyond` sums the first i atoms, and that of `mean_within` and
+    `square_within` the others. `power` is the index of a tail that falls as a power.
+    """
 
     def __init__(
-        self,
-        density: Callable[[np.ndarray], np.ndarray],
-        origin: float,
-        unit: float,
-        low: float,
-        high: float,
+        self, values: np.ndarray, masses: np.ndarray, power: float = math.inf, scale: float = 1.0
     ) -> None:
-        from scipy.interpolate import CubicSpline
+        """The law of `scale` times the rising `values`; `masses` need not sum to 1."""
+        present = masses > 0
+        values = values[present]
+        masses = masses[present] / masses[present].sum()
+        self.power = power
+        median = float(values[np.searchsorted(np.cumsum(masses), 0.5 + 1e-12)])
+        order = np.argsort(-abs(values - median), kind="stable")
+        self.sizes = values[order] - median
+        masses = masses[order]
+        self.origin = scale * median
+        self.unit = scale
+        moments = masses * self.sizes
+        self.beyond = _running(masses)
+        self.mean_beyond = _running(moments)
+        self.mean_within = _running(moments[::-1])[::-1]
+        self.square_within = _running((moments * self.sizes)[::-1])[::-1]
 
-        self._origin = origin
-        self._unit = unit
-        self._nodes = np.linspace(self._position(low), self._position(high), 1500)
-        self._mass = density(origin + unit * np.sinh(self._nodes)) * np.cosh(self._nodes)
-        self._integral = CubicSpline(self._nodes, self._mass * unit).antiderivative()
-        self.total = float(self._integral(self._nodes[-1]))
 
-    def _position(self, x: np.ndarray | float) -> np.ndarray:
-        return np.arcsinh((x - self._origin) / self._unit)
-
-    def cdf(self, x: np.ndarray) -> np.ndarray:
-        position = np.clip(self._position(x), self._nodes[0], self._nodes[-1])
-        return np.clip(self._integral(position) / self.total, 0, 1)
-
-    def atoms(self, scale: float = 1.0) -> Atoms:
-        """The law times `scale`, shifted to put the table's origin at zero."""
-        return Atoms(np.sinh(self._nodes), self._mass, scale=scale * self._unit)
-
-    def quantiles_by_logit(self, count: int) -> np.ndarray:
-        """Quantiles at logits evenly spaced over +-LOGIT_REACH."""
-        fine = np.linspace(self._nodes[0], self._nodes[-1], 2 * count)
-        below = np.maximum.accumulate(self._integral(fine) / self.total)
-        inside = (below > 1e-15) & (below < 1 - 1e-15)
-        logits = np.log(below[inside] / (1 - below[inside]))
-        wanted = np.linspace(-LOGIT_REACH, LOGIT_REACH, count)
-        return self._origin + self._unit * np.sinh(np.interp(wanted, logits, fine[inside]))
+def _running(terms: np.ndarray) -> np.ndarray:
+    return np.append(0.0, np.cumsum(terms))

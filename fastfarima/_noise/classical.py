@@ -11,9 +11,7 @@ from .._core.errors import InputError
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import draws
-from .base import STEP, Atoms, Law, maximise, standardise
-
-# The normal and log-normal laws.
+from .base import ATOM_SPACING, Atoms, Law, maximise, standardise
 
 
 @public
@@ -49,10 +47,6 @@ class Normal(Law):
         )
 
     @property
-    def variance(self) -> float:
-        return self._deviation * self._deviation
-
-    @property
     def _deviation(self) -> float:
         return self.scale
 
@@ -67,9 +61,8 @@ class Normal(Law):
         draws.normal(stream, start, np.array([self.scale]), self.loc + shift, out)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
-        return np.exp(-0.5 * ((x - self.loc) / self.scale) ** 2) / (
-            self.scale * math.sqrt(math.tau)
-        )
+        z = (x - self.loc) / self.scale
+        return np.exp(-0.5 * z**2) / (self.scale * math.sqrt(math.tau))
 
     def _cdf(self, x: np.ndarray) -> np.ndarray:
         from scipy.special import ndtr
@@ -121,10 +114,6 @@ class LogNormal(Law):
         checks.settle(self, mu=mu, sigma=sigma)
 
     @property
-    def variance(self) -> float:
-        return self._deviation * self._deviation
-
-    @property
     def _deviation(self) -> float:
         return math.sqrt(math.expm1(self.sigma**2)) * self._centre
 
@@ -140,7 +129,7 @@ class LogNormal(Law):
         return replace(self, mu=self.mu + math.log(factor))
 
     def _atoms(self) -> Atoms:
-        z = np.arange(-7, 2 * self.sigma + 8, 2 * STEP / self.sigma)
+        z = np.arange(-7, 2 * self.sigma + 8, 2 * ATOM_SPACING / self.sigma)
         return Atoms(np.exp(self.sigma * z), np.exp(-z * z / 2), scale=math.exp(self.mu))
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
@@ -166,13 +155,6 @@ class LogNormal(Law):
         mean = float(x.mean())
         log_variance = math.log1p(np.var(x / mean))
         return cls(math.log(mean) - log_variance / 2, math.sqrt(log_variance))
-
-
-# Student's t law.
-
-
-def _log_norm(df: float) -> float:
-    return math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi * df) / 2
 
 
 @public
@@ -217,10 +199,6 @@ class StudentT(Law):
         return min(self.df, 2.0)
 
     @property
-    def variance(self) -> float:
-        return self._deviation * self._deviation
-
-    @property
     def _deviation(self) -> float:
         return self.scale * math.sqrt(self.df / (self.df - 2)) if self.df > 2 else math.inf
 
@@ -240,8 +218,8 @@ class StudentT(Law):
         return 2 * math.exp(_log_norm(self.df)) * self.df ** ((self.df - 1) / 2), 0.0
 
     def _atoms(self) -> Atoms:
-        count = round(200 / self.df / STEP)
-        nodes = STEP * np.arange(-count, count + 1)
+        count = round(200 / self.df / ATOM_SPACING)
+        nodes = ATOM_SPACING * np.arange(-count, count + 1)
         masses = StudentT(self.df)._pdf(np.sinh(nodes)) * np.cosh(nodes)
         return Atoms(np.sinh(nodes), masses, self.df, self.scale)
 
@@ -284,7 +262,9 @@ class StudentT(Law):
         return cls(math.exp(log_df), unit * math.exp(log_scale), origin + unit * loc)
 
 
-# The Pareto law, and its limit the exponential.
+def _log_norm(df: float) -> float:
+    """The log of the t density at 0."""
+    return math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi * df) / 2
 
 
 @public
@@ -314,10 +294,6 @@ class Exponential(Law):
 
     def __post_init__(self) -> None:
         checks.settle(self, scale=checks.positive("scale", self.scale))
-
-    @property
-    def variance(self) -> float:
-        return self._deviation * self._deviation
 
     @property
     def _deviation(self) -> float:
@@ -389,10 +365,6 @@ class Pareto(Law):
         return min(self.alpha, 2.0)
 
     @property
-    def variance(self) -> float:
-        return self._deviation * self._deviation
-
-    @property
     def _deviation(self) -> float:
         if self.alpha <= 2:
             return math.inf
@@ -414,7 +386,7 @@ class Pareto(Law):
         return 1.0, 1.0
 
     def _atoms(self) -> Atoms:
-        standard = np.exp(np.arange(-12, 200 / self.alpha, STEP))
+        standard = np.exp(np.arange(-12, 200 / self.alpha, ATOM_SPACING))
         masses = standard / (1 + standard) * (1 + standard) ** -self.alpha
         return Atoms(standard, masses, self.alpha, self.scale)
 
@@ -443,9 +415,8 @@ class Pareto(Law):
             return math.log(mean) + log_scale + mean
 
         middle = math.log(np.median(x))
-        best = minimize_scalar(
-            profile, bounds=(middle - 20, middle + 10), options={"xatol": 1e-8}
-        ).x
+        bounds = middle - 20, middle + 10
+        best = minimize_scalar(profile, bounds=bounds, options={"xatol": 1e-8}).x
         return cls(1 / inverse_alpha(best), math.exp(best))
 
     @classmethod

@@ -1,4 +1,4 @@
-"""GARCH(1, 1) noise: its likelihood, its draws, and its sums over long stretches."""
+"""GARCH(1, 1) noise: its draws, its likelihood, and its sums over long stretches."""
 
 import contextlib
 import dataclasses
@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -18,148 +18,13 @@ from .._core.public import public
 from .._core.seeds import Stream
 from .._data.arrays import root_mean_square
 from ..kernels import draws
-from ..kernels import draws as draws_kernels
 from ..kernels.moving_average import rational_filter
-from .base import STEP, Atoms, Law
+from .base import ATOM_SPACING, Atoms, Law
 from .classical import Normal, StudentT
 
-# The likelihood of GARCH(1, 1) noise, and its maximum.
-
-
-MOST_PERSISTENT = 0.9999
-_BACKCAST_WEIGHTS = 0.94 ** np.arange(75)  # those of the arch package
-_PERSISTENCES = 0.2, 0.5, 0.8, 0.9, 0.96, 0.99, 0.999
-_ALPHA_SHARES = 0.0, 0.02, 0.07, 0.2, 0.5, 1.0
-_LEVELS = 0.1, 1.0, 4.0  # of the long-run variance, over the sample's
-_DEGREES = 3.0, 5.0, 8.0, 30.0, 400.0
-_VANISHING = 1e-3
-_WORTH_A_CLIMB = 12.0  # of log-likelihood, below the best maximum so far
-
-
-def first_variance(law: "GARCH", x: np.ndarray, known: bool = False) -> float:
-    """That of x[0]: the law's own if it is known, and else from the first values, as in the fit."""
-    if known:
-        return law.variance
-    weights = _BACKCAST_WEIGHTS[: x.size]
-    backcast = np.average(x[: weights.size] ** 2, weights=weights)
-    return law.omega + (law.alpha + law.beta) * float(backcast)
-
-
-def variances(law: "GARCH", x: np.ndarray, first: float) -> np.ndarray:
-    """The conditional variance at 0 .. n, each from the values before it."""
-    pushes = np.append(first, law.omega + law.alpha * x**2)[None]
-    out = np.empty_like(pushes)
-    rational_filter(np.ones(1), np.array([1.0, -law.beta]), pushes, out)
-    return out[0]
-
-
-def loglik(law: "GARCH", x: np.ndarray, first: float) -> float:
-    conditional = variances(law, x, first)[:-1]
-    squares = x**2 / conditional
-    if law.df is None:
-        densities = -(math.log(math.tau) + squares) / 2
-    else:
-        df = law.df
-        norm = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi * (df - 2)) / 2
-        densities = norm - (df + 1) / 2 * np.log1p(squares / (df - 2))
-    return float((densities - np.log(conditional) / 2).sum())
-
-
-def driven_by(law: "GARCH", shocks: np.ndarray, first: float) -> np.ndarray:
-    """The noise that each row of shocks gives, from this variance."""
-    noise = np.array(shocks, order="C")
-    draws.garch(noise, law.omega, law.alpha, law.beta, np.full(len(noise), first))
-    return noise
-
-
-def is_slow(law: "GARCH", n: int) -> bool:
-    """Whether the variance still recalls its start well into a series of this length."""
-    return (1 - law.alpha - law.beta) * n < 5
-
-
-def boundary(law: "GARCH", x: np.ndarray) -> str | None:
-    persistence = law.alpha + law.beta
-    if persistence > MOST_PERSISTENT - 1e-6:
-        return f"the GARCH persistence alpha + beta is held at its limit, {MOST_PERSISTENT}"
-    if law.variance < _VANISHING * np.mean(x**2):
-        return (
-            f"the GARCH omega is held at its limit, 0, so with a persistence of {persistence:.4g} "
-            "the variance dies away"
-        )
-    return None
-
-
-def maximise(family: type["GARCH"], x: np.ndarray, student: bool) -> "GARCH":
-    """By arch, from its own start and from the best point of a grid at each persistence."""
-    unit = root_mean_square(x)
-    if not 1e-140 < unit < 1e140:
-        raise InputError(
-            f"GARCH noise of size {unit:.3g} has a variance that no float can hold; "
-            "rescale the series"
-        )
-    standard = x / unit
-    model = require("arch", "garch").arch_model(
-        standard, mean="Zero", dist="t" if student else "normal", rescale=False
-    )
-
-    def score(law: "GARCH") -> float:
-        return loglik(law, standard, first_variance(law, standard))
-
-    def climbed(start: "GARCH | None") -> "GARCH | None":
-        values = None
-        if start is not None:
-            values = [start.omega, start.alpha, start.beta, start.df][: 3 + student]
-        with warnings.catch_warnings(), contextlib.suppress(InputError):  # a search that ran off
-            warnings.simplefilter("ignore")
-            found = model.fit(disp="off", show_warning=False, starting_values=values)
-            return _within_limits(family, *found.params)
-        return None
-
-    starts = sorted(_grid_starts(family, student, score), key=score, reverse=True)
-    best = climbed(None) or starts[0]
-    for start in starts:
-        if score(start) > score(best) - _WORTH_A_CLIMB:
-            rival = max(start, climbed(start) or start, key=score)
-            if score(rival) > score(best) + 1e-4:
-                best = rival
-    return family(best.omega * unit**2, best.alpha, best.beta, best.df)
-
-
-def _grid_starts(
-    family: type["GARCH"], student: bool, score: Callable[["GARCH"], float]
-) -> list["GARCH"]:
-    """A constant variance, and the best node at each persistence."""
-
-    def best_shape(law: "GARCH") -> "GARCH":
-        if not student:
-            return law
-        return max((dataclasses.replace(law, df=df) for df in _DEGREES), key=score)
-
-    constant = best_shape(family(1.0, 0.0, 0.0))
-    starts = [constant]
-    for total in _PERSISTENCES:
-        levels = _LEVELS if total > 0.98 else [1.0]
-        nodes = [
-            family(level * (1 - total), share * total, (1 - share) * total, constant.df)
-            for share, level in itertools.product(_ALPHA_SHARES, levels)
-        ]
-        starts.append(best_shape(max(nodes, key=score)))
-    return starts
-
-
-def _within_limits(
-    family: type["GARCH"], omega: float, alpha: float, beta: float, df: float | None = None
-) -> "GARCH":
-    alpha = max(alpha, 0.0)
-    beta = max(beta, 0.0)
-    shrink = min(1.0, (MOST_PERSISTENT - 1e-12) / max(alpha + beta, 1e-12))
-    return family(omega, alpha * shrink, beta * shrink, df)
-
-
-# GARCH(1, 1) noise.
-
-
+_MOST_PERSISTENT = 0.9999
 _BURN_IN_CHANNEL = 2
+_BURN_IN_VALUES = 1 << 20
 
 
 @public
@@ -204,9 +69,9 @@ class GARCH(Law):
             beta=checks.real("beta", self.beta, 0, 1, "[)"),
             df=None if self.df is None else checks.real("df", self.df, 2, 1e6),
         )
-        if self.alpha + self.beta > MOST_PERSISTENT:
+        if self.alpha + self.beta > _MOST_PERSISTENT:
             raise InputError(
-                f"alpha + beta must be at most {MOST_PERSISTENT} for GARCH noise to have a "
+                f"alpha + beta must be at most {_MOST_PERSISTENT} for GARCH noise to have a "
                 f"variance, not {self.alpha + self.beta:g}"
             )
 
@@ -223,18 +88,161 @@ class GARCH(Law):
     def _shocks(self) -> Law:
         return Normal() if self.df is None else StudentT(self.df, math.sqrt(1 - 2 / self.df))
 
+    def _atoms(self) -> Atoms:
+        """Those of a sum of `stretch_length` values, since single ones are not independent."""
+        return _stretch_atoms(self)
+
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         key, replicate, channel = stream
-        burn_in = np.empty((len(out), math.ceil(10 / (1 - self.alpha - self.beta))))
+        shocks = self._shocks
+        parameters = self.omega, self.alpha, self.beta
         variances = np.full(len(out), self.variance)
-        for offset, block in ((_BURN_IN_CHANNEL, burn_in), (0, out)):
-            self._shocks._fill((key, replicate, channel + offset), start, 0.0, block)
-            draws.garch(block, self.omega, self.alpha, self.beta, variances)
+        steps = math.ceil(10 / (1 - self.alpha - self.beta))
+        rows = _BURN_IN_VALUES // steps  # a few at a time, since it may be far longer than a series
+        for first in range(0, len(out), rows):
+            own = variances[first : first + rows]
+            burn_in = np.empty((own.size, steps))
+            shocks._fill((key, replicate + first, channel + _BURN_IN_CHANNEL), start, 0.0, burn_in)
+            draws.garch(burn_in, *parameters, own)
+        shocks._fill(stream, start, 0.0, out)
+        draws.garch(out, *parameters, variances)
         out += shift
 
     @classmethod
     def _fit(cls, x: np.ndarray, student: bool = False) -> Self:
-        return cast(Self, maximise(cls, x, student))
+        return cls(*dataclasses.astuple(_most_likely(x, student)))
+
+
+# The conditional variance and the likelihood of a series.
+
+_BACKCAST_WEIGHTS = 0.94 ** np.arange(75)  # those of the arch package
+_VANISHING = 1e-3  # a long-run variance, over the sample's, that means an omega of 0
+
+
+def first_variance(law: GARCH, x: np.ndarray, known: bool = False) -> float:
+    """That of x[0]: the law's own if it is known, and else from the first values, as in the fit."""
+    if known:
+        return law.variance
+    weights = _BACKCAST_WEIGHTS[: x.size]
+    backcast = np.average(x[: weights.size] ** 2, weights=weights)
+    return law.omega + (law.alpha + law.beta) * float(backcast)
+
+
+def variances(law: GARCH, x: np.ndarray, first: float) -> np.ndarray:
+    """The conditional variance at 0 .. n, each from the values before it."""
+    pushes = np.append(first, law.omega + law.alpha * x**2)[None]
+    out = np.empty_like(pushes)
+    rational_filter(np.ones(1), np.array([1.0, -law.beta]), pushes, out)
+    return out[0]
+
+
+def loglik(law: GARCH, x: np.ndarray, first: float) -> float:
+    conditional = variances(law, x, first)[:-1]
+    squares = x**2 / conditional
+    if law.df is None:
+        densities = -(math.log(math.tau) + squares) / 2
+    else:
+        df = law.df
+        norm = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi * (df - 2)) / 2
+        densities = norm - (df + 1) / 2 * np.log1p(squares / (df - 2))
+    return float((densities - np.log(conditional) / 2).sum())
+
+
+def driven_by(law: GARCH, shocks: np.ndarray, first: float) -> np.ndarray:
+    """The noise that each row of shocks gives, from this variance."""
+    noise = np.array(shocks, order="C")
+    draws.garch(noise, law.omega, law.alpha, law.beta, np.full(len(noise), first))
+    return noise
+
+
+def is_slow(law: GARCH, n: int) -> bool:
+    """Whether the variance still recalls its start well into a series of this length."""
+    return (1 - law.alpha - law.beta) * n < 5
+
+
+def boundary(law: GARCH, x: np.ndarray) -> str | None:
+    """Which limit a fit to x lies on, if any."""
+    persistence = law.alpha + law.beta
+    if persistence > _MOST_PERSISTENT - 1e-6:
+        return f"the GARCH persistence alpha + beta is held at its limit, {_MOST_PERSISTENT}"
+    if law.variance < _VANISHING * np.mean(x**2):
+        return (
+            f"the GARCH omega is held at its limit, 0, so with a persistence of {persistence:.4g} "
+            "the variance dies away"
+        )
+    return None
+
+
+# The maximum of the likelihood, which may have several.
+
+_PERSISTENCES = 0.2, 0.5, 0.8, 0.9, 0.96, 0.99, 0.999
+_ALPHA_SHARES = 0.0, 0.02, 0.07, 0.2, 0.5, 1.0
+_LEVELS = 0.1, 1.0, 4.0  # of the long-run variance, over the sample's
+_DEGREES = 3.0, 5.0, 8.0, 30.0, 400.0
+_WORTH_A_SEARCH = 12.0  # how far a start's log-likelihood may lie below the best so far
+
+
+def _most_likely(x: np.ndarray, student: bool) -> GARCH:
+    """By arch, from its own start and from the best point of a grid at each persistence."""
+    unit = root_mean_square(x)
+    if not 1e-140 < unit < 1e140:
+        raise InputError(
+            f"GARCH noise of size {unit:.3g} has a variance that no float can hold; "
+            "rescale the series"
+        )
+    standard = x / unit
+    model = require("arch", "garch").arch_model(
+        standard, mean="Zero", dist="t" if student else "normal", rescale=False
+    )
+
+    def score(law: GARCH) -> float:
+        return loglik(law, standard, first_variance(law, standard))
+
+    def searched(start: GARCH | None) -> GARCH | None:
+        values = None
+        if start is not None:
+            values = [start.omega, start.alpha, start.beta, start.df][: 3 + student]
+        with warnings.catch_warnings(), contextlib.suppress(InputError):  # a search that ran off
+            warnings.simplefilter("ignore")
+            found = model.fit(disp="off", show_warning=False, starting_values=values)
+            return _within_limits(*found.params)
+        return None
+
+    starts = sorted(_grid_starts(student, score), key=score, reverse=True)
+    best = searched(None) or starts[0]
+    for start in starts:
+        if score(start) > score(best) - _WORTH_A_SEARCH:
+            rival = max(start, searched(start) or start, key=score)
+            if score(rival) > score(best) + 1e-4:
+                best = rival
+    return GARCH(best.omega * unit**2, best.alpha, best.beta, best.df)
+
+
+def _grid_starts(student: bool, score: Callable[[GARCH], float]) -> list[GARCH]:
+    """A constant variance, and the best node at each persistence."""
+
+    def best_shape(law: GARCH) -> GARCH:
+        if not student:
+            return law
+        return max((dataclasses.replace(law, df=df) for df in _DEGREES), key=score)
+
+    constant = best_shape(GARCH(1.0, 0.0, 0.0))
+    starts = [constant]
+    for total in _PERSISTENCES:
+        levels = _LEVELS if total > 0.98 else [1.0]
+        nodes = [
+            GARCH(level * (1 - total), share * total, (1 - share) * total, constant.df)
+            for share, level in itertools.product(_ALPHA_SHARES, levels)
+        ]
+        starts.append(best_shape(max(nodes, key=score)))
+    return starts
+
+
+def _within_limits(omega: float, alpha: float, beta: float, df: float | None = None) -> GARCH:
+    alpha = max(alpha, 0.0)
+    beta = max(beta, 0.0)
+    shrink = min(1.0, (_MOST_PERSISTENT - 1e-12) / max(alpha + beta, 1e-12))
+    return GARCH(omega, alpha * shrink, beta * shrink, df)
 
 
 # GARCH noise as independent draws: its sums over stretches that outlast a burst of volatility.
@@ -259,7 +267,7 @@ def stretch_length(law: GARCH) -> int:
 
 
 @functools.lru_cache(maxsize=16)
-def stretch_atoms(law: GARCH) -> Atoms:
+def _stretch_atoms(law: GARCH) -> Atoms:
     """The law of a stretch's sum: a pilot run, and a power tail that makes up the variance."""
     sums = np.sort(abs(_pilot_sums(law)))
     kept = round(sums.size * (1 - _TAIL_SHARE))
@@ -269,12 +277,12 @@ def stretch_atoms(law: GARCH) -> Atoms:
     least_tail = _TAIL_SHARE * edge**2
     tail_variance = max(1 - bulk_variance, least_tail / (1 - 2 / _LIGHTEST_TAIL))
     power = 2 / (1 - least_tail / tail_variance)
-    depths = 2 * STEP * (np.arange(5000) + 0.5)
+    depths = 2 * ATOM_SPACING * (np.arange(5000) + 0.5)
     sizes = np.append(bulk, edge * np.exp(depths / power))
     scale = law._deviation * math.sqrt(stretch_length(law) / (bulk_variance + tail_variance))
     masses = np.append(
         np.full(bulk.size, (1 - _TAIL_SHARE) / bulk.size),
-        _TAIL_SHARE * 2 * STEP * np.exp(-depths),
+        _TAIL_SHARE * 2 * ATOM_SPACING * np.exp(-depths),
     )
     # A sliver at zero puts the median exactly there.
     values = np.concatenate([-sizes[::-1], [0.0], sizes])
@@ -289,12 +297,12 @@ def _pilot_sums(law: GARCH) -> np.ndarray:
     count = min(max(_PILOT_STEPS // (_CHAINS * length), _FEWEST), _MOST)
     omega = 1 - law.alpha - law.beta
     variances = np.full(_CHAINS, omega)
-    draws = np.empty((_CHAINS, length))
+    noise = np.empty((_CHAINS, length))
     signs = hadamard(_PIECES)
     sums = []
     for stretch in range(count + 1):
-        law._shocks._fill((0, 0, 0), stretch * length, 0.0, draws)
-        draws_kernels.garch(draws, omega, law.alpha, law.beta, variances)
-        pieces = draws.reshape(_CHAINS, 1, _PIECES, -1).sum(axis=3)
+        law._shocks._fill((0, 0, 0), stretch * length, 0.0, noise)
+        draws.garch(noise, omega, law.alpha, law.beta, variances)
+        pieces = noise.reshape(_CHAINS, 1, _PIECES, -1).sum(axis=3)
         sums.append((pieces * signs).sum(axis=2))
     return np.ravel(sums[1:]) / math.sqrt(length)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,10 +12,12 @@ from .._core import checks
 from .._core.public import public
 from .._core.seeds import Stream
 from ..kernels import draws
-from .base import LOGIT_REACH, Atoms, Law, TabulatedDistribution, maximise, standardise
-from .stable import Stable, characteristic
+from ..kernels.stable_fit import empirical_characteristic
+from .base import Atoms, Law, maximise, standardise
+from .stable import Stable
 
-# The normal-inverse Gaussian law.
+_TEMPERING_RANGE = 1e-12, 1e3  # of tempering^alpha; above it the law is normal to the eye
+_LOGIT_REACH = 37.0  # beyond every uniform that the generator gives
 
 
 @public
@@ -66,10 +69,6 @@ class NIG(Law):
         return math.sqrt(self.alpha - self.beta) * math.sqrt(self.alpha + self.beta)
 
     @property
-    def variance(self) -> float:
-        return self._deviation * self._deviation
-
-    @property
     def _deviation(self) -> float:
         return math.sqrt(self.scale) / math.sqrt(self._gamma) * (self.alpha / self._gamma)
 
@@ -89,13 +88,7 @@ class NIG(Law):
             draws.rescale(self.scale, self.loc + shift, out)
             return
         draws.normal_inverse_gaussian(
-            stream,
-            start,
-            self._gamma,
-            self.beta,
-            self.scale,
-            self.loc + shift,
-            out,
+            stream, start, self._gamma, self.beta, self.scale, self.loc + shift, out
         )
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
@@ -108,10 +101,10 @@ class NIG(Law):
         )
 
     def _cdf(self, x: np.ndarray) -> np.ndarray:
-        return _table(self).cdf(x)
+        return _nig_table(self).cdf(x)
 
     def _atoms(self) -> Atoms:
-        return _table(self).atoms()
+        return _nig_table(self).atoms()
 
     @classmethod
     def _fit(cls, x: np.ndarray) -> Self:
@@ -120,7 +113,7 @@ class NIG(Law):
         y, origin, unit = standardise(x)
 
         def likelihood(*point: float) -> tuple[float, list[float]]:
-            gamma, beta, delta, mu = _parameters(*point)
+            gamma, beta, delta, mu = _nig_parameters(*point)
             alpha = math.hypot(gamma, beta)
             gap = y - mu
             radius = np.hypot(delta, gap)
@@ -144,13 +137,16 @@ class NIG(Law):
             ]
 
         bounds = [(-30, 30), (-8, 20), (-20, 6), (-12, 12)]
-        gamma, beta, delta, mu = _parameters(*maximise(likelihood, [0, 0, 0, 0], bounds))
+        gamma, beta, delta, mu = _nig_parameters(*maximise(likelihood, [0, 0, 0, 0], bounds))
         return cls(math.hypot(gamma, beta) / unit, beta / unit, unit * delta, origin + unit * mu)
 
 
-def _parameters(centre: float, log_sd: float, log_shape: float, skew: float) -> tuple[float, ...]:
-    """gamma, beta, delta and mu, in which the likelihood of nearly normal data is a long ridge.
+def _nig_parameters(
+    centre: float, log_sd: float, log_shape: float, skew: float
+) -> tuple[float, ...]:
+    """gamma, beta, delta and mu, from the coordinates of the search.
 
+    In those four themselves, the likelihood of nearly normal data is a long ridge.
     The shape is delta * gamma, and beta / alpha is tanh(skew). The centre is the mean of a nearly
     normal law, and mu of a heavy-tailed one.
     """
@@ -161,19 +157,13 @@ def _parameters(centre: float, log_sd: float, log_shape: float, skew: float) -> 
 
 
 @functools.lru_cache(maxsize=8)
-def _table(law: NIG) -> TabulatedDistribution:
+def _nig_table(law: NIG) -> "_Tabulated":
     mean, deviation = law._bulk
     low = mean - 10 * deviation - 40 / (law.alpha + law.beta)
     high = mean + 10 * deviation + 40 / (law.alpha - law.beta)
     near_normal = law.scale * law._gamma > 10
     origin, unit = (mean, deviation) if near_normal else (law.loc, min(law.scale, deviation))
-    return TabulatedDistribution(law._pdf, origin, unit, low, high)
-
-
-# The tempered stable law.
-
-
-_TEMPERING_RANGE = 1e-12, 1e3  # of tempering^alpha; above it the law is normal to the eye
+    return _Tabulated(law._pdf, origin, unit, low, high)
 
 
 @public
@@ -225,10 +215,6 @@ class TemperedStable(Law):
         )
 
     @property
-    def variance(self) -> float:
-        return self._deviation * self._deviation
-
-    @property
     def _deviation(self) -> float:
         return self.scale * math.sqrt(_Tilted(self.alpha, self.tempering).variance)
 
@@ -246,15 +232,7 @@ class TemperedStable(Law):
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         tilted = _tilted(self.alpha, self.tempering)
         loc = self.loc + shift - self.scale * tilted.mean
-        draws.invert_table(
-            stream,
-            start,
-            tilted.quantiles,
-            LOGIT_REACH,
-            self.scale,
-            loc,
-            out,
-        )
+        draws.invert_table(stream, start, tilted.quantiles, _LOGIT_REACH, self.scale, loc, out)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         tilted, y = self._uncentred(x)
@@ -274,7 +252,9 @@ class TemperedStable(Law):
         from scipy.special import expm1
 
         y, origin, unit = standardise(x)
-        t, observed = characteristic(y, 0.125, 20)
+        t = 0.125 * np.arange(1, 21)
+        observed = np.empty(t.size, complex)
+        empirical_characteristic(y, 0.0, t[0], observed)
 
         def misfit(point: np.ndarray) -> np.ndarray:
             alpha, *logs, mean = point
@@ -315,16 +295,16 @@ class _Tilted:
         return np.exp(self.stable._values(x)[1] - self.rate * x - self.log_mass) / self.stable.scale
 
     @functools.cached_property
-    def table(self) -> TabulatedDistribution:
+    def table(self) -> "_Tabulated":
         alpha = self.alpha
         deviation = math.sqrt(self.variance)
         high = self.mean + 10 * deviation + 40 / self.rate
         if alpha < 0.7 and self.rate**alpha < 30:  # the mass spreads over decades above zero
             edge = alpha * (100 / (1 - alpha)) ** (1 - 1 / alpha)
-            return TabulatedDistribution(self.density, 0.0, edge, 0.0, high)
+            return _Tabulated(self.density, 0.0, edge, 0.0, high)
         tamed = self.rate * self.stable.scale > 1
         origin, unit = (self.mean, deviation) if tamed else self.stable._bulk
-        return TabulatedDistribution(self.density, origin, unit, origin - 15 * unit, high)
+        return _Tabulated(self.density, origin, unit, origin - 15 * unit, high)
 
     @functools.cached_property
     def quantiles(self) -> np.ndarray:
@@ -332,3 +312,44 @@ class _Tilted:
 
 
 _tilted = functools.lru_cache(maxsize=16)(_Tilted)
+
+
+class _Tabulated:
+    """The integral of `density` from low to high, on nodes even in asinh((x - origin) / unit)."""
+
+    def __init__(
+        self,
+        density: Callable[[np.ndarray], np.ndarray],
+        origin: float,
+        unit: float,
+        low: float,
+        high: float,
+    ) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self._origin = origin
+        self._unit = unit
+        self._nodes = np.linspace(self._position(low), self._position(high), 1500)
+        self._mass = density(origin + unit * np.sinh(self._nodes)) * np.cosh(self._nodes)
+        self._integral = CubicSpline(self._nodes, self._mass * unit).antiderivative()
+        self.total = float(self._integral(self._nodes[-1]))
+
+    def _position(self, x: np.ndarray | float) -> np.ndarray:
+        return np.arcsinh((x - self._origin) / self._unit)
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        position = np.clip(self._position(x), self._nodes[0], self._nodes[-1])
+        return np.clip(self._integral(position) / self.total, 0, 1)
+
+    def atoms(self, scale: float = 1.0) -> Atoms:
+        """The law times `scale`, shifted to put the table's origin at zero."""
+        return Atoms(np.sinh(self._nodes), self._mass, scale=scale * self._unit)
+
+    def quantiles_by_logit(self, count: int) -> np.ndarray:
+        """Quantiles at logits evenly spaced over +-_LOGIT_REACH."""
+        fine = np.linspace(self._nodes[0], self._nodes[-1], 2 * count)
+        below = np.maximum.accumulate(self._integral(fine) / self.total)
+        inside = (below > 1e-15) & (below < 1 - 1e-15)
+        logits = np.log(below[inside] / (1 - below[inside]))
+        wanted = np.linspace(-_LOGIT_REACH, _LOGIT_REACH, count)
+        return self._origin + self._unit * np.sinh(np.interp(wanted, logits, fine[inside]))

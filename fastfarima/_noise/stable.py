@@ -1,7 +1,8 @@
-"""The stable law: its distribution, its draws and its estimators."""
+"""The stable law: its draws, its distribution and its estimators."""
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,289 +14,19 @@ from .._core.public import public
 from .._core.seeds import Stream
 from .._data.arrays import aligned
 from ..kernels import draws
-from ..kernels import draws as draw_kernels
-from ..kernels import stable_fit as kernels
 from ..kernels.stable_fit import (
-    empirical_characteristic,
     interpolate_rows,
     koutrouvelis,
     log_likelihood,
+    s0_values,
+    s1_values,
 )
 from .base import Law
 from .classical import Normal
 
-# The density and distribution function of the standard stable law, in S0.
+Parameters = tuple[float, float, float, float]  # alpha, beta, scale and loc, in S0
 
-
-def skew_shift(alpha: float, beta: float) -> float:
-    """beta tan(pi alpha / 2), by which standard S1 exceeds S0; accurate near the pole."""
-    return 0.0 if alpha in (1, 2) else beta / math.tan(math.pi * (1 - alpha) / 2)
-
-
-def s1_values(x: np.ndarray, alpha: float, beta: float) -> tuple[np.ndarray, np.ndarray]:
-    """The distribution function and the log density in S1, for alpha away from 1."""
-    return _shaped(kernels.s1_values, x, alpha, beta)
-
-
-def s0_values(x: np.ndarray, alpha: float, beta: float) -> tuple[np.ndarray, np.ndarray]:
-    """The distribution function and the log density."""
-    return _shaped(kernels.s0_values, x, alpha, beta)
-
-
-def _shaped(kernel: Any, x: np.ndarray, alpha: float, beta: float) -> tuple[np.ndarray, np.ndarray]:
-    below, log_density = kernel(np.array(x, float).ravel(), float(alpha), float(beta), False)
-    return below.reshape(x.shape), log_density.reshape(x.shape)
-
-
-def interpolated_cdf(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
-    """The distribution function at many sorted points, from a few. Good to 1e-5 for alpha >=
-    0.8."""
-    positions = np.arcsinh(x)
-    count = int((positions[-1] - positions[0]) / (0.16 if alpha > 1.4 else 0.08)) + 2
-    step = (positions[-1] - positions[0]) / (count - 1) or 1.0
-    nodes = positions[0] + step * np.arange(count)
-    below, log_density = s0_values(np.sinh(nodes), alpha, beta)
-    # Hermite's cubic, by hand: building SciPy's spline takes longer than all the rest.
-    slopes = step * np.exp(log_density) * np.cosh(nodes)
-    rises = below[1:] - below[:-1]
-    t = (positions - positions[0]) / step
-    k = np.minimum(t.astype(int), count - 2)
-    t -= k
-    left, right = (slopes[:-1] - rises)[k], (slopes[1:] - rises)[k]
-    return below[k] + t * (rises[k] + (1 - t) * (left - t * (left + right)))
-
-
-# Estimators of the stable law, in the parametrisation S0.
-
-
-# Estimators of the stable law. Each returns (alpha, beta, scale, loc) in S0.
-
-
-Parameters = tuple[float, float, float, float]
-
-_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
-_ALPHAS = np.linspace(2, 0.5, 31)
-_BETAS = np.linspace(0, 1, 11)
-
-# Koutrouvelis (1980), Tables I and II: how many points to regress on, by n and alpha.
-# They agree with the copy in Veillette's STBL toolbox, except that it has 9 for (1600, 1.9) in I.
-_SIZES = (200, 800, 1600)
-_MODULUS_POINTS = (
-    (0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.5, 1.9),
-    (
-        (134, 86, 30, 28, 24, 22, 11, 9),
-        (124, 68, 24, 22, 18, 16, 11, 9),
-        (118, 56, 20, 18, 15, 14, 11, 10),
-    ),
-)
-_PHASE_POINTS = (
-    (0.3, 0.5, 0.7, 0.9, 1.1, 1.5, 1.9),
-    ((70, 40, 24, 14, 16, 12, 9), (68, 38, 16, 14, 18, 14, 10), (66, 36, 16, 14, 17, 15, 11)),
-)
-
-
-def _shape_ratios(quantiles: np.ndarray) -> Any:
-    """McCulloch's tail and skew ratios, then the interquartile range and the median."""
-    q05, q25, q50, q75, q95 = quantiles
-    return np.log((q95 - q05) / (q75 - q25)), (q95 + q05 - 2 * q50) / (q95 - q05), q75 - q25, q50
-
-
-@functools.cache
-def _mcculloch_tables() -> np.ndarray:
-    """The four ratios and alpha by (beta, ratio, alpha), from the distribution function."""
-    from scipy.interpolate import PchipInterpolator
-
-    nodes = np.sinh(np.linspace(-2.6, 2.6, 110)) * 1.05
-    quantiles = np.empty((5, _BETAS.size, _ALPHAS.size))
-    for i, j in np.ndindex(quantiles.shape[1:]):
-        below = s0_values(np.sinh(nodes), _ALPHAS.item(j), _BETAS.item(i))[0]
-        inside = (below > 1e-9) & (below < 1 - 1e-9)
-        logit = np.log(below[inside] / (1 - below[inside]))
-        at = PchipInterpolator(logit, nodes[inside])(np.log(_LEVELS / (1 - _LEVELS)))
-        quantiles[:, i, j] = np.sinh(at)
-    return np.stack([*_shape_ratios(quantiles), np.tile(_ALPHAS, (_BETAS.size, 1))], axis=1)
-
-
-def by_quantiles(x: np.ndarray) -> Parameters:
-    """McCulloch (1986), for alpha from 0.5 to 2."""
-    quantiles = np.interp(_LEVELS * x.size - 0.5, np.arange(x.size), np.sort(x))  # Hazen's
-    if quantiles[1] == quantiles[3]:
-        raise InputError("half the data or more have one value, which no stable law gives")
-    tail, skew, width, median = _shape_ratios(quantiles)
-    # For each tabulated beta, the alpha that gives this tail ratio and the other ratios there.
-    skews, widths, medians, alphas = found = np.empty((4, _BETAS.size))
-    interpolate_rows(tail, _mcculloch_tables(), found)
-    skews = np.maximum.accumulate(skews)
-    alpha, beta, unit_width, unit_median = (
-        float(np.interp(abs(skew), skews, column)) for column in (alphas, _BETAS, widths, medians)
-    )
-    sign = 0.0 if alpha == 2 else math.copysign(1, skew)
-    scale = width / unit_width
-    return alpha, sign * beta, scale, median - sign * scale * unit_median
-
-
-def characteristic(x: np.ndarray, step: float, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points t = step, 2 step, ..., and the empirical characteristic function there."""
-    values = np.empty(count, complex)
-    empirical_characteristic(x, 0.0, step, values)
-    return step * np.arange(1, count + 1), values
-
-
-def _point_count(table: Any, alpha: float, n: int) -> int:
-    alphas, rows = table
-    return round(np.interp(n, _SIZES, [np.interp(alpha, alphas, row) for row in rows]))
-
-
-def by_regression(x: np.ndarray) -> Parameters:
-    """Koutrouvelis (1980): regress the modulus, then the phase, of the characteristic function."""
-    alpha, _, scale, loc = by_quantiles(x)
-    counts = (_point_count(table, alpha, x.size) for table in (_MODULUS_POINTS, _PHASE_POINTS))
-    return koutrouvelis(x, scale, loc, *counts)
-
-
-# The stable law by maximum likelihood. Points are (alpha, beta, log scale, loc) in S0.
-
-
-LEAST_ALPHA = 0.2  # below it the density is a spike, and each value is a peak of the likelihood
-# At alpha = 2 and |beta| = 1 a tail vanishes and its log has no slope, so the search stops short.
-_EDGE = 1e-4
-_LOWER = np.array([LEAST_ALPHA, _EDGE - 1, -math.inf, -math.inf])
-_UPPER = np.array([2 - _EDGE, 1 - _EDGE, math.inf, math.inf])
-_ENOUGH = 1e-3  # a gain in log likelihood, worth a twentieth of a standard error
-_STALLED = 0.5  # a search that can find none of such a gain has failed
-_ROUNDS = 150
-_HALVINGS = 12
-_NO_MAXIMUM = (
-    f"the stable likelihood has no clear maximum, as when alpha is near {LEAST_ALPHA} or a value "
-    'is often repeated; fit by "regression"'
-)
-
-
-def by_likelihood(x: np.ndarray) -> Parameters:
-    return with_covariance(x)[0]
-
-
-def with_covariance(x: np.ndarray) -> tuple[Parameters, np.ndarray]:
-    """The fit, and the covariance of alpha, beta, log scale and loc / scale from the scores."""
-    rough = by_regression(x)
-    # On a dozen values the regression can collapse, and the quantiles cannot.
-    has_collapsed = rough[0] < LEAST_ALPHA
-    alpha, beta, unit, origin = by_quantiles(x) if has_collapsed else rough
-    with np.errstate(over="ignore"):
-        standard = np.clip((np.sort(x) - origin) / unit, -1e300, 1e300)
-    start = np.array([np.clip(alpha, 0.3, 1.95), np.clip(beta, -0.8, 0.8), 0.0, 0.0])
-    point, scores = _climb(standard, start)
-    if has_collapsed and point[0] < 2 * LEAST_ALPHA:
-        raise InputError(_NO_MAXIMUM)
-    scores[:, 3] *= math.exp(point[2])
-    covariance = np.linalg.pinv(scores.T @ scores, rcond=1e-15, hermitian=True)
-    alpha, beta, log_scale, loc = point.tolist()
-    scale = math.exp(log_scale)
-    if alpha >= _UPPER[0] - 1e-12:
-        alpha, beta = 2.0, 0.0
-        loc, scale = standard.mean(), standard.std() / math.sqrt(2)
-    elif abs(beta) >= _UPPER[1] - 1e-12:
-        beta = math.copysign(1, beta)
-    return (alpha, beta, unit * scale, origin + unit * loc), covariance
-
-
-def _climb(x: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Quasi-Newton steps within the bounds. The scores' own products are the first curvature.
-
-    So most samples need two or three likelihoods, where a general optimiser needs many more.
-    """
-    value, scores = _likelihood(x, point)
-    learnt = None
-    for _ in range(_ROUNDS):
-        curvature = scores.T @ scores + np.eye(4) if learnt is None else learnt
-        gradient = scores.sum(axis=0)
-        step = _best_step(point, gradient, curvature)
-        foreseen_gain = gradient @ step
-        if foreseen_gain < _ENOUGH:
-            return point, scores
-        for _ in range(_HALVINGS):
-            trial = np.clip(point + step, _LOWER, _UPPER)
-            trial_value, trial_scores = _likelihood(x, trial)
-            if trial_value > value + gradient @ step / 10:
-                break
-            step /= 2
-        else:
-            if foreseen_gain < _STALLED:
-                return point, scores  # what is left is below the interpolation's error
-            if learnt is None:
-                break
-            learnt = None
-            continue
-        point = trial
-        value = trial_value
-        scores = trial_scores
-        learnt = _updated(curvature, step, gradient - scores.sum(axis=0))
-        if point[2] < -15:
-            break
-    raise InputError(_NO_MAXIMUM)
-
-
-def _best_step(point: np.ndarray, gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-    """The top of the quadratic within the bounds, as a problem of least squares."""
-    sizes, directions = np.linalg.eigh(curvature)
-    roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1]))
-    room = np.maximum(_LOWER - point, -1), np.minimum(_UPPER - point, 1)
-    free = directions @ (gradient @ directions / roots**2)
-    if (room[0] <= free).all() and (free <= room[1]).all():
-        return free
-    from scipy.optimize import lsq_linear
-
-    return lsq_linear((directions * roots).T, gradient @ directions / roots, room, method="bvls").x
-
-
-def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
-    """BFGS, damped as by Powell. The scores' products mislead if the data are not stable."""
-    foreseen = curvature @ step
-    expected, found = step @ foreseen, step @ fall
-    if found < expected / 5:
-        share = 0.8 * expected / (expected - found)
-        fall = share * fall + (1 - share) * foreseen
-    return (
-        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(foreseen, foreseen) / expected
-    )
-
-
-def _likelihood(x: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log likelihood of rising values, and each one's slopes by the four parameters."""
-    scores = np.empty((x.size, 4))
-    return log_likelihood(x, point, scores), scores
-
-
-# The stable law.
-
-
-@functools.lru_cache(maxsize=16)
-def _tables(alpha: float, zeta: float) -> np.ndarray:
-    values = np.empty((2, draw_kernels.NODES_SIZE))
-    tables = aligned((2, draw_kernels.TABLE_SIZE))
-    draw_kernels.stable_factors(alpha, zeta, *values)
-    for at_nodes, table in zip(values, tables, strict=True):
-        draw_kernels.interpolate(at_nodes, table)
-    return tables
-
-
-def fill_stable(
-    stream: Stream, start: int, alpha: float, zeta: float, scale: float, loc: float, out: np.ndarray
-) -> None:
-    """S1 draws, with zeta = beta tan(pi alpha / 2)."""
-    if alpha < draw_kernels.LEAST_ALPHA:
-        draws.stable(stream, start, alpha, zeta, scale, loc, out)
-    else:
-        tables = _tables(alpha, zeta)
-        draw_kernels.stable_from_tables(stream, start, alpha, zeta, tables, scale, loc, out)
-
-
-_NEAR_ONE = 0.05
-FITS = {
-    "regression": by_regression,
-    "quantile": by_quantiles,
-    "mle": by_likelihood,
-}
+_NEAR_ONE = 0.05  # within it of alpha = 1, S1's location runs off, so formulas in S0 are used
 
 
 @public
@@ -404,11 +135,16 @@ class Stable(Law):
         return 2 * self.scale * self.scale if self.alpha == 2 else math.inf
 
     @property
+    def _zeta(self) -> float:
+        """beta tan(pi alpha / 2), by which standard S1 exceeds S0; accurate near the pole."""
+        return 0.0 if self.alpha == 2 else self.beta / math.tan(math.pi * (1 - self.alpha) / 2)
+
+    @property
     def _s0_excess(self) -> float:
         """The location in S0 less the location in S1."""
         if self.alpha == 1:
             return 2 / math.pi * self.beta * self.scale * math.log(self.scale)
-        return self.scale * skew_shift(self.alpha, self.beta)
+        return self.scale * self._zeta
 
     @property
     def _centre(self) -> float:
@@ -435,13 +171,21 @@ class Stable(Law):
             loc = self._bulk[0] + shift
             draws.stable_near_one(stream, start, self.alpha, self.beta, self.scale, loc, out)
         else:
-            zeta = skew_shift(self.alpha, self.beta)
-            fill_stable(stream, start, self.alpha, zeta, self.scale, self._centre + shift, out)
+            self._fill_s1(stream, start, self._centre + shift, out)
 
-    def _values(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _fill_s1(self, stream: Stream, start: int, loc: float, out: np.ndarray) -> None:
+        alpha, zeta = self.alpha, self._zeta
+        if alpha < draws.LEAST_ALPHA:
+            draws.stable(stream, start, alpha, zeta, self.scale, loc, out)
+        else:
+            tables = _draw_tables(alpha, zeta)
+            draws.stable_from_tables(stream, start, alpha, zeta, tables, self.scale, loc, out)
+
+    def _values(self, x: np.ndarray) -> np.ndarray:
+        """Two rows: the distribution function at x, and the log density of x / scale."""
         if abs(self.alpha - 1) < _NEAR_ONE:
-            return s0_values((x - self._bulk[0]) / self.scale, self.alpha, self.beta)
-        return s1_values((x - self._centre) / self.scale, self.alpha, self.beta)
+            return s0_values((x - self._bulk[0]) / self.scale, self.alpha, self.beta, False)
+        return s1_values((x - self._centre) / self.scale, self.alpha, self.beta, False)
 
     def _pdf(self, x: np.ndarray) -> np.ndarray:
         if self.alpha == 2:
@@ -453,7 +197,7 @@ class Stable(Law):
 
     def _quick_cdf(self, x: np.ndarray) -> np.ndarray:
         if 0.8 <= self.alpha < 2 and x.size > 150:
-            return interpolated_cdf((x - self._bulk[0]) / self.scale, self.alpha, self.beta)
+            return _interpolated_cdf((x - self._bulk[0]) / self.scale, self.alpha, self.beta)
         return self._cdf(x)
 
 
@@ -470,3 +214,224 @@ def attractor(law: Law) -> Stable | Normal:
         return Normal(0.0, scale * math.sqrt(7 * weight))
     power = weight * math.pi / (2 * math.gamma(alpha) * math.sin(math.pi * alpha / 2))
     return Stable(alpha, skew, scale * power ** (1 / alpha))
+
+
+@functools.lru_cache(maxsize=16)
+def _draw_tables(alpha: float, zeta: float) -> np.ndarray:
+    """The two factors of a draw, each a function of one uniform, as tables of polynomials."""
+    values = np.empty((2, draws.NODES_SIZE))
+    tables = aligned((2, draws.TABLE_SIZE))
+    draws.stable_factors(alpha, zeta, *values)
+    for at_nodes, table in zip(values, tables, strict=True):
+        draws.interpolate(at_nodes, table)
+    return tables
+
+
+def _interpolated_cdf(x: np.ndarray, alpha: float, beta: float) -> np.ndarray:
+    """The distribution function in S0 at many sorted points, to 1e-5 for alpha from 0.8."""
+    positions = np.arcsinh(x)
+    count = int((positions[-1] - positions[0]) / (0.16 if alpha > 1.4 else 0.08)) + 2
+    step = (positions[-1] - positions[0]) / (count - 1) or 1.0
+    nodes = positions[0] + step * np.arange(count)
+    below, log_density = s0_values(np.sinh(nodes), alpha, beta, False)
+    # Hermite's cubic, by hand: building SciPy's spline takes longer than all the rest.
+    slopes = step * np.exp(log_density) * np.cosh(nodes)
+    rises = below[1:] - below[:-1]
+    t = (positions - positions[0]) / step
+    k = np.minimum(t.astype(int), count - 2)
+    t -= k
+    left, right = (slopes[:-1] - rises)[k], (slopes[1:] - rises)[k]
+    return below[k] + t * (rises[k] + (1 - t) * (left - t * (left + right)))
+
+
+# The fit by quantiles.
+
+_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+_ALPHAS = np.linspace(2, 0.5, 31)
+_BETAS = np.linspace(0, 1, 11)
+
+
+def _by_quantiles(x: np.ndarray) -> Parameters:
+    """McCulloch (1986), for alpha from 0.5 to 2."""
+    quantiles = np.interp(_LEVELS * x.size - 0.5, np.arange(x.size), np.sort(x))  # Hazen's
+    if quantiles[1] == quantiles[3]:
+        raise InputError("half the data or more have one value, which no stable law gives")
+    tail, skew, width, median = _shape_ratios(quantiles)
+    # For each tabulated beta, the alpha that gives this tail ratio and the other ratios there.
+    skews, widths, medians, alphas = found = np.empty((4, _BETAS.size))
+    interpolate_rows(tail, _mcculloch_tables(), found)
+    skews = np.maximum.accumulate(skews)
+    alpha, beta, unit_width, unit_median = (
+        float(np.interp(abs(skew), skews, column)) for column in (alphas, _BETAS, widths, medians)
+    )
+    sign = 0.0 if alpha == 2 else math.copysign(1, skew)
+    scale = width / unit_width
+    return alpha, sign * beta, scale, median - sign * scale * unit_median
+
+
+def _shape_ratios(quantiles: np.ndarray) -> Any:
+    """McCulloch's tail and skew ratios, then the interquartile range and the median."""
+    q05, q25, q50, q75, q95 = quantiles
+    return np.log((q95 - q05) / (q75 - q25)), (q95 + q05 - 2 * q50) / (q95 - q05), q75 - q25, q50
+
+
+@functools.cache
+def _mcculloch_tables() -> np.ndarray:
+    """The four ratios and alpha by (beta, ratio, alpha), from the distribution function."""
+    from scipy.interpolate import PchipInterpolator
+
+    nodes = np.sinh(np.linspace(-2.6, 2.6, 110)) * 1.05
+    quantiles = np.empty((5, _BETAS.size, _ALPHAS.size))
+    for i, j in np.ndindex(quantiles.shape[1:]):
+        below = s0_values(np.sinh(nodes), _ALPHAS.item(j), _BETAS.item(i), False)[0]
+        inside = (below > 1e-9) & (below < 1 - 1e-9)
+        logit = np.log(below[inside] / (1 - below[inside]))
+        at = PchipInterpolator(logit, nodes[inside])(np.log(_LEVELS / (1 - _LEVELS)))
+        quantiles[:, i, j] = np.sinh(at)
+    return np.stack([*_shape_ratios(quantiles), np.tile(_ALPHAS, (_BETAS.size, 1))], axis=1)
+
+
+# The fit by regression.
+
+# Koutrouvelis (1980), Tables I and II: how many points to regress on, by n and alpha.
+# They agree with the copy in Veillette's STBL toolbox, except that it has 9 for (1600, 1.9) in I.
+_SIZES = (200, 800, 1600)
+_MODULUS_POINTS = (
+    (0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.5, 1.9),
+    (
+        (134, 86, 30, 28, 24, 22, 11, 9),
+        (124, 68, 24, 22, 18, 16, 11, 9),
+        (118, 56, 20, 18, 15, 14, 11, 10),
+    ),
+)
+_PHASE_POINTS = (
+    (0.3, 0.5, 0.7, 0.9, 1.1, 1.5, 1.9),
+    ((70, 40, 24, 14, 16, 12, 9), (68, 38, 16, 14, 18, 14, 10), (66, 36, 16, 14, 17, 15, 11)),
+)
+
+
+def _by_regression(x: np.ndarray) -> Parameters:
+    """Koutrouvelis (1980): regress the modulus, then the phase, of the characteristic function."""
+    alpha, _, scale, loc = _by_quantiles(x)
+    counts = (_point_count(table, alpha, x.size) for table in (_MODULUS_POINTS, _PHASE_POINTS))
+    return koutrouvelis(x, scale, loc, *counts)
+
+
+def _point_count(table: Any, alpha: float, n: int) -> int:
+    alphas, rows = table
+    return round(np.interp(n, _SIZES, [np.interp(alpha, alphas, row) for row in rows]))
+
+
+# The fit by maximum likelihood. Points are (alpha, beta, log scale, loc) in S0.
+
+LEAST_ALPHA = 0.2  # below it the density is a spike, and each value is a peak of the likelihood
+# At alpha = 2 and |beta| = 1 a tail vanishes and its log has no slope, so the search stops short.
+_EDGE = 1e-4
+_LOWER = np.array([LEAST_ALPHA, _EDGE - 1, -math.inf, -math.inf])
+_UPPER = np.array([2 - _EDGE, 1 - _EDGE, math.inf, math.inf])
+_ENOUGH = 1e-3  # a gain in log likelihood, worth a twentieth of a standard error
+_STALLED = 0.5  # a search that predicts such a gain, and finds none, has failed
+_ROUNDS = 150
+_HALVINGS = 12
+_NO_MAXIMUM = (
+    f"the stable likelihood has no clear maximum, as when alpha is near {LEAST_ALPHA} or a value "
+    'is often repeated; fit by "regression"'
+)
+
+
+def with_covariance(x: np.ndarray) -> tuple[Parameters, np.ndarray]:
+    """The fit, and the covariance of alpha, beta, log scale and loc / scale from the scores."""
+    rough = _by_regression(x)
+    # On a dozen values the regression can collapse, and the quantiles cannot.
+    has_collapsed = rough[0] < LEAST_ALPHA
+    alpha, beta, unit, origin = _by_quantiles(x) if has_collapsed else rough
+    with np.errstate(over="ignore"):
+        standard = np.clip((np.sort(x) - origin) / unit, -1e300, 1e300)
+    start = np.array([np.clip(alpha, 0.3, 1.95), np.clip(beta, -0.8, 0.8), 0.0, 0.0])
+    point, scores = _maximise_likelihood(standard, start)
+    if has_collapsed and point[0] < 2 * LEAST_ALPHA:
+        raise InputError(_NO_MAXIMUM)
+    scores[:, 3] *= math.exp(point[2])
+    covariance = np.linalg.pinv(scores.T @ scores, rcond=1e-15, hermitian=True)
+    alpha, beta, log_scale, loc = point.tolist()
+    scale = math.exp(log_scale)
+    if alpha >= _UPPER[0] - 1e-12:
+        alpha, beta = 2.0, 0.0
+        loc, scale = standard.mean(), standard.std() / math.sqrt(2)
+    elif abs(beta) >= _UPPER[1] - 1e-12:
+        beta = math.copysign(1, beta)
+    return (alpha, beta, unit * scale, origin + unit * loc), covariance
+
+
+def _maximise_likelihood(x: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Quasi-Newton steps within the bounds. The scores' own products are the first curvature.
+
+    So most samples need two or three likelihoods, where a general optimiser needs many more.
+    """
+    value, scores = _likelihood(x, point)
+    updated = None
+    for _ in range(_ROUNDS):
+        curvature = scores.T @ scores + np.eye(4) if updated is None else updated
+        gradient = scores.sum(axis=0)
+        step = _bounded_step(point, gradient, curvature)
+        predicted_gain = gradient @ step
+        if predicted_gain < _ENOUGH:
+            return point, scores
+        for _ in range(_HALVINGS):
+            trial = np.clip(point + step, _LOWER, _UPPER)
+            trial_value, trial_scores = _likelihood(x, trial)
+            if trial_value > value + gradient @ step / 10:
+                break
+            step /= 2
+        else:
+            if predicted_gain < _STALLED:
+                return point, scores  # what is left is below the interpolation's error
+            if updated is None:
+                break
+            updated = None
+            continue
+        point = trial
+        value = trial_value
+        scores = trial_scores
+        updated = _bfgs_update(curvature, step, gradient - scores.sum(axis=0))
+        if point[2] < -15:
+            break
+    raise InputError(_NO_MAXIMUM)
+
+
+def _likelihood(x: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray]:
+    """The log likelihood of rising values, and each one's slopes by the four parameters."""
+    scores = np.empty((x.size, 4))
+    return log_likelihood(x, point, scores), scores
+
+
+def _bounded_step(point: np.ndarray, gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """The top of the quadratic within the bounds, as a problem of least squares."""
+    sizes, directions = np.linalg.eigh(curvature)
+    roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1]))
+    room = np.maximum(_LOWER - point, -1), np.minimum(_UPPER - point, 1)
+    free = directions @ (gradient @ directions / roots**2)
+    if (room[0] <= free).all() and (free <= room[1]).all():
+        return free
+    from scipy.optimize import lsq_linear
+
+    return lsq_linear((directions * roots).T, gradient @ directions / roots, room, method="bvls").x
+
+
+def _bfgs_update(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """BFGS, damped as by Powell. The scores' products mislead if the data are not stable."""
+    predicted = curvature @ step
+    expected, found = step @ predicted, step @ fall
+    if found < expected / 5:
+        share = 0.8 * expected / (expected - found)
+        fall = share * fall + (1 - share) * predicted
+    return (
+        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(predicted, predicted) / expected
+    )
+
+
+FITS: dict[str, Callable[[np.ndarray], Parameters]] = {
+    "regression": _by_regression,
+    "quantile": _by_quantiles,
+    "mle": lambda x: with_covariance(x)[0],
+}

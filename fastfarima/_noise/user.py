@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -25,10 +25,51 @@ from .._core.user_functions import (
 )
 from .._data.arrays import one_series
 from ..kernels import draws
-from .base import Law, law_family
+from .base import Atoms, Law, law_family
 from .stable import Stable
 
-# Resampling from data.
+SCIPY = "scipy."
+_PILOT_DRAWS = 1 << 20  # from which a law's unknown mean, variance and tails are taken
+_IN_THE_TAILS = 2000  # of those
+_HEAVY = 2.15  # a tail index of 2 is estimated as less, 999 times in 1000
+
+
+def build_law(given: Any) -> Law:
+    """A law from its name, its function, or a table such as {"law": "stable", "alpha": 1.8}."""
+    if isinstance(given, Law):
+        return given
+    table = {"law": given} if isinstance(given, str) or callable(given) else unfrozen(given)
+    if not isinstance(table, Mapping) or "law" not in table:
+        raise InputError(
+            f'noise must name its law, as in {{ law = "stable", alpha = 1.8 }}, not {table!r}'
+        )
+    options = dict(table)
+    law = options.pop("law")
+    if isinstance(frozen := unfrozen(law), Mapping):
+        return build_law({**frozen, **options})
+    if isinstance(law, str) and law.startswith(SCIPY):
+        return _scipy_law(_scipy_family(law), options)
+    found = law if isinstance(law, type) else LAWS.resolve(law)
+    if callable(found) and not isinstance(found, type):
+        return _law_of_function(found, options)
+    family = law_family(found)
+    return checks.build(family, f"{family.name} noise", options)
+
+
+def _law_of_function(function: Function, given: Mapping[str, Any]) -> Law:
+    if _is_scipy_family(function):
+        return _scipy_law(function, given)
+    registered = registered_keys("law", function)
+    options = registered | dict(given)
+    checked = {
+        "mean": lambda value: checks.real("mean", value),
+        "tail_index": lambda value: checks.positive("tail_index", value),
+        "version": version_text,
+    }
+    ours = [key for key in checked if key in options and not takes(function, key)]
+    stated = {key: checked[key](options.pop(key)) for key in ours}
+    check_call(function, ("size", "rng"), options)
+    return UserLaw(function, options, stated)
 
 
 @public
@@ -73,6 +114,10 @@ class Empirical(Law):
     def _centre(self) -> float:
         return float(self._sorted.mean())
 
+    def _atoms(self) -> Atoms:
+        largest = abs(self._sorted).max()
+        return Atoms(self._sorted / largest, np.ones(self._sorted.size), scale=largest)
+
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         draws.resample(stream, start, self._sorted, shift, out)
 
@@ -87,13 +132,10 @@ class Empirical(Law):
         return cls(x)
 
 
-# A noise law from what a user writes: ours, SciPy's, or a function of (size, rng).
-
-
-SCIPY = "scipy."
-_SURVEYED = 1 << 20  # draws, from which a law's unknown mean, variance and tails are taken
-_IN_THE_TAILS = 2000  # of those
-_HEAVY = 2.15  # a tail index of 2 is estimated as less, 999 times in 1000
+class _PilotSample(NamedTuple):
+    tails: np.ndarray  # the draws farthest from the median, less it, in rising size
+    mean: float
+    variance: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,17 +170,17 @@ class UserLaw(Law):
     def tail_index(self) -> float:
         if "tail_index" in self.stated:
             return min(2.0, self.stated["tail_index"])
-        if self._surveyed_index < _HEAVY:
+        if self._hill_index < _HEAVY:
             raise InputError(
                 f"the tails of the law {self.name} fall like a power of about "
-                f"{self._surveyed_index:.2f}, so its variance may be infinite; state that power "
+                f"{self._hill_index:.2f}, so its variance may be infinite; state that power "
                 "with the key tail_index, or write tail_index = 2 for a finite variance"
             )
         return 2.0
 
     @property
     def variance(self) -> float:
-        return self._survey[2] if self.tail_index == 2 else math.inf
+        return self._pilot.variance if self.tail_index == 2 else math.inf
 
     @functools.cached_property
     def _centre(self) -> float:
@@ -147,8 +189,8 @@ class UserLaw(Law):
             return self.stated["mean"]
         if self.tail_index <= 1:
             return 0.0
-        _, mean, variance = self._survey
-        if abs(mean) < 4 * math.sqrt(variance / _SURVEYED):
+        _, mean, variance = self._pilot
+        if abs(mean) < 4 * math.sqrt(variance / _PILOT_DRAWS):
             return 0.0
         if self.tail_index < 2:
             raise InputError(
@@ -158,22 +200,23 @@ class UserLaw(Law):
         return mean
 
     @functools.cached_property
-    def _survey(self) -> tuple[np.ndarray, float, float]:
-        """The draws farthest from the median, less it, in rising size; the mean; the variance."""
+    def _pilot(self) -> _PilotSample:
         try:
-            draws = self._draw(_SURVEYED, np.random.default_rng(0))
+            sample = self._draw(_PILOT_DRAWS, np.random.default_rng(0))
         except FAILURES as error:
             raise InputError(f"the law {self.name} failed: {describe(error)}") from error
-        if not np.isfinite(draws).all() or draws.min() == draws.max():
+        if not np.isfinite(sample).all() or sample.min() == sample.max():
             raise InputError(f"the law {self.name} must give finite values, not all the same")
-        away = draws - np.median(draws)
-        farthest = away[np.argpartition(abs(away), -_IN_THE_TAILS)[-_IN_THE_TAILS:]]
-        return farthest[np.argsort(abs(farthest))], float(draws.mean()), float(draws.var())
+        away = sample - np.median(sample)
+        tails = away[np.argpartition(abs(away), -_IN_THE_TAILS)[-_IN_THE_TAILS:]]
+        return _PilotSample(
+            tails[np.argsort(abs(tails))], float(sample.mean()), float(sample.var())
+        )
 
     @property
-    def _surveyed_index(self) -> float:
+    def _hill_index(self) -> float:
         """Hill's estimate of the power by which the tails fall."""
-        sizes = abs(self._survey[0])
+        sizes = abs(self._pilot.tails)
         excess = np.log(sizes / sizes[0]).mean() if sizes[0] else 0.0
         return 1 / excess if excess else math.inf
 
@@ -181,23 +224,20 @@ class UserLaw(Law):
     def _bulk(self) -> tuple[float, float]:
         if math.isfinite(self.variance):
             return super()._bulk
-        return self._centre, abs(self._survey[0][0]) * self._tail_share ** (1 / self.tail_index)
-
-    @property
-    def _tail_share(self) -> float:
-        return _IN_THE_TAILS / _SURVEYED
+        nearest = abs(self._pilot.tails[0])
+        return self._centre, nearest * (_IN_THE_TAILS / _PILOT_DRAWS) ** (1 / self.tail_index)
 
     @property
     def _tail_weight(self) -> tuple[float, float]:
         """The weight is 1 in the unit of `_bulk`. A skew within its sampling error is none."""
-        skew = float(np.sign(self._survey[0]).mean())
+        skew = float(np.sign(self._pilot.tails).mean())
         return 1.0, skew if abs(skew) > 4 / math.sqrt(_IN_THE_TAILS) else 0.0
 
     def _draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        draws = np.asarray(self.function(size, rng, **self.options), float)
-        if draws.shape != (size,):
-            raise ValueError(f"expected {size} draws, but got an array of shape {draws.shape}")
-        return draws
+        values = np.asarray(self.function(size, rng, **self.options), float)
+        if values.shape != (size,):
+            raise ValueError(f"expected {size} draws, but got an array of shape {values.shape}")
+        return values
 
     def _fill(self, stream: Stream, start: int, shift: float, out: np.ndarray) -> None:
         key, replicate, channel = stream
@@ -214,6 +254,9 @@ class UserLaw(Law):
     @classmethod
     def _fit(cls, x: np.ndarray) -> NoReturn:
         raise InputError("a law of your own cannot be fitted")
+
+
+# The laws of scipy.stats.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -258,56 +301,6 @@ class ScipyLaw(UserLaw):
         return self._frozen.ppf(probability)
 
 
-def build_law(given: Any) -> Law:
-    """A law from its name, its function, or a table such as {"law": "stable", "alpha": 1.8}."""
-    if isinstance(given, Law):
-        return given
-    table = {"law": given} if isinstance(given, str) or callable(given) else unfrozen(given)
-    if not isinstance(table, Mapping) or "law" not in table:
-        raise InputError(
-            f'noise must name its law, as in {{ law = "stable", alpha = 1.8 }}, not {table!r}'
-        )
-    options = dict(table)
-    law = options.pop("law")
-    if isinstance(frozen := unfrozen(law), Mapping):
-        return build_law({**frozen, **options})
-    if isinstance(law, str) and law.startswith(SCIPY):
-        return _scipy_law(_scipy_family(law), options)
-    found = law if isinstance(law, type) else LAWS.resolve(law)
-    if callable(found) and not isinstance(found, type):
-        return _law_of_function(found, options)
-    family = law_family(found)
-    return checks.build(family, f"{family.name} noise", options)
-
-
-def _law_of_function(function: Function, given: Mapping[str, Any]) -> Law:
-    if _is_scipy_family(function):
-        return _scipy_law(function, given)
-    registered = registered_keys("law", function)
-    options = registered | dict(given)
-    checked = {
-        "mean": lambda value: checks.real("mean", value),
-        "tail_index": lambda value: checks.positive("tail_index", value),
-        "version": version_text,
-    }
-    ours = [key for key in checked if key in options and not takes(function, key)]
-    stated = {key: checked[key](options.pop(key)) for key in ours}
-    check_call(function, ("size", "rng"), options)
-    return UserLaw(function, options, stated)
-
-
-def _scipy_family(name: str) -> Function:
-    """The family that a study file calls "scipy.chi2". Nothing else of SciPy can be named."""
-    import scipy.stats
-
-    families = {key: item for key, item in vars(scipy.stats).items() if _is_scipy_family(item)}
-    short = name.removeprefix(SCIPY).removeprefix("stats.")
-    if short not in families:
-        error = str(checks.unknown("law", name, [SCIPY + key for key in families]))
-        raise InputError(f"{error.partition(' (choices')[0]} (the choices are in scipy.stats)")
-    return families[short]
-
-
 def unfrozen(value: Any) -> Any:
     """A frozen SciPy distribution as a table of its family and parameters; else `value` itself."""
     family: Any = getattr(value, "dist", None)
@@ -315,23 +308,6 @@ def unfrozen(value: Any) -> Any:
         return value
     options = dict(zip(_scipy_keys(family), value.args, strict=False)) | value.kwds
     return {"law": SCIPY + family.name if _is_named(family) else family} | options
-
-
-def _is_named(family: Any) -> bool:
-    return type(getattr(sys.modules["scipy.stats"], family.name, None)) is type(family)
-
-
-def _is_scipy_family(value: Any) -> bool:
-    stats = sys.modules.get("scipy.stats")  # it is slow to import, and loaded if a user has one
-    return stats is not None and isinstance(value, stats.rv_continuous | stats.rv_discrete)
-
-
-def _scipy_shapes(family: Any) -> list[str]:
-    return (family.shapes or "").replace(",", " ").split()
-
-
-def _scipy_keys(family: Any) -> list[str]:
-    return [*_scipy_shapes(family), "loc", *(["scale"] if hasattr(family, "pdf") else [])]
 
 
 def _scipy_law(family: Any, given: Mapping[str, Any]) -> Law:
@@ -349,3 +325,32 @@ def _scipy_law(family: Any, given: Mapping[str, Any]) -> Law:
         shown = ", ".join(f"{key} = {value:g}" for key, value in options.items())
         raise InputError(f"{name} does not take {shown}; see scipy.stats.{family.name}")
     return ScipyLaw(family, options)
+
+
+def _scipy_family(name: str) -> Function:
+    """The family that a study file calls "scipy.chi2". Nothing else of SciPy can be named."""
+    import scipy.stats
+
+    families = {key: item for key, item in vars(scipy.stats).items() if _is_scipy_family(item)}
+    short = name.removeprefix(SCIPY).removeprefix("stats.")
+    if short not in families:
+        error = str(checks.unknown("law", name, [SCIPY + key for key in families]))
+        raise InputError(f"{error.partition(' (choices')[0]} (the choices are in scipy.stats)")
+    return families[short]
+
+
+def _is_scipy_family(value: Any) -> bool:
+    stats = sys.modules.get("scipy.stats")  # it is slow to import, and loaded if a user has one
+    return stats is not None and isinstance(value, stats.rv_continuous | stats.rv_discrete)
+
+
+def _is_named(family: Any) -> bool:
+    return type(getattr(sys.modules["scipy.stats"], family.name, None)) is type(family)
+
+
+def _scipy_shapes(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
+def _scipy_keys(family: Any) -> list[str]:
+    return [*_scipy_shapes(family), "loc", *(["scale"] if hasattr(family, "pdf") else [])]

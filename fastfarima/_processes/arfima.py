@@ -467,9 +467,9 @@ def _weights(d: float, ar: np.ndarray, ma: np.ndarray, count: int) -> np.ndarray
 
 def fractional_weights(d: float, count: int) -> np.ndarray:
     """The first `count` terms of (1 - B)^(-d) (Hosking 1981)."""
-    out = np.empty((1, count))
-    kernels.fractional_weights(np.array([float(d)]), out)
-    return out[0]
+    out = np.empty(count)
+    kernels.fractional_weights(float(d), out)
+    return out
 
 
 def fractional_autocorrelation(d: float, count: int) -> np.ndarray:

@@ -82,17 +82,6 @@ class Step(abc.ABC):
         """The traits of the changed series, which say whether a test's null hypothesis holds."""
 
 
-def with_independent_noise(process: Traits, gaussian: bool, independent: bool = True) -> Traits:
-    """White noise stays white. Any other spectrum is levelled, and loses a zero at the origin."""
-    if not process.uncorrelated:
-        process = dataclasses.replace(process, family="perturbed", d=max(process.d, 0.0))
-    return dataclasses.replace(
-        process,
-        gaussian=process.gaussian and gaussian,
-        independent_noise=process.independent_noise and independent,
-    )
-
-
 def contaminate(
     steps: Sequence[Step], key: int, replicate: int, x: np.ndarray, work: Workspace, n: int = 0
 ) -> None:
@@ -124,6 +113,16 @@ def keeps_truth(steps: Sequence[Step], parameter: str) -> bool:
     return False
 
 
+def refuse_as_path(steps: Sequence[Step]) -> None:
+    if any(isinstance(step, Gaps) and not step.is_idle for step in steps):
+        raise InputError(
+            f"steps with gaps sum to no path, so leave out {option('kind', 'path')} or the gaps"
+        )
+
+
+# The kinds of step.
+
+
 @dataclass(frozen=True)
 class Noise(Step):
     """Adds `scale` times a centred draw of `law` to every value.
@@ -142,14 +141,13 @@ class Noise(Step):
     law: Law = Normal()
 
     def __post_init__(self) -> None:
-        scale = checks.real("scale", self.scale, 0, math.inf, "[)")
-        checks.settle(self, scale=scale, law=build_law(self.law))
+        checks.settle(self, scale=_size("scale", self.scale), law=build_law(self.law))
 
     def apply(self, x: np.ndarray, draw: Draws) -> None:
         x += draw.centred(self.law, x.shape[1], self.scale)
 
     def observed(self, process: Traits) -> Traits:
-        return with_independent_noise(process, is_gaussian(self.law), self.law._independent)
+        return _with_independent_noise(process, is_gaussian(self.law), self.law._independent)
 
 
 @dataclass(frozen=True)
@@ -167,7 +165,7 @@ class Localization(Step):
     scale: float
 
     def __post_init__(self) -> None:
-        checks.settle(self, scale=checks.real("scale", self.scale, 0, math.inf, "[)"))
+        checks.settle(self, scale=_size("scale", self.scale))
 
     def apply(self, x: np.ndarray, draw: Draws) -> None:
         x += np.diff(draw.centred(Normal(), x.shape[1] + 1, self.scale))
@@ -200,7 +198,7 @@ class Outliers(Step):
         checks.settle(
             self,
             rate=checks.real("rate", self.rate, 0, 1, "[]"),
-            scale=checks.real("scale", self.scale, 0, math.inf, "[)"),
+            scale=_size("scale", self.scale),
             law=build_law(self.law),
         )
 
@@ -211,7 +209,7 @@ class Outliers(Step):
         np.add(x, sizes, out=x, where=draw.uniform(n) < self.rate)
 
     def observed(self, process: Traits) -> Traits:
-        return with_independent_noise(
+        return _with_independent_noise(
             process, self.rate == 1 and is_gaussian(self.law), self.law._independent
         )
 
@@ -250,7 +248,7 @@ class LevelShifts(Step):
     def __post_init__(self) -> None:
         checks.settle(
             self,
-            scale=checks.real("scale", self.scale, 0, math.inf, "[)"),
+            scale=_size("scale", self.scale),
             on_average=checks.flag("on_average", self.on_average),
             size=None if self.size is None else checks.real("size", self.size),
         )
@@ -292,8 +290,8 @@ class LevelShifts(Step):
     def apply(self, x: np.ndarray, draw: Draws) -> None:
         length = x.shape[1]
         if self.count is None:
-            shifts = self._shifts(len(self._places(draw.n)), draw)
-            for place, shift in zip(self._places(draw.n), shifts.T, strict=True):
+            places = self._places(draw.n)
+            for place, shift in zip(places, self._shifts(len(places), draw).T, strict=True):
                 x[:, place:] += shift[:, None]
             return
         ranks = draw.uniform(length - 1)
@@ -380,15 +378,8 @@ class Gaps(Step):
 
     def observed(self, process: Traits) -> Traits:
         if self.fill == "mean":
-            return with_independent_noise(process, gaussian=False)
+            return _with_independent_noise(process, gaussian=False)
         return dataclasses.replace(process, family="perturbed", gaussian=False)
-
-
-def refuse_as_path(steps: Sequence[Step]) -> None:
-    if any(isinstance(step, Gaps) and not step.is_idle for step in steps):
-        raise InputError(
-            f"steps with gaps sum to no path, so leave out {option('kind', 'path')} or the gaps"
-        )
 
 
 @dataclass(frozen=True)
@@ -419,13 +410,13 @@ class Round(Step):
     step: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.settle(self, step=checks.real("step", self.step, 0, math.inf, "[)"))
+        checks.settle(self, step=_size("step", self.step))
 
     def apply(self, x: np.ndarray, draw: Draws) -> None:
         np.multiply(np.rint(x / self.step), self.step, out=x, where=self.step != 0)
 
     def observed(self, process: Traits) -> Traits:
-        return with_independent_noise(process, gaussian=False)
+        return _with_independent_noise(process, gaussian=False)
 
 
 @dataclass(frozen=True)
@@ -454,8 +445,7 @@ class Volatility(Step):
     law: Law = Normal()
 
     def __post_init__(self) -> None:
-        scale = checks.real("scale", self.scale, 0, math.inf, "[)")
-        checks.settle(self, scale=scale, law=build_law(self.law))
+        checks.settle(self, scale=_size("scale", self.scale), law=build_law(self.law))
 
     def apply(self, x: np.ndarray, draw: Draws) -> None:
         x *= self.scale / 2
@@ -538,6 +528,24 @@ class UserStep(Step):
 
     def observed(self, process: Traits) -> None:
         return None
+
+
+def _with_independent_noise(process: Traits, gaussian: bool, independent: bool = True) -> Traits:
+    """White noise stays white. Any other spectrum is levelled, and loses a zero at the origin."""
+    if not process.uncorrelated:
+        process = dataclasses.replace(process, family="perturbed", d=max(process.d, 0.0))
+    return dataclasses.replace(
+        process,
+        gaussian=process.gaussian and gaussian,
+        independent_noise=process.independent_noise and independent,
+    )
+
+
+def _size(name: str, value: Any) -> float:
+    return checks.real(name, value, 0, math.inf, "[)")
+
+
+# From what a user writes to steps.
 
 
 def build_steps(add: Any) -> tuple[Step, ...]:

@@ -19,9 +19,8 @@ from .._compute.parallel import Workspace, block_rows
 from .._core.seeds import Stream
 from .._noise.base import Law
 from .._noise.stable import Stable, attractor
-from ..kernels import drawn as kernels
 from ..kernels import draws
-from ..kernels.moving_average import add_polynomial, combine
+from ..kernels import moving_average as kernels
 from ..kernels.runtime.lanes import WIDTH
 from . import remote_past
 from .arfima import ARFIMA, EXPANSION_TERMS, decay_time, largest_partial, least_past
@@ -218,8 +217,8 @@ class _Filters:
         at_nodes = work.buffer("remote values", len(rows), WIDTH)
         kernels.remote_sums(d, _stirling(d), self._series(rows), lags, blocks, oldest, at_nodes)
         coefficients = work.buffer("remote polynomial", len(rows), WIDTH)
-        combine(at_nodes, to_polynomial, np.zeros(WIDTH), coefficients)
-        add_polynomial(coefficients, points, out)
+        kernels.combine(at_nodes, to_polynomial, np.zeros(WIDTH), coefficients)
+        kernels.add_polynomial(coefficients, points, out)
 
     def _series(self, rows: np.ndarray) -> np.ndarray:
         """The terms of `_cumulative_weights`: ma / ar in powers of 1 - z, over Gamma(d + 1 - k)."""
@@ -361,7 +360,7 @@ class _StableByRow(_RowNoise):
         return self._parameters[rows, 2]
 
     def _fill(self, stream: Stream, first: int, out: np.ndarray, is_limit: bool) -> None:
-        kernels.stable_rows(stream, self._parameters[first : first + len(out)], out)
+        draws.stable_rows(stream, self._parameters[first : first + len(out)], out)
 
 
 class _LawByRow(_RowNoise):

@@ -18,16 +18,16 @@ from .._compute.parallel import SPAN, Workspace, for_each_span
 from .._core.corrections import limit_suffices
 from .._core.seeds import Stream
 from .._noise.base import Atoms, Law
-from .._noise.garch import GARCH, stretch_atoms, stretch_length
+from .._noise.garch import GARCH, stretch_length
 from .._noise.stable import Stable, attractor
-from .._noise.user import Empirical, UserLaw
-from ..kernels import draws, moving_average
-from ..kernels.moving_average import POLYNOMIAL_TERMS, add_polynomial, combine
+from .._noise.user import UserLaw
+from ..kernels import draws
+from ..kernels.moving_average import POLYNOMIAL_TERMS, add_jumps, add_polynomial, combine
 from ..kernels.runtime.lanes import WIDTH
 
-_GROWTH = 1.1
+_GROWTH = 1.1  # of the age, from one block to the next
 _HORIZON = 2000  # in sample lengths; one last draw stands for all that is older
-CHANNEL = 256
+CHANNEL = 256  # of the stream, clear of those that a law uses
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,8 @@ class FarFilter:
         counts = np.diff(ages) * float(self.density)
         means = np.diff(self.total(np.add.outer(ages, t)), axis=0) / counts[:, None]
         edge = ages[-1] + t
-        at_edge = (self.total(1.002 * edge) - self.total(0.998 * edge)) / (
-            0.004 * edge * self.density
-        )
+        rise = self.total(1.002 * edge) - self.total(0.998 * edge)
+        at_edge = rise / (0.004 * edge * self.density)
         excess = alpha * (1 - self.d) - 1
         rest = edge * self.density / excess
         with np.errstate(over="ignore"):
@@ -60,26 +59,6 @@ class FarFilter:
             )
         # At alpha = 1 the last block shifts as the exponential of its entropy in draws would.
         return weights, np.append(counts, rest[0] * math.exp(min(1 + 1 / excess, 600)))
-
-
-def block_ages(past: int, n: int) -> np.ndarray:
-    ages = [past]
-    while ages[-1] < _HORIZON * (n + past):
-        ages.append(math.floor(ages[-1] * _GROWTH))
-    return np.array(ages)
-
-
-def is_near_limit(noise: Law, d: float) -> bool:
-    """A user's law is taken to be."""
-    return isinstance(noise, UserLaw) or limit_suffices({"law": noise.name, **vars(noise)}, d)
-
-
-def interpolation_nodes(past: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each time's place in [-1, 1]; and the Chebyshev nodes there, as angles and as times."""
-    span = math.log1p(n / past)
-    points = np.log1p(np.arange(n) / past) * (2 / span) - 1
-    angles = math.pi * (np.arange(POLYNOMIAL_TERMS) + 0.5) / POLYNOMIAL_TERMS
-    return points, angles, past * np.expm1((np.cos(angles) + 1) * span / 2)
 
 
 class RemotePast:
@@ -96,16 +75,16 @@ class RemotePast:
         if is_near_limit(noise, far.d):
             self._law = attractor(noise)
         else:
-            self._law = _block_sums(noise, far.d, block_ages(past, n), weights)
+            self._law = BlockSums(noise, far.d, block_ages(past, n), weights)
         if alpha == 1 and isinstance(self._law, Stable):
             drifts = 2 / math.pi * self._law.beta * self._law.scale * np.log(counts)
             self._offset = (self.table * drifts[:, None]).sum(axis=0)
 
     def add(self, key: int, replicate: int, out: np.ndarray, work: Workspace, threads: int) -> None:
-        draws = work.buffer("remote draws", len(out), len(self.table))
+        sums = work.buffer("remote draws", len(out), len(self.table))
         coefficients = work.buffer("remote polynomial", len(out), WIDTH)
-        self._law._fill((key, replicate, CHANNEL), 0, 0.0, draws)
-        combine(draws, self.table.ravel(), self._offset, coefficients)
+        self._law._fill((key, replicate, CHANNEL), 0, 0.0, sums)
+        combine(sums, self.table.ravel(), self._offset, coefficients)
         if threads == 1:
             add_polynomial(coefficients, self.points, out)
             return
@@ -116,12 +95,25 @@ class RemotePast:
         for_each_span(out.shape[1], SPAN, task, threads)
 
 
-def _block_sums(noise: Law, d: float, ages: np.ndarray, weights: np.ndarray) -> "BlockSums":
-    """Draws that suit `weights`, which hold the growth of a sum of stable draws."""
-    alpha = noise.tail_index
-    counts = np.append(np.diff(ages), ages[-1] / (alpha * (1 - d) - 1))
-    growth = counts ** (1 / alpha)
-    return BlockSums(noise, d, ages, weights[:, [-1, 0]] / growth[:, None], growth)
+def block_ages(past: int, n: int) -> np.ndarray:
+    """The edges of the blocks, in steps before the sample."""
+    ages = [past]
+    while ages[-1] < _HORIZON * (n + past):
+        ages.append(math.floor(ages[-1] * _GROWTH))
+    return np.array(ages)
+
+
+def is_near_limit(noise: Law, d: float) -> bool:
+    """Whether blocks can be drawn from the limit law. For a user's law that is assumed."""
+    return isinstance(noise, UserLaw) or limit_suffices({"law": noise.name, **vars(noise)}, d)
+
+
+def interpolation_nodes(past: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each time's place in [-1, 1]; and the Chebyshev nodes there, as angles and as times."""
+    span = math.log1p(n / past)
+    points = np.log1p(np.arange(n) / past) * (2 / span) - 1
+    angles = math.pi * (np.arange(POLYNOMIAL_TERMS) + 0.5) / POLYNOMIAL_TERMS
+    return points, angles, past * np.expm1((np.cos(angles) + 1) * span / 2)
 
 
 def interpolate(values: np.ndarray, angles: np.ndarray) -> np.ndarray:
@@ -154,17 +146,18 @@ _REACH = 330
 
 
 class BlockSums:
-    """Draws of each block's centred sum over its entry of `divisors`.
+    """Draws of each block's centred sum, over the growth count^(1/alpha) of a stable sum.
 
-    Block b holds the innovations from `ages[b]` to `ages[b + 1]`, which weigh `weights[b]` on the
-    first and the last value. One more block holds all that are older, with weights that fall as
-    age^(d - 1) from its entry. It is cut into cells of like weight; any other block is one cell.
+    Block b holds the innovations from `ages[b]` to `ages[b + 1]`. Its `weights`, by time, are those
+    of `FarFilter`, which hold that growth. One more block holds all that are older, whose weights
+    fall as age^(d - 1). It is cut into cells of like weight; any other block is one cell.
     """
 
-    def __init__(
-        self, noise: Law, d: float, ages: np.ndarray, weights: np.ndarray, divisors: np.ndarray
-    ) -> None:
-        atoms = _atoms_of(noise)
+    def __init__(self, noise: Law, d: float, ages: np.ndarray, weights: np.ndarray) -> None:
+        alpha = noise.tail_index
+        growth = np.append(np.diff(ages), ages[-1] / (alpha * (1 - d) - 1)) ** (1 / alpha)
+        at_ends = weights[:, [-1, 0]] / growth[:, None]  # of one innovation
+        atoms = noise._atoms()
         reach = _REACH if math.isinf(atoms.power) else _POWER_REACH
         log_ages = np.arange(_LOG_AGE_STEP / 2, reach, _LOG_AGE_STEP)
         last = len(ages) - 1
@@ -174,8 +167,9 @@ class BlockSums:
         if isinstance(noise, GARCH):
             counts /= stretch_length(noise)
 
-        spans = _rate_spans(atoms, d, counts.size)
-        on_first, on_last = weights[blocks].T * decay
+        spans = np.ones(counts.size)  # the last cell also has the jumps of all older ones
+        spans[-1] = _span(d, atoms.power)
+        on_first, on_last = at_ends[blocks].T * decay
         on_change = (on_first - on_last) * np.append(np.ones(last), np.exp(-log_ages))
         cut = np.maximum(
             _cut(atoms, counts * spans, abs(on_last)), _cut(atoms, counts * spans, abs(on_change))
@@ -184,7 +178,7 @@ class BlockSums:
         means = counts * decay * _mean_within(noise, atoms, d, cut, spans)
         variances = counts * decay * decay * _variance_within(atoms, d, cut)
 
-        factors = atoms.unit / divisors
+        factors = atoms.unit / growth
         self._means = np.bincount(blocks, means) * factors
         self._deviations = np.sqrt(np.bincount(blocks, variances)) * factors
         cells = np.array([np.cumsum(rates), atoms.beyond[cut], decay * factors[blocks]])
@@ -195,29 +189,12 @@ class BlockSums:
         key, replicate, channel = stream
         draws.normal(stream, start, self._deviations, shift, out)
         out += self._means
-        moving_average.add_jumps((key, replicate, channel + 1), *self._jumps, out)
-
-
-def _atoms_of(noise: Law) -> Atoms:
-    if isinstance(noise, GARCH):
-        return stretch_atoms(noise)
-    if isinstance(noise, Empirical):
-        values = np.sort(noise.values)
-        largest = abs(values).max()
-        return Atoms(values / largest, np.ones(values.size), scale=largest)
-    return noise._atoms()
+        add_jumps((key, replicate, channel + 1), *self._jumps, out)
 
 
 def _span(d: float, power: float) -> float:
     """How many times the last cell's sum of weight^power that of all cells from it on is."""
     return -1 / math.expm1(-_LOG_AGE_STEP * (power * (1 - d) - 1))
-
-
-def _rate_spans(atoms: Atoms, d: float, cells: int) -> np.ndarray:
-    """Factors on the cells' jumps. The last has those of all older ones, which are alike."""
-    spans = np.ones(cells)
-    spans[-1] = _span(d, atoms.power)
-    return spans
 
 
 def _cut(atoms: Atoms, counts: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -240,7 +217,7 @@ def _cut(atoms: Atoms, counts: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return at(high)
 
 
-def _growth(atoms: Atoms, d: float, cut: int, order: int) -> float:
+def _older_moment(atoms: Atoms, d: float, cut: int, order: int) -> float:
     """What older cells add to the last one's moment, as the cut moves out along a power tail."""
     if math.isinf(atoms.power) or not cut:
         return 0.0
@@ -258,12 +235,12 @@ def _mean_within(
         return -atoms.mean_beyond[cut] * spans
     # Only Pareto noise comes here: its tail is on the right.
     means = atoms.mean_within[cut] + (atoms.origin - noise._centre) / atoms.unit
-    means[-1] = means[-1] * _span(d, 1) + _growth(atoms, d, cut[-1], 1)
+    means[-1] = means[-1] * _span(d, 1) + _older_moment(atoms, d, cut[-1], 1)
     return means
 
 
 def _variance_within(atoms: Atoms, d: float, cut: np.ndarray) -> np.ndarray:
     """The variance of a draw less its jump, with all older cells in the last."""
     variances = np.maximum(atoms.square_within[cut] - atoms.mean_within[cut] ** 2, 0)
-    variances[-1] = variances[-1] * _span(d, 2) + _growth(atoms, d, cut[-1], 2)
+    variances[-1] = variances[-1] * _span(d, 2) + _older_moment(atoms, d, cut[-1], 2)
     return variances

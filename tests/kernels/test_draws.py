@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
-from fastfarima._noise.stable import fill_stable
 from fastfarima.kernels import draws
-from fastfarima.kernels import draws as stable_draws
 from fastfarima.kernels.runtime.access import store
 from fastfarima.kernels.runtime.lanes import OCTET, WIDTH, from_bits
 from fastfarima.kernels.runtime.philox import philox, uniform_pair
@@ -35,10 +33,10 @@ def philox_bits(low, high, key, out):
 
 @numba.njit
 def look_up(table, u, out):
-    places = np.empty(stable_draws.PLACES_SIZE)
-    stable_draws.locate(u, u.size, places)
+    places = np.empty(draws.PLACES_SIZE)
+    draws.locate(u, u.size, places)
     for i in range(0, u.size, OCTET):
-        store(out, i, stable_draws.look_up(table, places, i))
+        store(out, i, draws.look_up(table, places, i))
 
 
 @numba.njit
@@ -129,10 +127,10 @@ def test_the_position_carries_into_the_counters_second_word():
 @pytest.mark.parametrize("alpha", [0.5, 0.9, 1.1, 1.8, 1.999])
 @pytest.mark.parametrize("beta", [0.0, 0.5, -1.0])
 def test_tables_give_the_draws_of_the_formula(alpha, beta):
-    law = alpha, beta * math.tan(math.pi * alpha / 2), 2.0, 0.0
+    law = ff.Stable(alpha, beta, 2.0)
     looked_up, computed = np.empty((2, 3, 1001))
-    fill_stable((5, 0, 0), 0, *law, looked_up)
-    draws.stable((5, 0, 0), 0, *law, computed)
+    law._fill((5, 0, 0), 0, 0.0, looked_up)
+    draws.stable((5, 0, 0), 0, alpha, law._zeta, 2.0, 0.0, computed)
     np.testing.assert_allclose(looked_up, computed, rtol=2e-12)
 
 
@@ -141,12 +139,12 @@ def test_tables_are_right_in_the_farthest_tails(alpha, beta):
     zeta = beta * math.tan(math.pi * alpha / 2)
     distances = np.array([1, 3, 1001, 2**20 + 1, 3**20, 3**30, 2**51 + 1, 2**52 - 1]) / 2**53
     u = np.concatenate([distances, 1 - distances])
-    values = np.empty((2, stable_draws.NODES_SIZE))
-    stable_draws.stable_factors(alpha, zeta, *values)
+    values = np.empty((2, draws.NODES_SIZE))
+    draws.stable_factors(alpha, zeta, *values)
     found = np.empty((2, u.size))
     for at_nodes, out in zip(values, found, strict=True):
-        table = np.empty(stable_draws.TABLE_SIZE)
-        stable_draws.interpolate(at_nodes, table)
+        table = np.empty(draws.TABLE_SIZE)
+        draws.interpolate(at_nodes, table)
         look_up(table, u, out)
 
     def factors(u):

@@ -1,10 +1,12 @@
 import dataclasses
+import tracemalloc
 
 import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
 import fastfarima as ff
+from fastfarima._core.seeds import key_from
 from fastfarima._noise.stable import attractor
 from tests.statistics import Z, characteristic_score, mean_score, stable_characteristic
 
@@ -168,6 +170,20 @@ def test_garch_noise_is_stationary_from_its_first_value():
     products = squares.prod(axis=1)
     assert mean_score(products, variance**2 + correlation * (fourth - variance**2)) < Z
     assert mean_score(products, variance**2) > Z
+
+
+def test_a_long_garch_burn_in_takes_little_memory_and_leaves_each_path_its_own():
+    model = ff.ARFIMA(noise=ff.GARCH(1, 0.05, 0.9499))  # 800 kB of burn-in a path
+    few = model.simulate(2, 25, rng=1)
+    tracemalloc.start()
+    many = model.simulate(2, 200, rng=1, threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30e6
+    np.testing.assert_array_equal(many[:25], few)
+    last = np.empty((1, 2))
+    model.noise._fill((key_from(1), 199, 0), 0, 0.0, last)
+    np.testing.assert_array_equal(many[199:], last)
 
 
 @pytest.mark.parametrize("law", EVERY, ids=repr)

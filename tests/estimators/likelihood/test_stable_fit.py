@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastfarima as ff
-from fastfarima._noise.stable import s0_values
+from fastfarima.kernels.stable_fit import s0_values
 from tests.naive.stable_information import bound
 from tests.statistics import Z, rate_score
 
@@ -67,7 +67,7 @@ def test_the_likelihood_is_climbed_to_its_top_on_data_that_are_not_stable(outlie
     law = ff.Stable.fit(x, "mle")
 
     def likelihood(alpha):
-        return s0_values((x - law._bulk[0]) / law.scale, alpha, law.beta)[1].sum()
+        return s0_values((x - law._bulk[0]) / law.scale, alpha, law.beta, False)[1].sum()
 
     assert likelihood(law.alpha) > max(likelihood(law.alpha - 0.02), likelihood(law.alpha + 0.02))
     assert ff.Stable.fit(np.tile([0, 1], 20), "mle").alpha == 2
