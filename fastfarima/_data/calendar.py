@@ -30,6 +30,8 @@ _SLICE = 50_000  # values that stay in the cache
 _DAYS_A_YEAR = 365.25
 _JITTER = 0.3  # of a step
 _SPARSEST = 50  # times with more gaps than this for each value follow no grid
+_FEW_STEPS = 24  # fewer may fit a grid by chance
+_LOOSEST = 0.4  # of a step, for the range of the single steps among so few
 _MISFIT = 3  # bits, for a time that is near its grid but not on it
 _LONGEST_HOLIDAY = 4  # working days
 _EARLY_CLOSE = 2.5 * _HOUR  # less than this, missing at the end of a session, is a gap
@@ -133,7 +135,7 @@ def calendar_of(times: pd.Index, values: np.ndarray | None = None) -> Calendar:
     best, zone = min(matches, key=lambda pair: pair[0].bits)
     if getattr(dates, "freq", None) and dates is times:  # the index's own word
         return Calendar(times, best.grid, zone)
-    if best.rows.size and _wanders(steps[:10_000], best):
+    if best.rows.size and (_errors_add_up(steps[:10_000], best) or _may_be_chance(steps, best)):
         return _sequence(times, sample, "has uneven times")
     rows, ahead, remark = _gaps(_local(dates, zone), steps, best)
     return Calendar(times, best.grid, zone, rows, ahead, remark=remark)
@@ -159,7 +161,23 @@ def _are_intervals(values: np.ndarray, steps: np.ndarray) -> bool:
     return False
 
 
-def _wanders(steps: np.ndarray, match: "_Match") -> bool:
+def _may_be_chance(steps: np.ndarray, match: "_Match") -> bool:
+    """Whether a few irregular times could fit the grid as well, so that its gaps are not real.
+
+    Any dates lie on a grid of days, and a few often lie near a coarser one. So they show a grid
+    only if at least half of their steps are single ones, and those are alike.
+    """
+    if steps.size >= _FEW_STEPS:
+        return False
+    single = np.delete(steps, match.rows)
+    if single.size < steps.size / 2:
+        return True
+    if isinstance(match.grid, _Timetable) or isinstance(match.grid, _Monthly) and not match.extra:
+        return False  # the calendar itself makes them differ, as over a weekend
+    return bool(np.ptp(single) > _LOOSEST * np.median(single))
+
+
+def _errors_add_up(steps: np.ndarray, match: "_Match") -> bool:
     """Whether the steps' errors add up, as a pulse's do. Around a true grid they cancel."""
     if not isinstance(match.grid, _Even) or match.lacking.max() > 2:
         return False

@@ -145,6 +145,37 @@ def test_heartbeats_and_irregular_events_are_sequences(seed):
     assert calendar_of(pd.Index(logged), beats).missing == 1
 
 
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: rng.geometric(1 / 6, n),
+        lambda rng, n: rng.integers(1, 10, n),
+        lambda rng, n: rng.integers(10, 60, n),
+    ],
+    ids=["at random", "within ten days", "about monthly"],
+)
+def test_a_few_irregular_dates_are_uneven_and_have_no_gaps(draw):
+    rng = np.random.default_rng(4)
+    found = []
+    for count in rng.integers(8, 21, 200):
+        days = rng.integers(3000) + draw(rng, count).cumsum()
+        found.append(calendar_of(DAYS[0] + pd.to_timedelta(days, unit="D")))
+    # Some draws are just what a daily series with gaps would give.
+    assert np.mean([calendar.missing > 0 for calendar in found]) < 0.04
+    assert np.mean(["uneven" in calendar.remark for calendar in found]) > 0.9
+
+
+def test_a_few_regular_times_keep_their_gaps():
+    rng = np.random.default_rng(5)
+    for _ in range(200):
+        step = rng.choice(["10min", "h", "D", "7D", "MS", "BME", "SMS", "QE", "YS"])
+        times = pd.date_range(DAYS[rng.integers(2000)], periods=rng.integers(12, 21), freq=step)
+        kept = unlabelled(times.delete(rng.integers(2, len(times) - 2)))
+        assert calendar_of(kept).with_gaps().equals(times), kept
+        logged = np.delete(np.arange(len(times)) + rng.uniform(-0.05, 0.05, len(times)), 4)
+        assert calendar_of(pd.Index(logged)).missing == 1
+
+
 @pytest.mark.parametrize("zone", ["America/New_York", "Australia/Adelaide"])
 def test_a_forecast_from_a_file_opens_on_monday_by_the_local_clock(zone):
     bars = BARS.tz_localize(zone)[: 65 * 20 + 2]
