@@ -48,7 +48,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _TRAILING_COMMENT = re.compile(r'\s#\s[^"]*$')
 # A date and its time are one word.
 _WORD = re.compile(r'"([^"]*)"|([\d/.-]{8,10} \d\d?:\d\d[^ \t]*(?: [AP]M\b)?|[^ \t]+)')
-_DATE_IN_WORDS = re.compile(r"(?i)(\d\d? )?[a-z]{3,9}\.? (\d\d?,? )?\d{4}")
+_DATE_IN_WORDS = r"(?i)^(\d\d? )?[a-z]{3,9}\.? (\d\d?,? )?(1[5-9]|2[01])\d\d$"
 _DECORATION = re.compile(rf" ?[%‰]|{CURRENCY} ?(?=[-\d])| ?[€£$]|[()]|(?<=\d)-$")
 _COMMA_NUMBER = re.compile(r"[-+\u2212]?[\d.\u00a0\u202f]*\d(,\d+)?([eE][-+]?\d+)?")
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
@@ -72,7 +72,7 @@ def _detect(lines: list[str], source: str, decimal: str | None) -> str:
         if in_most(re.escape(delimiter)) and not (delimiter == "\t" and in_most(r",\t|\t,")):
             return delimiter
     has_spaces = in_most(r"\S +\S") and not in_most(r"^\W?\d{1,3}( \d{3})+([.,]\d+)?$")
-    spaced = " " if has_spaces and not in_most(f"^{_DATE_IN_WORDS.pattern[4:]}$") else ONE_COLUMN
+    spaced = " " if has_spaces and not in_most(_DATE_IN_WORDS) else ONE_COLUMN
     if not in_most(","):
         return spaced
     if decimal is not None:

@@ -188,6 +188,14 @@ def test_times_alone_are_no_series(text):
         heard(text)
 
 
+@pytest.mark.parametrize("spelling", ["%b %Y", "%d %B %Y", "%b %d %Y"])
+def test_the_years_of_dates_in_words_are_no_values(spelling):
+    with pytest.raises(ff.InputError, match="no column of numbers"):
+        heard(lines("", MONTHS.strftime(spelling)))
+    sales = (200 * VALUES).astype(int)
+    assert heard(lines("", MONTHS.strftime("%b"), sales, sep=" "))[0].tolist() == sales.tolist()
+
+
 @pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y"])
 def test_dates_that_a_spreadsheet_half_converted_keep_their_order(spelling, tmp_path):
     pytest.importorskip("openpyxl")
