@@ -23,7 +23,7 @@ from .._readers.tracks import read_tracks
 from .._readers.video import track_video
 from .._render.tables import to_csv, to_json
 from .._series.analysis.analyze import analyze
-from .._series.analysis.evidence import SHORTEST
+from .._series.analysis.identification import SHORTEST
 from .._series.analysis.report import MARK, frame_table
 from .._tracks.track import Track
 from .arguments import count, value_of

@@ -1,4 +1,4 @@
-"""What the tests share: their input, their result, and simulating a statistic's distribution."""
+"""What the tests share: their result, their form in a study, and simulated null distributions."""
 
 import abc
 from collections.abc import Callable
@@ -13,7 +13,6 @@ from .._core import checks
 from .._core.errors import InputError
 from .._core.public import public
 from .._core.seeds import Rng, key_from
-from .._data.arrays import KINDS, at_unit_size, one_series, warn_if_other_kind
 from .._estimators.base import Batch, Estimator, Evaluate
 from .._estimators.estimate import apply
 from .._noise.base import Law
@@ -21,10 +20,7 @@ from .._processes.arfima import ARFIMA
 from .._processes.base import Process, Traits, sampler_for
 from ..kernels.series import USABLE
 
-# What the tests share: their input, their result, and their form as a study's estimator.
-
-
-# The result of a statistical test.
+OVERSHOOT = 0.5826  # of a bridge between the points at which it is seen (Siegmund 1985)
 
 
 @public
@@ -78,7 +74,7 @@ def two_sided_p_value(observed: float, simulated: np.ndarray) -> float:
     return min(1.0, 2 * smaller)
 
 
-# A test as a study runs it: an estimator of a statistic and its p-value.
+# A test in a study: an estimator of a statistic and its p-value
 
 
 # From rows of usable series to their statistics and their p-values.
@@ -145,33 +141,7 @@ def row_by_row(test: Callable[[np.ndarray], Outcome]) -> Scores:
     return scores
 
 
-SHORTEST = 100
-
-
-def unit_increments(x: Any, kind: str, user: str) -> np.ndarray:
-    """Centred, and with a range of 1."""
-    is_path = checks.choice("kind", kind, KINDS) == "path"
-    series = one_series("x", x, SHORTEST + is_path, user)
-    warn_if_other_kind(series[None], kind)
-    if is_path:
-        series = one_series("the path's increment", np.diff(series), 1, user)
-    return at_unit_size(series)
-
-
-_MOST_TIED = 0.05  # the chance that two values are equal; about 0.056 on a grid of a fifth of an SD
-
-
-def is_coarse(observed: np.ndarray) -> bool:
-    """Whether the observed values repeat so much that a model's residuals lie in lumps.
-
-    A filter smears the lumps a little, which hides the ties but gives no continuous law.
-    """
-    counts = np.unique(observed, return_counts=True)[1]
-    n = observed.size
-    return bool((counts * (counts - 1)).sum() > _MOST_TIED * n * (n - 1))
-
-
-# A statistic's distribution, a block of simulated or shuffled series at a time.
+# A statistic's distribution, a block of simulated or shuffled series at a time
 
 
 Statistic = Callable[[np.ndarray], Any]  # from rows of series to a result for each

@@ -11,7 +11,14 @@ from .._core.errors import InputError
 from .._core.public import public
 from .._core.registry import ESTIMATORS
 from .._core.seeds import Rng, generator_from
-from .._data.arrays import along_last_axis, at_unit_size, flaw
+from .._data.arrays import (
+    KINDS,
+    along_last_axis,
+    at_unit_size,
+    flaw,
+    one_series,
+    warn_if_other_kind,
+)
 from .._estimators.base import slope_weights
 from .._estimators.estimate import apply
 from .._noise.base import standardise
@@ -20,7 +27,6 @@ from .._processes.fractional_noise import FGN
 from .._render.figures import COLOURS, axes_or_new
 from ..kernels.variations import p_variation
 from .base import (
-    SHORTEST,
     Outcome,
     Scores,
     SeriesTest,
@@ -29,7 +35,6 @@ from .base import (
     replicate_count,
     row_by_row,
     two_sided_p_value,
-    unit_increments,
     upper_p_value,
 )
 from .goodness import jarque_bera_statistic
@@ -39,10 +44,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-# The monograph's two tests of dynamics: classical or fractional, and light or heavy tails.
+SHORTEST = 100
 
 
-# Telling classical from fractional dynamics by shuffling: the BMW² test.
+def _unit_increments(x: Any, kind: str, user: str) -> np.ndarray:
+    """The increments, centred and with a range of 1."""
+    is_path = checks.choice("kind", kind, KINDS) == "path"
+    series = one_series("x", x, SHORTEST + is_path, user)
+    warn_if_other_kind(series[None], kind)
+    if is_path:
+        series = one_series("the path's increment", np.diff(series), 1, user)
+    return at_unit_size(series)
+
+
+# Classical or fractional dynamics, by shuffling: the BMW² test
 
 
 _METHODS = ("firt", "pvar", "rs")
@@ -85,55 +100,6 @@ class ShuffleTest(Outcome):
     def __repr__(self) -> str:
         shuffled = f"shuffled {self.parameter} = {self.shuffled:.3f}"
         return f"{super().__repr__()}; {shuffled}, {self.conclusion}"
-
-
-def _has_stable_tails(steps: np.ndarray, shuffled_index: float) -> bool:
-    """Near alpha = 2 the shuffled H is too close to 1/2 to tell, so the law itself is asked."""
-    if jarque_bera_statistic(steps) <= _NOT_NORMAL:
-        return False
-    return shuffled_index > 0.52 or looks_stable(steps)
-
-
-def _rules_out_memory(by_msd: float, shuffled_by_msd: np.ndarray) -> bool:
-    """Failing to find memory does not show that there is none. The MSD is precise enough to."""
-    changes = by_msd - np.nanquantile(shuffled_by_msd, [_LEVEL, 1 - _LEVEL])
-    return bool(abs(changes).max() < _SLIGHT_MEMORY)
-
-
-def shuffle_outcome(
-    steps: np.ndarray, method: str, replicates: int, rng: Rng, threads: int | None
-) -> ShuffleTest:
-    """Of centred increments of unit size."""
-    estimators = {name: ESTIMATORS.build(name, {}) for name in (method, "firt", "msd")}
-
-    def estimates(rows: np.ndarray) -> np.ndarray:
-        return np.hstack([apply(estimator, rows)[0] for estimator in estimators.values()])
-
-    observed = dict(zip(estimators, estimates(steps[None])[0].tolist(), strict=True))
-    if math.isnan(observed[method]):
-        reason = estimators[method].why_none
-        raise InputError(f"{method} gives no estimate for this series: {reason}")
-    columns = over_shuffles(steps, replicates, estimates, rng, threads).T
-    shuffled = dict(zip(estimators, columns, strict=True))
-    p_value = two_sided_p_value(observed[method], shuffled[method])
-    shuffled_index = float(np.nanmean(shuffled["firt"]))
-    motion = "stable motion" if _has_stable_tails(steps, shuffled_index) else "Brownian motion"
-    if p_value <= _LEVEL:
-        conclusion = f"fractional {motion}"
-    elif _rules_out_memory(observed["msd"], shuffled["msd"]):
-        conclusion = motion
-    else:
-        conclusion = "unclear"
-    return ShuffleTest(
-        name="BMW²",
-        statistic=observed[method],
-        p_value=p_value,
-        method="shuffled",
-        shuffled=float(np.nanmean(shuffled[method])),
-        conclusion=conclusion,
-        parameter=estimators[method].parameters[0],
-        _shuffled_by_firt=shuffled_index,
-    )
 
 
 @public
@@ -180,8 +146,57 @@ def bmw2_test(
     Burnecki (2012), Algorithm 5.3 and Table 6.3.
     """
     checks.choice("estimator", method, _METHODS)
-    steps = unit_increments(x, kind, "bmw2_test")
-    return shuffle_outcome(steps, method, replicates, rng, threads)
+    steps = _unit_increments(x, kind, "bmw2_test")
+    return _shuffle_outcome(steps, method, replicates, rng, threads)
+
+
+def _shuffle_outcome(
+    steps: np.ndarray, method: str, replicates: int, rng: Rng, threads: int | None
+) -> ShuffleTest:
+    """Of centred increments of unit size."""
+    estimators = {name: ESTIMATORS.build(name, {}) for name in (method, "firt", "msd")}
+
+    def estimates(rows: np.ndarray) -> np.ndarray:
+        return np.hstack([apply(estimator, rows)[0] for estimator in estimators.values()])
+
+    observed = dict(zip(estimators, estimates(steps[None])[0].tolist(), strict=True))
+    if math.isnan(observed[method]):
+        reason = estimators[method].why_none
+        raise InputError(f"{method} gives no estimate for this series: {reason}")
+    columns = over_shuffles(steps, replicates, estimates, rng, threads).T
+    shuffled = dict(zip(estimators, columns, strict=True))
+    p_value = two_sided_p_value(observed[method], shuffled[method])
+    shuffled_index = float(np.nanmean(shuffled["firt"]))
+    motion = "stable motion" if _has_stable_tails(steps, shuffled_index) else "Brownian motion"
+    if p_value <= _LEVEL:
+        conclusion = f"fractional {motion}"
+    elif _rules_out_memory(observed["msd"], shuffled["msd"]):
+        conclusion = motion
+    else:
+        conclusion = "unclear"
+    return ShuffleTest(
+        name="BMW²",
+        statistic=observed[method],
+        p_value=p_value,
+        method="shuffled",
+        shuffled=float(np.nanmean(shuffled[method])),
+        conclusion=conclusion,
+        parameter=estimators[method].parameters[0],
+        _shuffled_by_firt=shuffled_index,
+    )
+
+
+def _has_stable_tails(steps: np.ndarray, shuffled_index: float) -> bool:
+    """Near alpha = 2 the shuffled H is too close to 1/2 to tell, so the law itself is asked."""
+    if jarque_bera_statistic(steps) <= _NOT_NORMAL:
+        return False
+    return shuffled_index > 0.52 or looks_stable(steps)
+
+
+def _rules_out_memory(by_msd: float, shuffled_by_msd: np.ndarray) -> bool:
+    """Failing to find memory does not show that there is none. The MSD is precise enough to."""
+    changes = by_msd - np.nanquantile(shuffled_by_msd, [_LEVEL, 1 - _LEVEL])
+    return bool(abs(changes).max() < _SLIGHT_MEMORY)
 
 
 @dataclass(frozen=True)
@@ -207,46 +222,16 @@ class BMW2(SeriesTest):
 
     def scores_at(self, n: int) -> Scores:
         def test(row: np.ndarray) -> Outcome:
-            return shuffle_outcome(at_unit_size(row), self.by, self.replicates, 0, 1)
+            return _shuffle_outcome(at_unit_size(row), self.by, self.replicates, 0, 1)
 
         return row_by_row(test)
 
 
-# Telling light-tailed from heavy-tailed dynamics by the p-variation.
+# Light or heavy tails, by the p-variation
 
 
 _INDICES = np.arange(1, 10) / 10
 _LAGS = np.arange(1, 11)
-
-
-def _variations(rows: np.ndarray, indices: Any) -> np.ndarray:
-    """By (H, row, lag), relative to lag 1."""
-    paths = to_path(rows)
-    out = np.empty((len(indices), len(rows), _LAGS.size))
-    for index, variation in zip(indices, out, strict=True):
-        p_variation(paths, 1 / index, _LAGS, variation)
-    return out / out[..., :1]
-
-
-def _slopes(variations: np.ndarray) -> np.ndarray:
-    return (np.log(variations + 1e-300) * slope_weights(np.log(_LAGS))).sum(axis=-1)
-
-
-def _shortfall(rows: np.ndarray) -> np.ndarray:
-    """H by the square, less H by the tenth power."""
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    square, tenth = _slopes(_variations(centred, (0.5, 0.1)))
-    return (square + 1) / 2 - (tenth + 1) / 10
-
-
-def _turning_index(slopes: np.ndarray) -> float:
-    """The slope is pH - 1, so it is linear in p between the powers on either side of zero."""
-    rising = np.flatnonzero(slopes > 0)
-    if not rising.size:
-        return math.nan
-    before = min(rising[-1], _INDICES.size - 2)
-    pair = [before + 1, before]
-    return float(1 / np.interp(0.0, slopes[pair], 1 / _INDICES[pair]))
 
 
 @public
@@ -279,32 +264,6 @@ class PVariationTest(Outcome):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}; H = {self.H:.3f}, {self.conclusion}"
-
-
-def variation_outcome(
-    steps: np.ndarray, replicates: int, rng: Rng, threads: int | None
-) -> PVariationTest:
-    """Of centred increments of unit size."""
-    variation = _variations(steps[None], _INDICES)[:, 0]
-    slopes = _slopes(variation)
-    by_square = (slopes[4] + 1) / 2
-    null = FGN(float(np.clip(by_square, 0.02, 0.98)))
-    observed = float(_shortfall(steps[None])[0])
-    simulated = over_simulations(null, steps.size, replicates, _shortfall, rng, threads)
-    p_value = upper_p_value(observed, simulated)
-    tails = "Gaussian dynamics" if p_value > 0.05 else "heavy tails"
-    memory = "negative" if by_square < 0.5 else "positive"
-    return PVariationTest(
-        name="p-variation",
-        statistic=observed,
-        p_value=p_value,
-        method="simulated",
-        H=_turning_index(slopes),
-        conclusion=f"{tails} with {memory} memory",
-        indices=_INDICES.copy(),
-        lags=_LAGS.copy(),
-        variation=variation,
-    )
 
 
 @public
@@ -348,8 +307,64 @@ def p_variation_test(
     ----------
     Burnecki (2012), Algorithm 5.1.
     """
-    steps = unit_increments(x, kind, "p_variation_test")
-    return variation_outcome(steps, replicates, rng, threads)
+    steps = _unit_increments(x, kind, "p_variation_test")
+    return _variation_outcome(steps, replicates, rng, threads)
+
+
+def _variation_outcome(
+    steps: np.ndarray, replicates: int, rng: Rng, threads: int | None
+) -> PVariationTest:
+    """Of centred increments of unit size."""
+    variation = _variations(steps[None], _INDICES)[:, 0]
+    slopes = _slopes(variation)
+    by_square = (slopes[4] + 1) / 2
+    null = FGN(float(np.clip(by_square, 0.02, 0.98)))
+    observed = float(_gap_between_powers(steps[None])[0])
+    simulated = over_simulations(null, steps.size, replicates, _gap_between_powers, rng, threads)
+    p_value = upper_p_value(observed, simulated)
+    tails = "Gaussian dynamics" if p_value > 0.05 else "heavy tails"
+    memory = "negative" if by_square < 0.5 else "positive"
+    return PVariationTest(
+        name="p-variation",
+        statistic=observed,
+        p_value=p_value,
+        method="simulated",
+        H=_turning_index(slopes),
+        conclusion=f"{tails} with {memory} memory",
+        indices=_INDICES.copy(),
+        lags=_LAGS.copy(),
+        variation=variation,
+    )
+
+
+def _variations(rows: np.ndarray, indices: Any) -> np.ndarray:
+    """By (H, row, lag), relative to lag 1."""
+    paths = to_path(rows)
+    out = np.empty((len(indices), len(rows), _LAGS.size))
+    for index, variation in zip(indices, out, strict=True):
+        p_variation(paths, 1 / index, _LAGS, variation)
+    return out / out[..., :1]
+
+
+def _slopes(variations: np.ndarray) -> np.ndarray:
+    return (np.log(variations + 1e-300) * slope_weights(np.log(_LAGS))).sum(axis=-1)
+
+
+def _gap_between_powers(rows: np.ndarray) -> np.ndarray:
+    """H by the square, less H by the tenth power."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    square, tenth = _slopes(_variations(centred, (0.5, 0.1)))
+    return (square + 1) / 2 - (tenth + 1) / 10
+
+
+def _turning_index(slopes: np.ndarray) -> float:
+    """The slope is pH - 1, so it is linear in p between the powers on either side of zero."""
+    rising = np.flatnonzero(slopes > 0)
+    if not rising.size:
+        return math.nan
+    before = min(rising[-1], _INDICES.size - 2)
+    pair = [before + 1, before]
+    return float(1 / np.interp(0.0, slopes[pair], 1 / _INDICES[pair]))
 
 
 @dataclass(frozen=True)
@@ -374,13 +389,13 @@ class GaussianDynamics(SeriesTest):
         return process.gaussian and process.steady_mean
 
     def scores_at(self, n: int) -> Scores:
-        return row_by_row(lambda row: variation_outcome(at_unit_size(row), self.replicates, 0, 1))
+        return row_by_row(lambda row: _variation_outcome(at_unit_size(row), self.replicates, 0, 1))
 
 
-# Evidence of ergodicity and of stationarity (Burnecki 2012, section 5.1).
+# Ergodicity, by the dynamical functional
 
 
-def finite_rows(x: Any, user: str) -> np.ndarray:
+def _finite_rows(x: Any, user: str) -> np.ndarray:
     rows = np.atleast_2d(along_last_axis("x", x, 2, user)).astype(float)
     if rows.ndim > 2:
         raise InputError(f"{user} takes an array of shape (paths, n), not {rows.shape}")
@@ -443,7 +458,7 @@ def dynamical_functional(
     ----------
     Burnecki (2012), section 5.1.
     """
-    rows = finite_rows(x, "dynamical_functional")
+    rows = _finite_rows(x, "dynamical_functional")
     n = rows.shape[1]
     lags = checks.integer("max_lag", max(1, n // 4) if max_lag is None else max_lag, 1, n - 1)
     unit = standardise(rows)[2] if scale is None else checks.positive("scale", scale)
@@ -453,7 +468,7 @@ def dynamical_functional(
     return DynamicalFunctional(mixing, mixing.cumsum() / np.arange(1, lags + 2))
 
 
-# The quantiles of many paths over time, and a test that they are level.
+# Stationarity, by the quantile lines of many paths
 
 
 PROBABILITIES = (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -461,7 +476,7 @@ _FEWEST_PATHS = 10
 _MOST_STRETCHES = 6
 
 
-def _checked(probabilities: Any) -> list[float]:
+def _checked_probabilities(probabilities: Any) -> list[float]:
     levels = [checks.real("each probability", p, 0, 1) for p in checks.listed(probabilities)]
     if not levels:
         raise InputError("give at least one probability")
@@ -496,8 +511,8 @@ def quantile_lines(x: Any, probabilities: Any = PROBABILITIES) -> np.ndarray:
     ----------
     Burnecki (2012), section 5.1.1.
     """
-    levels = _checked(probabilities)
-    rows = finite_rows(x, "quantile_lines")
+    levels = _checked_probabilities(probabilities)
+    rows = _finite_rows(x, "quantile_lines")
     if len(rows) < 2:
         raise InputError("quantile lines need many paths, in an array of shape (paths, n)")
     return np.quantile(rows, levels, axis=0)
@@ -603,8 +618,8 @@ def quantile_lines_test(
     ----------
     Burnecki (2012), section 5.1.1, for the lines, which he judges by eye. The test is our own.
     """
-    levels = _checked(probabilities)
-    rows = finite_rows(x, "quantile_lines_test")
+    levels = _checked_probabilities(probabilities)
+    rows = _finite_rows(x, "quantile_lines_test")
     if len(rows) < _FEWEST_PATHS:
         raise InputError(
             f"quantile_lines_test needs at least {_FEWEST_PATHS} paths, in an array of shape "

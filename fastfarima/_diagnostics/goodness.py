@@ -19,6 +19,7 @@ from .._noise.stable import Stable
 from .._noise.user import Empirical
 from .._processes.base import Traits
 from .base import (
+    OVERSHOOT,
     Outcome,
     Scores,
     SeriesTest,
@@ -28,27 +29,11 @@ from .base import (
     upper_p_values,
 )
 
-# Tests of a law by the empirical distribution function.
-
-
-# Tests of a law by the empirical distribution function, with Monte Carlo p-values.
+# The empirical distribution function, with Monte Carlo p-values
 
 
 EDF_TESTS = ("kolmogorov_smirnov", "kuiper", "cramer_von_mises", "anderson_darling")
 _LONGEST_ROUGH_FIT = 2000  # of a stable law by regression
-
-
-def edf_statistics(x: np.ndarray, law: Law) -> np.ndarray:
-    """D, V, W^2 and A^2."""
-    n = x.size
-    z = np.clip(law._quick_cdf(np.sort(x)), 1e-15, 1 - 1e-15)
-    middles = (np.arange(n) + 0.5) / n
-    gaps = middles - z
-    above = gaps.max() + 0.5 / n
-    below = 0.5 / n - gaps.min()
-    cramer = (gaps * gaps).sum() + 1 / (12 * n)
-    anderson = -n - 2 * (middles * np.log(z) + (1 - middles) * np.log1p(-z)).sum()
-    return np.array([max(above, below), above + below, cramer, anderson])
 
 
 @public
@@ -80,25 +65,6 @@ class GoodnessOfFit:
             for name in EDF_TESTS
         )
         return "\n".join([repr(self.law), *lines])
-
-
-def named_tests(law: Law, statistics: np.ndarray, p_values: Any) -> GoodnessOfFit:
-    return GoodnessOfFit(
-        law,
-        dict(zip(EDF_TESTS, statistics.tolist(), strict=True)),
-        dict(zip(EDF_TESTS, p_values, strict=True)),
-    )
-
-
-def _null_law(sample: np.ndarray, fitted: Law) -> Law:
-    """What is simulated for a family.
-
-    A stable fit by regression that errs raises the statistics and their simulated values alike,
-    so the tests would reject too seldom. The likelihood's error is independent of the statistics.
-    """
-    if isinstance(fitted, Stable) and sample.size <= _LONGEST_ROUGH_FIT:
-        return Stable._fit(sample, "mle")
-    return fitted
 
 
 @public
@@ -171,6 +137,38 @@ def goodness_of_fit(
     return named_tests(tested, observed, map(upper_p_value, observed, simulated.T))
 
 
+def edf_statistics(x: np.ndarray, law: Law) -> np.ndarray:
+    """D, V, W^2 and A^2."""
+    n = x.size
+    z = np.clip(law._quick_cdf(np.sort(x)), 1e-15, 1 - 1e-15)
+    middles = (np.arange(n) + 0.5) / n
+    gaps = middles - z
+    above = gaps.max() + 0.5 / n
+    below = 0.5 / n - gaps.min()
+    cramer = (gaps * gaps).sum() + 1 / (12 * n)
+    anderson = -n - 2 * (middles * np.log(z) + (1 - middles) * np.log1p(-z)).sum()
+    return np.array([max(above, below), above + below, cramer, anderson])
+
+
+def named_tests(law: Law, statistics: np.ndarray, p_values: Any) -> GoodnessOfFit:
+    return GoodnessOfFit(
+        law,
+        dict(zip(EDF_TESTS, statistics.tolist(), strict=True)),
+        dict(zip(EDF_TESTS, p_values, strict=True)),
+    )
+
+
+def _null_law(sample: np.ndarray, fitted: Law) -> Law:
+    """What is simulated for a family.
+
+    A stable fit by regression that errs raises the statistics and their simulated values alike,
+    so the tests would reject too seldom. The likelihood's error is independent of the statistics.
+    """
+    if isinstance(fitted, Stable) and sample.size <= _LONGEST_ROUGH_FIT:
+        return Stable._fit(sample, "mle")
+    return fitted
+
+
 # The same tests from their large-sample law, for families that are slow to fit again.
 #
 # The empirical distribution function's error is a Brownian bridge, less the part that an efficient
@@ -180,10 +178,9 @@ def goodness_of_fit(
 _CELLS = 128
 _REPLICATES = 999
 _STEP = 1e-3
-_OVERSHOOT = 0.5826  # of a bridge between the points at which it is seen (Siegmund 1985)
 
 
-def _moved_laws(law: Law) -> list[Law]:
+def _perturbed_laws(law: Law) -> list[Law]:
     """With each parameter changed a little, in a direction that its range allows."""
     laws = []
     for field in dataclasses.fields(law):  # type: ignore[arg-type]
@@ -207,14 +204,14 @@ def limit_goodness_of_fit(
     roots = np.sqrt(np.diff(below, prepend=0.0, append=1.0).clip(1e-15))
     scores = [
         np.diff(moved._quick_cdf(edges) - below, prepend=0.0, append=0.0) / roots
-        for moved in _moved_laws(fitted)
+        for moved in _perturbed_laws(fitted)
     ]
     taken = np.linalg.qr(np.column_stack([roots, *scores]))[0]
     cells = generator.standard_normal((_REPLICATES, roots.size))
     bridges = ((cells - cells @ taken @ taken.T) * roots).cumsum(axis=1)[:, :-1]
 
     widths = (roots[1:] ** 2 + roots[:-1] ** 2) / 2
-    slack = _OVERSHOOT * np.sqrt(widths)
+    slack = OVERSHOOT * np.sqrt(widths)
     highest = (bridges + slack).max(axis=1) / np.sqrt(sample.size)
     lowest = (slack - bridges).max(axis=1) / np.sqrt(sample.size)
     simulated = [
@@ -227,7 +224,7 @@ def limit_goodness_of_fit(
     return named_tests(fitted, observed, map(upper_p_value, observed, simulated))
 
 
-# Tests of normality from the third and fourth moments.
+# Tests of normality from the third and fourth moments
 
 
 _SHORTEST = 8
@@ -246,6 +243,11 @@ def skewness_and_kurtosis(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def jarque_bera_statistic(rows: np.ndarray) -> np.ndarray:
     skewness, kurtosis = skewness_and_kurtosis(rows)
     return rows.shape[-1] / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4)
+
+
+def looks_normal(x: np.ndarray) -> bool:
+    """Jarque and Bera's test at 1%, by its chi-squared limit."""
+    return bool(jarque_bera_statistic(x) < -2 * math.log(0.01))
 
 
 @public

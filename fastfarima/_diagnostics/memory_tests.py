@@ -33,93 +33,75 @@ from .base import (
     two_sided_p_value,
     upper_p_values,
 )
-from .correlation import autocorrelations
+from .dependence import autocorrelations
 from .noise_choice import quick_law
 
-# Tests of short memory from the partial sums: KPSS, V/S and Lo's modified R/S.
-
-
-# The limit laws of the KPSS and V/S statistics, which are integrals of squared bridges.
-
-
-_GAPS = 24
-_NODES = 24  # in each gap
-_SMALLEST = 0.003  # below it every tail is 1, to rounding
-
-
-def _roots_of_tan(count: int) -> np.ndarray:
-    """The first positive solutions of tan x = x."""
-    turns = np.pi * np.arange(1, count + 1)
-    roots = turns + np.pi / 2
-    for _ in range(20):
-        roots = turns + np.arctan(roots)
-    return roots
-
-
-def _determinant(u: np.ndarray, detrended: bool) -> np.ndarray:
-    """Fredholm's, at u^2."""
-    if detrended:
-        return 12 * (2 - u * np.sin(u) - 2 * np.cos(u)) / u**4
-    return np.sin(u) / u
-
-
-@functools.cache
-def _exponentials(detrended: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Rates and weights of Smirnov's formula for the tail of a weighted sum of chi-squares.
-
-    It integrates over every other gap between the zeros of the Fredholm determinant.
-    """
-    k = np.arange(1, _GAPS + 1)
-    if detrended:
-        low, high = 2 * np.pi * k, 2 * _roots_of_tan(_GAPS)
-    else:
-        low, high = (2 * k - 1) * np.pi, 2 * k * np.pi
-    angles = np.pi * (np.arange(_NODES)[:, None] + 0.5) / _NODES
-    u = low + (high - low) * np.sin(angles / 2) ** 2
-    weights = (high - low) * np.sin(angles) / (_NODES * u * np.sqrt(-_determinant(u, detrended)))
-    return (u * u / 2).ravel(), (weights * (-1.0) ** (k + 1)).ravel()
-
-
-def kpss_tail(statistics: np.ndarray, detrended: bool) -> np.ndarray:
-    rates, weights = _exponentials(detrended)
-    powers = np.outer(np.maximum(statistics, _SMALLEST), rates)
-    return np.clip((np.exp(-np.minimum(powers, 700)) * weights).sum(axis=1), 0, 1)
-
-
-def vs_tail(statistics: np.ndarray) -> np.ndarray:
-    """Watson's law, which is Kolmogorov's at pi sqrt(statistic)."""
-    from scipy.special import kolmogorov
-
-    return kolmogorov(np.pi * np.sqrt(statistics))
-
-
-# Tests of short memory from the size of the partial sums: KPSS and V/S.
+# KPSS and V/S: tests of short memory from the size of the partial sums
 
 
 _TRENDS = ("constant", "linear")
 
 
-def _automatic_lags(deviations: np.ndarray) -> np.ndarray:
-    """The rule of Hobijn, Franses and Ooms (1998), as in statsmodels."""
-    n = deviations.shape[1]
-    correlations = autocorrelations(deviations, int(n ** (2 / 9)))
-    plain = 1 + 2 * correlations.sum(axis=1)
-    weighted = 2 * (correlations * np.arange(1, correlations.shape[1] + 1)).sum(axis=1)
-    lags = 1.1447 * (n * (weighted / plain) ** 2) ** (1 / 3)
-    return np.fmin(lags, n - 1).astype(int)
+@public
+def kpss_test(x: Any, lag: int | None = None, *, trend: str = "constant") -> Outcome:
+    """Test for short memory by the mean square of the partial sums.
+
+    A small p-value speaks for long memory, a unit root, or a mean that changes; `qu_test` tells
+    the first from the last.
+
+    Parameters
+    ----------
+    x : array_like
+        One series of at least 16 values.
+    lag : int, optional
+        How many autocovariances, with Bartlett's weights, the long-run variance sums. By default,
+        the rule of Hobijn, Franses and Ooms (1998), as in statsmodels.
+    trend : {"constant", "linear"}
+        What is removed from x first.
+
+    Returns
+    -------
+    Outcome
+        The p-value is from the limit law, computed and not read from a table.
+
+    Examples
+    --------
+    >>> ff.kpss_test(ff.ARFIMA(0.4).simulate(5000, rng=1)).p_value < 0.05
+    True
+
+    References
+    ----------
+    Kwiatkowski, Phillips, Schmidt and Shin (1992), through statsmodels.
+    """
+    return KPSS(lag, trend).outcome(x)
 
 
-def _long_run_variances(sums: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """With Bartlett's weights, which make it the mean square of the sums over lag + 1 values."""
-    variances = np.empty(len(sums))
-    for lag in np.unique(lags):
-        chosen = sums[lags == lag]
-        windows = chosen.copy()
-        windows[:, lag + 1 :] -= chosen[:, : -lag - 1]
-        overhang = chosen[:, -lag - 1 :]  # windows past the end, where the sum is back at 0
-        squares = (windows * windows).sum(axis=1) + (overhang * overhang).sum(axis=1)
-        variances[lags == lag] = squares / (sums.shape[1] * (lag + 1))
-    return variances
+@public
+def vs_test(x: Any, lag: int | None = None) -> Outcome:
+    """Test for short memory by V/S: the variance of the partial sums over n S_lag^2.
+
+    Parameters
+    ----------
+    x : array_like
+        One series of at least 16 values.
+    lag : int, optional
+        As in `kpss_test`.
+
+    Returns
+    -------
+    Outcome
+        The p-value is from the limit law, whose 5% point is 0.1869.
+
+    Examples
+    --------
+    >>> ff.vs_test(ff.ARFIMA(0.4).simulate(5000, rng=1)).p_value < 0.05
+    True
+
+    References
+    ----------
+    Giraitis, Kokoszka, Leipus and Teyssière (2003), at second hand.
+    """
+    return RescaledVariance(lag).outcome(x)
 
 
 @dataclass(frozen=True)
@@ -225,77 +207,92 @@ class RescaledVariance(_PartialSumTest):
         return vs_tail(statistics)
 
 
-@public
-def kpss_test(x: Any, lag: int | None = None, *, trend: str = "constant") -> Outcome:
-    """Test for short memory by the mean square of the partial sums.
+def _automatic_lags(deviations: np.ndarray) -> np.ndarray:
+    """The rule of Hobijn, Franses and Ooms (1998), as in statsmodels."""
+    n = deviations.shape[1]
+    correlations = autocorrelations(deviations, int(n ** (2 / 9)))
+    plain = 1 + 2 * correlations.sum(axis=1)
+    weighted = 2 * (correlations * np.arange(1, correlations.shape[1] + 1)).sum(axis=1)
+    lags = 1.1447 * (n * (weighted / plain) ** 2) ** (1 / 3)
+    return np.fmin(lags, n - 1).astype(int)
 
-    A small p-value speaks for long memory, a unit root, or a mean that changes; `qu_test` tells
-    the first from the last.
 
-    Parameters
-    ----------
-    x : array_like
-        One series of at least 16 values.
-    lag : int, optional
-        How many autocovariances, with Bartlett's weights, the long-run variance sums. By default,
-        the rule of Hobijn, Franses and Ooms (1998), as in statsmodels.
-    trend : {"constant", "linear"}
-        What is removed from x first.
+def _long_run_variances(sums: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """With Bartlett's weights, which make it the mean square of the sums over lag + 1 values."""
+    variances = np.empty(len(sums))
+    for lag in np.unique(lags):
+        chosen = sums[lags == lag]
+        windows = chosen.copy()
+        windows[:, lag + 1 :] -= chosen[:, : -lag - 1]
+        overhang = chosen[:, -lag - 1 :]  # windows past the end, where the sum is back at 0
+        squares = (windows * windows).sum(axis=1) + (overhang * overhang).sum(axis=1)
+        variances[lags == lag] = squares / (sums.shape[1] * (lag + 1))
+    return variances
 
-    Returns
-    -------
-    Outcome
-        The p-value is from the limit law, computed and not read from a table.
 
-    Examples
-    --------
-    >>> ff.kpss_test(ff.ARFIMA(0.4).simulate(5000, rng=1)).p_value < 0.05
-    True
+# The limit laws of the KPSS and V/S statistics, which are integrals of squared bridges
 
-    References
-    ----------
-    Kwiatkowski, Phillips, Schmidt and Shin (1992), through statsmodels.
+
+_GAPS = 24
+_NODES = 24  # in each gap
+_SMALLEST = 0.003  # below it every tail is 1, to rounding
+
+
+def _roots_of_tan(count: int) -> np.ndarray:
+    """The first positive solutions of tan x = x."""
+    turns = np.pi * np.arange(1, count + 1)
+    roots = turns + np.pi / 2
+    for _ in range(20):
+        roots = turns + np.arctan(roots)
+    return roots
+
+
+def _determinant(u: np.ndarray, detrended: bool) -> np.ndarray:
+    """Fredholm's, at u^2."""
+    if detrended:
+        return 12 * (2 - u * np.sin(u) - 2 * np.cos(u)) / u**4
+    return np.sin(u) / u
+
+
+@functools.cache
+def _exponentials(detrended: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Rates and weights of Smirnov's formula for the tail of a weighted sum of chi-squares.
+
+    It integrates over every other gap between the zeros of the Fredholm determinant.
     """
-    return KPSS(lag, trend).outcome(x)
+    k = np.arange(1, _GAPS + 1)
+    if detrended:
+        low, high = 2 * np.pi * k, 2 * _roots_of_tan(_GAPS)
+    else:
+        low, high = (2 * k - 1) * np.pi, 2 * k * np.pi
+    angles = np.pi * (np.arange(_NODES)[:, None] + 0.5) / _NODES
+    u = low + (high - low) * np.sin(angles / 2) ** 2
+    weights = (high - low) * np.sin(angles) / (_NODES * u * np.sqrt(-_determinant(u, detrended)))
+    return (u * u / 2).ravel(), (weights * (-1.0) ** (k + 1)).ravel()
 
 
-@public
-def vs_test(x: Any, lag: int | None = None) -> Outcome:
-    """Test for short memory by V/S: the variance of the partial sums over n S_lag^2.
-
-    Parameters
-    ----------
-    x : array_like
-        One series of at least 16 values.
-    lag : int, optional
-        As in `kpss_test`.
-
-    Returns
-    -------
-    Outcome
-        The p-value is from the limit law, whose 5% point is 0.1869.
-
-    Examples
-    --------
-    >>> ff.vs_test(ff.ARFIMA(0.4).simulate(5000, rng=1)).p_value < 0.05
-    True
-
-    References
-    ----------
-    Giraitis, Kokoszka, Leipus and Teyssière (2003), at second hand.
-    """
-    return RescaledVariance(lag).outcome(x)
+def kpss_tail(statistics: np.ndarray, detrended: bool) -> np.ndarray:
+    rates, weights = _exponentials(detrended)
+    powers = np.outer(np.maximum(statistics, _SMALLEST), rates)
+    return np.clip((np.exp(-np.minimum(powers, 700)) * weights).sum(axis=1), 0, 1)
 
 
-# Lo's modified R/S test.
+def vs_tail(statistics: np.ndarray) -> np.ndarray:
+    """Watson's law, which is Kolmogorov's at pi sqrt(statistic)."""
+    from scipy.special import kolmogorov
+
+    return kolmogorov(np.pi * np.sqrt(statistics))
 
 
-_NAME = "Lo's modified R/S"
-_SHORTEST = 32
-_ASYMPTOTIC_REGION = 0.809, 1.862
+# Lo's modified R/S test
 
 
-def _rule_of_thumb(rows: np.ndarray) -> np.ndarray:
+_LO_TITLE = "Lo's modified R/S"
+_LO_SHORTEST = 32
+_LO_REGION = 0.809, 1.862
+
+
+def _lo_lags(rows: np.ndarray) -> np.ndarray:
     """Lo's lag for each row, from its lag-one correlation."""
     n = rows.shape[1]
     r = autocorrelations(rows, 1)[:, 0]
@@ -303,23 +300,17 @@ def _rule_of_thumb(rows: np.ndarray) -> np.ndarray:
     return np.minimum(lags, n // 4).astype(int)
 
 
-def lo_statistics(rows: np.ndarray, lag: int) -> np.ndarray:
+def _lo_statistics(rows: np.ndarray, lag: int) -> np.ndarray:
     out = np.empty((len(rows), 1))
     modified_rescaled_range(rows, rows.mean(axis=1), np.array([lag]), out)
     return out[:, 0]
 
 
-def _asymptotic_p_values(statistics: np.ndarray) -> np.ndarray:
+def _lo_p_values(statistics: np.ndarray) -> np.ndarray:
     """Two-sided, from the range of a Brownian bridge."""
     squares = np.outer(np.maximum(statistics, 0.1), np.arange(1, 60)) ** 2
     below = np.clip(1 + 2 * ((1 - 4 * squares) * np.exp(-2 * squares)).sum(axis=1), 0, 1)
     return 2 * np.minimum(below, 1 - below)
-
-
-def _null_law(noise: str | type[Law] | Law, series: np.ndarray) -> Law:
-    if isinstance(noise, Law):
-        return noise
-    return quick_law(series) if noise == "auto" else law_family(noise).fit(series)
 
 
 @public
@@ -394,21 +385,24 @@ def lo_test(
     ----------
     Lo (1991), as given by Burnecki (2012).
     """
-    series = one_series("x", x, _SHORTEST, "lo_test")
+    series = one_series("x", x, _LO_SHORTEST, "lo_test")
     series /= abs(series).max()
     if lag is None:
-        lag = int(_rule_of_thumb(series[None])[0])
+        lag = int(_lo_lags(series[None])[0])
     lag = checks.integer("lag", lag, 0, series.size - 2)
-    statistic = functools.partial(lo_statistics, lag=lag)
+    statistic = functools.partial(_lo_statistics, lag=lag)
     observed = statistic(series[None])
     if noise == "asymptotic":
-        p_value = _asymptotic_p_values(observed).item()
-        return LoTest(_NAME, observed.item(), p_value, "asymptotic", lag, *_ASYMPTOTIC_REGION)
-    law = _null_law(noise, series)
+        p_value = _lo_p_values(observed).item()
+        return LoTest(_LO_TITLE, observed.item(), p_value, "asymptotic", lag, *_LO_REGION)
+    if isinstance(noise, Law):
+        law = noise
+    else:
+        law = quick_law(series) if noise == "auto" else law_family(noise).fit(series)
     simulated = over_simulations(law, series.size, replicates, statistic, rng, threads)
     lower, upper = np.nanquantile(simulated, [0.025, 0.975]).tolist()
     p_value = two_sided_p_value(observed.item(), simulated)
-    return LoTest(_NAME, observed.item(), p_value, f"simulated, {law.name}", lag, lower, upper)
+    return LoTest(_LO_TITLE, observed.item(), p_value, f"simulated, {law.name}", lag, lower, upper)
 
 
 @dataclass(frozen=True)
@@ -434,7 +428,7 @@ class ModifiedRangeTest(SeriesTest):
 
     @property
     def shortest(self) -> int:
-        return max(_SHORTEST, (self.lag or 0) + 2)
+        return max(_LO_SHORTEST, (self.lag or 0) + 2)
 
     def null_holds(self, process: Traits) -> bool:
         return process.d == 0 and process.steady_mean
@@ -446,14 +440,14 @@ class ModifiedRangeTest(SeriesTest):
         return row_by_row(lambda row: lo_test(row, self.lag, threads=1, **options))
 
     def _asymptotic_scores(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        lags = _rule_of_thumb(rows) if self.lag is None else np.full(len(rows), self.lag)
+        lags = _lo_lags(rows) if self.lag is None else np.full(len(rows), self.lag)
         statistics = np.empty(len(rows))
         for lag in np.unique(lags):
-            statistics[lags == lag] = lo_statistics(rows[lags == lag], lag)
-        return statistics, _asymptotic_p_values(statistics)
+            statistics[lags == lag] = _lo_statistics(rows[lags == lag], lag)
+        return statistics, _lo_p_values(statistics)
 
 
-# The Lagrange multiplier test of a value of d.
+# The Lagrange multiplier test of a value of d
 
 
 _ALTERNATIVES = ("two-sided", "greater", "less")
@@ -554,16 +548,16 @@ def lm_test(
     return Outcome(f"LM, d = {test.d:g}", statistic, p_value, f"asymptotic, {test.alternative}")
 
 
-# Qu's test of true long memory against level shifts and trends.
+# Qu's test of true long memory against level shifts and trends
 
 
 _D_BOUNDS = -1.0, 2.5
 _FEWEST_FREQUENCIES = 8
 _MOST_SIMULATED = 2048  # frequencies; with more, the statistic's law is the same
-_REPLICATES = 19_999
+_QU_REPLICATES = 19_999
 
 
-def _statistics(power: np.ndarray, m: int, trim: float) -> np.ndarray:
+def _qu_statistics(power: np.ndarray, m: int, trim: float) -> np.ndarray:
     logs = np.log(np.arange(1, m + 1))
     logs -= logs.mean()
     d = np.empty((len(power), 1))
@@ -576,10 +570,10 @@ def _statistics(power: np.ndarray, m: int, trim: float) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=16)
-def _null_statistics(m: int, trim: float) -> np.ndarray:
+def _qu_null(m: int, trim: float) -> np.ndarray:
     """Sorted. Under true memory, the periodogram over the spectrum is exponential."""
-    statistic = functools.partial(_statistics, m=m, trim=trim)
-    return np.sort(over_simulations(Exponential(), m, _REPLICATES, statistic, 0, 1))
+    statistic = functools.partial(_qu_statistics, m=m, trim=trim)
+    return np.sort(over_simulations(Exponential(), m, _QU_REPLICATES, statistic, 0, 1))
 
 
 @dataclass(frozen=True)
@@ -611,11 +605,11 @@ class Qu(SeriesTest):
 
     def scores_at(self, n: int) -> Scores:
         m = self.frequencies(n)
-        null = _null_statistics(min(m, _MOST_SIMULATED), self.trim)
+        null = _qu_null(min(m, _MOST_SIMULATED), self.trim)
 
         def scores(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             with borrow() as work:
-                statistics = _statistics(Batch(rows, work).periodogram, m, self.trim)
+                statistics = _qu_statistics(Batch(rows, work).periodogram, m, self.trim)
             return statistics, upper_p_values(statistics, null)
 
         return scores

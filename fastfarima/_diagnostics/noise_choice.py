@@ -17,7 +17,7 @@ from .._noise.base import Law, law_family
 from .._noise.classical import Normal
 from .._noise.stable import Stable
 from .._noise.user import Empirical
-from .base import Outcome, is_coarse
+from .base import Outcome
 from .goodness import (
     EDF_TESTS,
     GoodnessOfFit,
@@ -25,18 +25,18 @@ from .goodness import (
     fourth_moment_settles,
     goodness_of_fit,
     jarque_bera,
-    jarque_bera_statistic,
     limit_goodness_of_fit,
+    looks_normal,
     named_tests,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Telling a stable law with alpha near 2 from the normal law.
-
-
 _LEVEL = 0.05
+
+
+# Stable or normal: Algorithm 3.1 of Burnecki (2012)
 
 
 @public
@@ -66,19 +66,6 @@ class Recognition:
     fourth_moment_settles: bool
     jarque_bera: Outcome | None
     stable_test: GoodnessOfFit | None
-
-
-def recognition_of(
-    sample: np.ndarray, test_stable: Callable[[], GoodnessOfFit], simulation: dict[str, Any]
-) -> Recognition:
-    settles = fourth_moment_settles(sample)
-    normality = jarque_bera(sample, **simulation) if settles else None
-    if normality and normality.p_value > _LEVEL:
-        return Recognition("normal", Normal._fit(sample), settles, normality, None)
-    test = test_stable()
-    if test.p_values["anderson_darling"] > _LEVEL:
-        return Recognition("stable", test.law, settles, normality, test)
-    return Recognition("neither", None, settles, normality, test)
 
 
 @public
@@ -116,12 +103,27 @@ def recognize_stable(
     """
     sample = one_sample("x", x, 10, "recognize_stable")
     simulation: Any = {"replicates": replicates, "rng": generator_from(rng), "threads": threads}
-    return recognition_of(
-        sample, lambda: goodness_of_fit(sample, "stable", **simulation), simulation
-    )
+    return _recognition(sample, lambda: goodness_of_fit(sample, "stable", **simulation), simulation)
 
 
-# Which law the residuals follow.
+def _recognition(
+    sample: np.ndarray, test_stable: Callable[[], GoodnessOfFit], simulation: dict[str, Any]
+) -> Recognition:
+    settles = fourth_moment_settles(sample)
+    normality = jarque_bera(sample, **simulation) if settles else None
+    if normality and normality.p_value > _LEVEL:
+        return Recognition("normal", Normal._fit(sample), settles, normality, None)
+    test = test_stable()
+    if _is_accepted(test):
+        return Recognition("stable", test.law, settles, normality, test)
+    return Recognition("neither", None, settles, normality, test)
+
+
+def _is_accepted(test: GoodnessOfFit) -> bool:
+    return test.p_values["anderson_darling"] > _LEVEL
+
+
+# The choice among several laws
 
 
 _LAWS = ("normal", "stable", "student_t", "nig", "tempered_stable")
@@ -130,37 +132,7 @@ _LAWS = ("normal", "stable", "student_t", "nig", "tempered_stable")
 _PLAUSIBLE = 1.0
 _HOPELESS = 6.0
 _FAR_FROM_NORMAL = 0.01  # an Anderson-Darling p-value that overrules the moments
-
-
-def _fits(x: np.ndarray, laws: Sequence[Any]) -> Iterator[tuple[Law, np.ndarray]]:
-    for family in [law_family(law) for law in laws]:
-        with contextlib.suppress(InputError):  # such as a positive law on negative data
-            law = family.fit(x)
-            yield law, edf_statistics(x, law)
-
-
-def looks_stable(x: np.ndarray) -> bool:
-    """Algorithm 3.1 from fixed critical values, for a sample that is not normal."""
-    if fourth_moment_settles(x):
-        return False
-    return any(statistics[-1] < _PLAUSIBLE for _, statistics in _fits(x, ["stable"]))
-
-
-def quick_law(x: np.ndarray, observed: np.ndarray | None = None) -> Law:
-    """The choice of `choose_noise` from fixed critical values, with no simulation."""
-    if is_coarse(x if observed is None else observed):
-        return Empirical(x)
-    if jarque_bera_statistic(x) < -2 * math.log(0.01):
-        return Normal._fit(x)
-    plausible = (law for law, statistics in _fits(x, _LAWS[1:4]) if statistics[-1] < _PLAUSIBLE)
-    return next(plausible, None) or Empirical(x)
-
-
-def _mark(test: GoodnessOfFit) -> str:
-    accepted = [p_value > _LEVEL for p_value in test.p_values.values()]
-    if all(accepted):
-        return "accepted"
-    return "mixed" if any(accepted) else "rejected"
+_MOST_TIED = 0.05  # the chance that two values are equal; about 0.056 on a grid of a fifth of an SD
 
 
 @public
@@ -190,19 +162,11 @@ class NoiseChoice:
         p-values."""
         import pandas as pd
 
-        rows = [[test.law.name, _mark(test), *test.p_values.values()] for test in self.tried]
+        rows = [[test.law.name, _result(test), *test.p_values.values()] for test in self.tried]
         return pd.DataFrame(rows, columns=["law", "result", *EDF_TESTS])
 
     def __repr__(self) -> str:
         return "\n".join([f"chosen: {self.law!r}", *map(repr, self.tried)])
-
-
-def _is_accepted(test: GoodnessOfFit) -> bool:
-    return test.p_values["anderson_darling"] > _LEVEL
-
-
-def _unsimulated(law: Law, statistics: np.ndarray) -> GoodnessOfFit:
-    return named_tests(law, statistics, [math.nan] * len(EDF_TESTS))
 
 
 @public
@@ -256,7 +220,7 @@ def choose_noise(
     simulation: Any = {"replicates": replicates, "rng": generator_from(rng), "threads": threads}
     tried = []
     accepted = []
-    for law, statistics in _fits(sample, checks.listed(laws)):
+    for law, statistics in _fitted_laws(sample, checks.listed(laws)):
         if statistics[-1] > _HOPELESS and not every:
             tried.append(_unsimulated(law, statistics))
             continue
@@ -289,7 +253,7 @@ def identify_noise(
 
     tried = [test(Normal._fit(sample))]
     try:
-        found = recognition_of(sample, lambda: test(Stable.fit(sample)), simulation)
+        found = _recognition(sample, lambda: test(Stable.fit(sample)), simulation)
     except InputError:  # no stable law can be fitted
         return NoiseChoice(Empirical(sample), tried), None
     if found.stable_test:
@@ -298,8 +262,55 @@ def identify_noise(
         return NoiseChoice(tried[-1].law, tried), found
     if found.conclusion == "normal" and tried[0].p_values["anderson_darling"] > _FAR_FROM_NORMAL:
         return NoiseChoice(tried[0].law, tried), found
-    for law, _ in _fits(sample, _LAWS[2:]):
+    for law, _ in _fitted_laws(sample, _LAWS[2:]):
         tried.append(test(law))
         if _is_accepted(tried[-1]):
             return NoiseChoice(law, tried), found
     return NoiseChoice(Empirical(sample), tried), found
+
+
+def quick_law(x: np.ndarray, observed: np.ndarray | None = None) -> Law:
+    """The choice of `choose_noise` from fixed critical values, with no simulation."""
+    if is_coarse(x if observed is None else observed):
+        return Empirical(x)
+    if looks_normal(x):
+        return Normal._fit(x)
+    plausible = (
+        law for law, statistics in _fitted_laws(x, _LAWS[1:4]) if statistics[-1] < _PLAUSIBLE
+    )
+    return next(plausible, None) or Empirical(x)
+
+
+def looks_stable(x: np.ndarray) -> bool:
+    """Algorithm 3.1 from fixed critical values, for a sample that is not normal."""
+    if fourth_moment_settles(x):
+        return False
+    return any(statistics[-1] < _PLAUSIBLE for _, statistics in _fitted_laws(x, ["stable"]))
+
+
+def is_coarse(observed: np.ndarray) -> bool:
+    """Whether the observed values repeat so much that a model's residuals form clusters.
+
+    A filter smears the clusters a little, which hides the ties but gives no continuous law.
+    """
+    counts = np.unique(observed, return_counts=True)[1]
+    n = observed.size
+    return bool((counts * (counts - 1)).sum() > _MOST_TIED * n * (n - 1))
+
+
+def _fitted_laws(x: np.ndarray, laws: Sequence[Any]) -> Iterator[tuple[Law, np.ndarray]]:
+    for family in [law_family(law) for law in laws]:
+        with contextlib.suppress(InputError):  # such as a positive law on negative data
+            law = family.fit(x)
+            yield law, edf_statistics(x, law)
+
+
+def _unsimulated(law: Law, statistics: np.ndarray) -> GoodnessOfFit:
+    return named_tests(law, statistics, [math.nan] * len(EDF_TESTS))
+
+
+def _result(test: GoodnessOfFit) -> str:
+    accepted = [p_value > _LEVEL for p_value in test.p_values.values()]
+    if all(accepted):
+        return "accepted"
+    return "mixed" if any(accepted) else "rejected"

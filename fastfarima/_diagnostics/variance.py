@@ -1,4 +1,4 @@
-"""Finding a variance that changes."""
+"""Finding a variance that changes, and the scales that even it out."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from .._core import checks
 from .._core.public import public
 from .._data.arrays import one_series, ranks_of
-from .base import Outcome, Scores, SeriesTest
+from .base import OVERSHOOT, Outcome, Scores, SeriesTest
 
 WINDOW = 61  # that of Burnecki and Sikora (2017)
 
@@ -64,8 +64,7 @@ def _change_scores(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     root = math.sqrt(rows.shape[-1])
     statistics = _bridges(rows).max(axis=-1) / root
-    # 0.5826 corrects for a bridge that is seen at n points only (Siegmund 1985).
-    return statistics, kolmogorov(statistics + 0.5826 / root)
+    return statistics, kolmogorov(statistics + OVERSHOOT / root)
 
 
 @dataclass(frozen=True)
@@ -172,6 +171,8 @@ class MovingScale:
 
 @dataclass(frozen=True)
 class SteppedScale:
+    """One scale before `index`, and another from there on."""
+
     index: int
     before: float
     after: float

@@ -12,7 +12,7 @@ import numpy as np
 from .._compute.convolution import convolve
 from .._core.public import public
 from .._data.arrays import unit_of
-from .._diagnostics.goodness import jarque_bera_statistic
+from .._diagnostics.goodness import looks_normal
 from .._diagnostics.variance import MovingScale, SteppedScale
 from .._estimators.likelihood.gaussian import predict, predict_from_zeros
 from .._noise import garch
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LONGEST_HORIZON = 10_000
-_RAREST = 1e-15
+_SMALLEST_TAIL = 1e-15
 _NODES = (np.arange(100) + 0.5) / 100  # probabilities, at which a mean is taken after a transform
 _EXACT_PAST = 600  # values before an origin, within which gaps are treated exactly
 _REDUNDANT = 1e-11  # an eigenvalue of the correlations among the parameters' effects
@@ -100,12 +100,12 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
-    """`horizon` steps from each of some consecutive origins, which count the values then known.
+class ForecastSetup:
+    """What to forecast: `horizon` steps from each origin, an origin being a count of known values.
 
-    `data` and `regressors` reach as far as the last step. The parameters come from the values that
-    have `residuals`, and `neighbours` are the models with each moved a little up and down.
-    Only `steps` are kept. The work is in units of `unit`.
+    The origins are consecutive, and `data` and `regressors` reach as far as the last step. The
+    parameters come from the values that have `residuals`. `neighbours` are the models with each
+    parameter moved a little up and down. Only `steps` are kept. The work is in units of `unit`.
     """
 
     model: ARFIMA
@@ -118,7 +118,7 @@ class Outlook:
     noise_shift: float
     noise_is_known: bool
     noise_may_change: bool
-    is_lumpy: bool
+    is_discrete: bool
     origins: np.ndarray
     horizon: int
     steps: slice
@@ -160,7 +160,7 @@ class Outlook:
 
     @functools.cached_property
     def deviations(self) -> np.ndarray:
-        """The levels less those, up to the last origin."""
+        """The levels less the expected ones, up to the last origin."""
         known = self.origins[-1] + self.data.differences
         return (self.data._levels - self.expected)[:known] / self.unit
 
@@ -182,33 +182,35 @@ class Outlook:
 
 
 def predictions_and_limits(
-    outlook: Outlook, level: float, estimation_error: bool = True
+    setup: ForecastSetup, level: float, estimation_error: bool = True
 ) -> np.ndarray:
     """The prediction, the lower limit and the upper, each by (origin, kept step)."""
-    data = outlook.data
-    has_gaps = np.isnan(outlook.deviations).any()
-    ahead, errors, inflation = _across_gaps(outlook) if has_gaps else _from_every_value(outlook)
-    expected = outlook.expected[outlook.times + data.differences]
-    predicted = (expected + outlook.unit * ahead)[:, outlook.steps]
-    spread = np.sqrt(inflation[:, outlook.steps])
+    data = setup.data
+    has_gaps = np.isnan(setup.deviations).any()
+    ahead, errors, inflation = (
+        _predict_across_gaps(setup) if has_gaps else _predict_without_gaps(setup)
+    )
+    expected = setup.expected[setup.times + data.differences]
+    predicted = (expected + setup.unit * ahead)[:, setup.steps]
+    spread = np.sqrt(inflation[:, setup.steps])
     tail = (1 - level) / 2
     widening = np.ones(1)
     if estimation_error:
-        widening, tail = _allowance(outlook, tail)
+        widening, tail = _estimation_error(setup, tail)
     tails = np.append([tail, 0.5, 1 - tail], _NODES if data._forecasts_mean else [])
-    lower, median, upper, *nodes = outlook.unit * spread * _error_quantiles(outlook, errors, tails)
+    lower, median, upper, *nodes = setup.unit * spread * _error_quantiles(setup, errors, tails)
     limits = predicted + median + widening * np.array([lower - median, upper - median])
-    known = outlook.origins[:, None] + data.differences
+    known = setup.origins[:, None] + data.differences
     outcomes = predicted + (nodes - np.mean(nodes, axis=0) if nodes else np.zeros((1, 1, 1)))
     mean = (data._untransformed(outcomes, known) / len(outcomes)).sum(axis=0)
     found = np.array([mean, *data._untransformed(limits, known)])
-    if outlook.is_lumpy:
-        observed = data.original[: outlook.fitted + data.differences]
-        return _on_the_lattice(observed[~np.isnan(observed)], found)
+    if setup.is_discrete:
+        observed = data.original[: setup.fitted + data.differences]
+        return _rounded_to_counts(observed[~np.isnan(observed)], found)
     return found
 
 
-def _on_the_lattice(observed: np.ndarray, found: np.ndarray) -> np.ndarray:
+def _rounded_to_counts(observed: np.ndarray, found: np.ndarray) -> np.ndarray:
     """For counts, limits that are counts: one just inside a common value would lose all of it."""
     least = observed.min()
     gaps = np.diff(np.unique(observed))
@@ -227,14 +229,14 @@ def _on_the_lattice(observed: np.ndarray, found: np.ndarray) -> np.ndarray:
 # The linear prediction
 
 
-def _from_every_value(outlook: Outlook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _predict_without_gaps(setup: ForecastSetup) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The deviations ahead, the one-step errors so far, and the factor on each error's variance."""
-    found = predict(outlook.model, outlook.centred, outlook.origins, outlook.horizon)
-    ahead = summed_on(outlook.deviations, outlook.data.differences, found.ahead, outlook.origins)
+    found = predict(setup.model, setup.centred, setup.origins, setup.horizon)
+    ahead = summed_on(setup.deviations, setup.data.differences, found.ahead, setup.origins)
     return ahead, found.innovations, np.ones(ahead.shape)
 
 
-def _across_gaps(outlook: Outlook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _predict_across_gaps(setup: ForecastSetup) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The same with gaps. Each run of origins conditions exactly on the observed values before it.
 
     The values of a window are their forecast from its start, plus weights times its innovations.
@@ -242,23 +244,23 @@ def _across_gaps(outlook: Outlook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     from scipy.linalg import solve_triangular
 
-    differences = outlook.data.differences
-    filled = carried_forward(outlook.deviations)
-    levels = outlook.deviations[differences:]
+    differences = setup.data.differences
+    filled = carried_forward(setup.deviations)
+    levels = setup.deviations[differences:]
     seen = np.flatnonzero(~np.isnan(levels))
-    reach = max(_EXACT_PAST, 3 * len(outlook.model.ar), 3 * len(outlook.model.ma))
-    ahead, inflation = np.empty((2, *outlook.times.shape))
+    reach = max(_EXACT_PAST, 3 * len(setup.model.ar), 3 * len(setup.model.ma))
+    ahead, inflation = np.empty((2, *setup.times.shape))
     errors = np.full(levels.size, np.nan)
-    for first in range(0, outlook.origins.size, _EXACT_PAST):
+    for first in range(0, setup.origins.size, _EXACT_PAST):
         run = slice(first, first + _EXACT_PAST)
-        origins = outlook.origins[run]
+        origins = setup.origins[run]
         start = max(seen[seen < origins[0]][-reach:][0], origins[0] - 4 * reach, 1)
         span = origins[-1] - start
-        count = span + outlook.horizon
-        base = predict(outlook.model, outlook.centred, np.array([start]), count).ahead
-        steps = base * outlook.scales[start : start + count]
+        count = span + setup.horizon
+        base = predict(setup.model, setup.centred, np.array([start]), count).ahead
+        steps = base * setup.scales[start : start + count]
         base = summed_on(filled, differences, steps, np.array([start]))[0]
-        weights = outlook.weights(count)
+        weights = setup.weights(count)
         lags = np.arange(count)[:, None] - np.arange(int(span))
         responses = np.where(lags >= 0, weights[abs(lags)], 0.0)
         observed = seen[(start <= seen) & (seen < origins[-1])] - start
@@ -267,12 +269,12 @@ def _across_gaps(outlook: Outlook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             factor.T, levels[start + observed] - base[observed], lower=True
         )
         gains = np.pad(responses @ directions, ((0, 0), (1, 0)))
-        targets = outlook.times[run] - start
+        targets = setup.times[run] - start
         known = np.searchsorted(observed, origins - start)[:, None]
         ahead[run] = base[targets] + (gains * np.append(0, innovations)).cumsum(1)[targets, known]
         variances = np.cumsum(weights**2)
         left = variances[targets] - (gains**2).cumsum(1)[targets, known]
-        inflation[run] = np.maximum(left / variances[: outlook.horizon], 1.0)
+        inflation[run] = np.maximum(left / variances[: setup.horizon], 1.0)
         new = start + observed >= (origins[0] if first else 0)
         errors[start + observed[new]] = (innovations * np.sign(factor.diagonal()))[new]
     return ahead, errors, inflation
@@ -281,40 +283,38 @@ def _across_gaps(outlook: Outlook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 # The law of the errors
 
 
-def _error_quantiles(outlook: Outlook, errors: np.ndarray, tails: np.ndarray) -> np.ndarray:
+def _error_quantiles(setup: ForecastSetup, errors: np.ndarray, tails: np.ndarray) -> np.ndarray:
     """By (tail, origin, kept step), if the model is known."""
-    noise = outlook.model.noise
-    weights = outlook.weights(outlook.horizon)
-    held = outlook.data._scales[outlook.origins, None] / outlook.unit
+    noise = setup.model.noise
+    weights = setup.weights(setup.horizon)
+    held = setup.data._scales[setup.origins, None] / setup.unit
     if isinstance(noise, GARCH):
-        spread = np.sqrt(convolve(_garch_variances(outlook, noise, errors), weights**2))
-        return noise._shocks.quantile(tails)[:, None, None] * (held * spread)[:, outlook.steps]
-    shift = outlook.noise_shift
-    if outlook.noise_may_change:
-        sizes, standard = _tracked_sizes(outlook, errors)
-        spread = np.sqrt(convolve(sizes**2, weights**2) / np.cumsum(weights**2))[:, outlook.steps]
+        spread = np.sqrt(convolve(_garch_variances(setup, noise, errors), weights**2))
+        return noise._shocks.quantile(tails)[:, None, None] * (held * spread)[:, setup.steps]
+    shift = setup.noise_shift
+    if setup.noise_may_change:
+        sizes, standard = _volatility_forecast(setup, errors)
+        spread = np.sqrt(convolve(sizes**2, weights**2) / np.cumsum(weights**2))[:, setup.steps]
         if standard is None:
             held = held * spread
         else:
             noise, held, shift = standard, spread, -standard._centre
     quantiles = _sum_quantiles(noise, weights, tails) + shift * weights.cumsum()
-    return held * quantiles[:, None, outlook.steps]
+    return held * quantiles[:, None, setup.steps]
 
 
-def _garch_variances(outlook: Outlook, noise: GARCH, errors: np.ndarray) -> np.ndarray:
+def _garch_variances(setup: ForecastSetup, noise: GARCH, errors: np.ndarray) -> np.ndarray:
     """Of the innovation at each (origin, step). They go on from where the likelihood left them."""
-    later = (
-        errors[outlook.fitted :] * outlook.unit / outlook.data._scales[outlook.fitted : errors.size]
-    )
-    history = np.append(outlook.residuals, later)
-    history[np.isnan(history)] = np.nanstd(outlook.residuals)
-    first = garch.first_variance(noise, history[: outlook.fitted], outlook.noise_is_known)
-    variances = garch.variances(noise, history, first)[outlook.origins]
-    decay = (noise.alpha + noise.beta) ** np.arange(outlook.horizon)
+    later = errors[setup.fitted :] * setup.unit / setup.data._scales[setup.fitted : errors.size]
+    history = np.append(setup.residuals, later)
+    history[np.isnan(history)] = np.nanstd(setup.residuals)
+    first = garch.first_variance(noise, history[: setup.fitted], setup.noise_is_known)
+    variances = garch.variances(noise, history, first)[setup.origins]
+    decay = (noise.alpha + noise.beta) ** np.arange(setup.horizon)
     return variances[:, None] * decay + noise.omega * (decay.cumsum() - decay)
 
 
-def _tracked_sizes(outlook: Outlook, errors: np.ndarray) -> tuple[np.ndarray, Law | None]:
+def _volatility_forecast(setup: ForecastSetup, errors: np.ndarray) -> tuple[np.ndarray, Law | None]:
     """The errors' size at each (origin, step), and the law of an error over its size.
 
     Several rules, of which one holds it constant, predict each absolute error from the earlier
@@ -323,12 +323,12 @@ def _tracked_sizes(outlook: Outlook, errors: np.ndarray) -> tuple[np.ndarray, La
     """
     from scipy.special import softmax
 
-    start_up = min(outlook.fitted // 10, 5 + len(outlook.model.ar))
+    start_up = min(setup.fitted // 10, 5 + len(setup.model.ar))
     times = np.flatnonzero(~np.isnan(errors))
-    times = times[times >= max(start_up, outlook.fitted - _TRACKED)]
-    fitted = np.searchsorted(times, outlook.fitted)
+    times = times[times >= max(start_up, setup.fitted - _TRACKED)]
+    fitted = np.searchsorted(times, setup.fitted)
     if fitted < 20:
-        return np.ones(outlook.times.shape), None
+        return np.ones(setup.times.shape), None
     errors = errors[times]
     # A square root keeps one wild error from setting the size.
     roots = np.sqrt(abs(errors - np.median(errors[:fitted])))
@@ -343,16 +343,15 @@ def _tracked_sizes(outlook: Outlook, errors: np.ndarray) -> tuple[np.ndarray, La
     is_steady = softmax(scores[:, :fitted].sum(axis=1))[0] > 0.01
     totals = _smoothed(np.pad(scores, ((0, 0), (1, 0))), 1.0, 1.0 if is_steady else 1 - _SLOW)
     chances = softmax(totals, axis=0)
-    now = np.searchsorted(times, outlook.origins)
-    decays = _RESPONSES[:, 1:] ** np.arange(outlook.horizon)
+    now = np.searchsorted(times, setup.origins)
+    decays = _RESPONSES[:, 1:] ** np.arange(setup.horizon)
     bursts = (chances * (np.sqrt(sizes) - levels))[:, now].T @ decays
     ahead = np.maximum((chances * levels).sum(axis=0)[now, None] + bursts, _CALMEST * usual) ** 2
     past = (chances * np.sqrt(sizes)).sum(axis=0)[:fitted] ** 2
-    if is_steady and not isinstance(outlook.data.scaling, MovingScale):
+    if is_steady and not isinstance(setup.data.scaling, MovingScale):
         return ahead / past.mean(), None
     standard = errors[:fitted] / past
-    is_normal = jarque_bera_statistic(standard) < -2 * math.log(0.01)
-    law = Normal(0.0, float(standard.std())) if is_normal else Empirical(standard)
+    law = Normal(0.0, float(standard.std())) if looks_normal(standard) else Empirical(standard)
     return ahead, law
 
 
@@ -399,35 +398,35 @@ def _stable_quantiles(noise: Stable, weights: np.ndarray, tails: np.ndarray) -> 
 # The errors of the estimates
 
 
-def _allowance(outlook: Outlook, tail: float) -> tuple[np.ndarray, float]:
+def _estimation_error(setup: ForecastSetup, tail: float) -> tuple[np.ndarray, float]:
     """The factor on the limits' width, and the tail at which a normal quantile is Student's."""
     from scipy.special import ndtr, stdtrit
 
-    added, count = _leverage(outlook)
-    widening = np.sqrt(1 + added / np.cumsum(outlook.weights(outlook.horizon) ** 2)[outlook.steps])
-    if outlook.noise_is_known:
+    added, count = _leverage(setup)
+    widening = np.sqrt(1 + added / np.cumsum(setup.weights(setup.horizon) ** 2)[setup.steps])
+    if setup.noise_is_known:
         return widening, tail
-    observed = int((~np.isnan(outlook.residuals)).sum())
+    observed = int((~np.isnan(setup.residuals)).sum())
     freedom = max(observed - count, 2)
-    tail = max(float(ndtr(stdtrit(freedom, tail))), _RAREST)
+    tail = max(float(ndtr(stdtrit(freedom, tail))), _SMALLEST_TAIL)
     return widening * math.sqrt(observed / freedom), tail
 
 
-def _leverage(outlook: Outlook) -> tuple[np.ndarray, int]:
+def _leverage(setup: ForecastSetup) -> tuple[np.ndarray, int]:
     """The added variance over the noise's, by (origin, kept step); and the parameters' number.
 
     Near the estimates the model is a linear regression: each parameter moves the residuals along
     one column, and the forecast by some amount. So the added variance is a regression's leverage.
     """
-    is_observed = ~np.isnan(outlook.residuals)
+    is_observed = ~np.isnan(setup.residuals)
     columns = []
     effects = []
-    for residuals, errors in _influences(outlook):
-        column = residuals[: outlook.fitted][is_observed]
+    for residuals, errors in _influences(setup):
+        column = residuals[: setup.fitted][is_observed]
         size = float(np.linalg.norm(column))
         if size > 0:
             columns.append(column / size)
-            effects.append(outlook.summed(errors)[:, outlook.steps] / size)
+            effects.append(setup.summed(errors)[:, setup.steps] / size)
     design = np.array(columns)
     variances, directions = np.linalg.eigh(design @ design.T)
     kept = variances > _REDUNDANT
@@ -435,25 +434,25 @@ def _leverage(outlook: Outlook) -> tuple[np.ndarray, int]:
     return (independent**2).sum(axis=0), int(kept.sum())
 
 
-def _influences(outlook: Outlook) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _influences(setup: ForecastSetup) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """How each parameter moves the residuals, and the forecast's errors by (origin, step)."""
-    data = outlook.data
+    data = setup.data
     count = data.values.size
-    rows = list(outlook.regressors)
-    if 2 * len(data.sines.periods) * outlook.fitted <= _LARGEST_DESIGN:
+    rows = list(setup.regressors)
+    if 2 * len(data.sines.periods) * setup.fitted <= _LARGEST_DESIGN:
         rows.extend(data.sines._derivatives(data._clock, count, data._tuned))
     # With a large level, a row would pass for the mean.
-    rows = [np.ones(count), *((row - row[0]) / outlook.scales for row in rows)]
+    rows = [np.ones(count), *((row - row[0]) / setup.scales for row in rows)]
     if isinstance(data.scaling, SteppedScale):  # the level that was taken off before scaling
-        rows.append(1 / outlook.scales)
-    whitening = outlook.model.ar_weights(count)
-    responses = outlook.model.ma_weights(outlook.horizon)
+        rows.append(1 / setup.scales)
+    whitening = setup.model.ar_weights(count)
+    responses = setup.model.ma_weights(setup.horizon)
     for row in rows:
-        innovations = convolve(row / (abs(row[: outlook.fitted]).max() or 1.0), whitening)
-        yield innovations, convolve(innovations[outlook.times], responses)
-    for models in outlook.neighbours:
+        innovations = convolve(row / (abs(row[: setup.fitted]).max() or 1.0), whitening)
+        yield innovations, convolve(innovations[setup.times], responses)
+    for models in setup.neighbours:
         above, below = (
-            predict_from_zeros(model, outlook.centred, outlook.origins, outlook.horizon)
+            predict_from_zeros(model, setup.centred, setup.origins, setup.horizon)
             for model in models
         )
         yield above.innovations - below.innovations, below.ahead - above.ahead

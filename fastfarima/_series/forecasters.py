@@ -1,8 +1,7 @@
-"""What a study takes from the analysis of one series: forecasts, and the choice of an order."""
+"""Forecasts and the choice of an order, as estimators that a study can run."""
 
 import abc
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from .._processes.traits import Traits
 from . import autoregression
 from .autoregression import Autoregression
 from .fit.arfima import METHODS, checked_limits, fit_quietly
-from .fit.order import STRATEGIES, checked_order, choose, shortest_for
+from .fit.order import STRATEGIES, checked_order, checked_order_or_strategy, choose, shortest_for
 from .fit.regressors import Regressors, degree_of
 from .fit.seasonal import checked_seasonal, shortest_for_season
 from .prepare.result import Prepared
@@ -80,7 +79,7 @@ class ARFIMAForecast(_RowByRow, Forecaster):
         degree_of(self.trend)
         checks.settle(
             self,
-            order=_checked_order_or_strategy(self.order),
+            order=checked_order_or_strategy(self.order),
             noise="auto" if self.noise == "auto" else law_family(self.noise).name,
             bounds=None if self.bounds is None else limits,
             max_order=checked_order("max_order", self.max_order),
@@ -107,12 +106,6 @@ class ARFIMAForecast(_RowByRow, Forecaster):
         )
         ahead = fitted.forecast(self.horizon, self.level, estimation_error=self.estimation_error)
         out[[0, 2, 3]] = ahead.mean, ahead.lower, ahead.upper
-
-
-def _checked_order_or_strategy(order: Any) -> Any:
-    if isinstance(order, str):
-        return checks.choice("order", order, STRATEGIES)
-    return checked_order("order", order)
 
 
 class _SimpleForecast(_RowByRow, Forecaster):

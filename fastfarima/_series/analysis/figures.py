@@ -1,12 +1,14 @@
 """The figures of an analysis: the series, its dynamics and the model's residuals."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ..._data.arrays import at_unit_size, unit_of
-from ..._diagnostics.correlation import acf, fracdiff, pacf
+from ..._diagnostics.dependence import acf, fracdiff, ljung_box, pacf
 from ..._diagnostics.dynamics import (
     PROBABILITIES,
     PVariationTest,
@@ -15,33 +17,33 @@ from ..._diagnostics.dynamics import (
     quantile_lines,
 )
 from ..._diagnostics.goodness import cumulative_fourth_moment
-from ..._diagnostics.independence import ljung_box
+from ..._diagnostics.noise_choice import NoiseChoice
+from ..._estimators.spectral.averaged_whittle import Memory
 from ..._processes.base import to_path
 from ..._render.figures import COLOURS, GREY, INK, literal, panels, title
+from ..._tracks.track import Track
+from ..fit.arfima import moderate_unit
 from ..fit.result import Fit
 from ..forecast import Forecast
 from ..prepare.cycles import periodogram
-from ..prepare.result import name_of_transform
+from ..prepare.result import Prepared, name_of_transform
 from ..validate.backtesting import Backtest
-from ..validate.simulation import Envelope, moderate_unit
-from .evidence import Evidence, interval_as_fitted, observed, unit_of_levels, without_gaps
+from ..validate.simulation import Envelope
+from .identification import observed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# An analysis's figures of the series over time: as given, as prepared, and as forecast.
-
-
-BLUE, RED = COLOURS[:2]
-TRACE = "#555555"
-WIDE = 10.2
+_BLUE, _RED = COLOURS[:2]
+_TRACE = "#555555"
+_WIDE = 10.2
 _MARKED = 200  # outliers
 _EXTREME = 100  # beyond 10 to this power, Matplotlib's axes overflow or collapse
 
 
-def legend(ax: "Axes", columns: int = 1) -> None:
-    ax.legend(frameon=False, fontsize=8, ncols=columns)
+def _legend(ax: "Axes") -> None:
+    ax.legend(frameon=False, fontsize=8)
 
 
 def _legend_above(ax: "Axes") -> None:
@@ -49,7 +51,7 @@ def _legend_above(ax: "Axes") -> None:
     ax.legend(frameon=False, fontsize=8, ncols=4, loc="lower right", bbox_to_anchor=(1, 1))
 
 
-def shown_unit(ax: "Axes", values: np.ndarray) -> float:
+def _shown_unit(ax: "Axes", values: np.ndarray) -> float:
     """What to divide the values by. The axis says so, unless that is 1."""
     exponent = int(np.log10(np.nanmax(abs(values))))
     if abs(exponent) < _EXTREME:
@@ -58,40 +60,50 @@ def shown_unit(ax: "Axes", values: np.ndarray) -> float:
     return 10.0**exponent
 
 
-def _time_axis(ax: "Axes", evidence: Evidence) -> np.ndarray:
-    """Label the axis, and give the places of the series' values and then of the forecast's."""
-    import pandas as pd
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+# The series over time: as given, as prepared, and as forecast
 
-    known = evidence.fit.data.times
-    ahead = evidence.forecast.times
-    counted = np.arange(evidence.fit.data.original.size + evidence.forecast.mean.size)
-    if evidence.track is not None:
-        frames = evidence.track.frames
-        ax.set_xlabel("frame")
-        return frames[0] + (frames[1] - frames[0]) * counted
-    if known is None or ahead is None:
-        ax.set_xlabel("index")
-        return counted
-    times = known.append(ahead)
-    label = "time" if known.name is None else literal(str(known.name))
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if isinstance(times, pd.DatetimeIndex):
-        times = times.tz_localize(None)
-        locator = AutoDateLocator()
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-        ax.xaxis.get_offset_text().set_fontsize(8)
-    if isinstance(times, pd.TimedeltaIndex):
-        times = times.total_seconds()
-        label += " (s)"
-    ax.set_xlabel(label)
-    return times.to_numpy()
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """A series and its forecast, placed by their frames, their times or their indices."""
+
+    data: Prepared
+    forecast: Forecast
+    track: Track | None
+
+    def label(self, ax: "Axes") -> np.ndarray:
+        """Label the axis. Give the places of the series' values and then of the forecast's."""
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        known = self.data.times
+        ahead = self.forecast.times
+        counted = np.arange(self.data.original.size + self.forecast.mean.size)
+        if self.track is not None:
+            frames = self.track.frames
+            ax.set_xlabel("frame")
+            return frames[0] + (frames[1] - frames[0]) * counted
+        if known is None or ahead is None:
+            ax.set_xlabel("index")
+            return counted
+        times = known.append(ahead)
+        label = "time" if known.name is None else literal(str(known.name))
+        if isinstance(times, pd.PeriodIndex):
+            times = times.to_timestamp()
+        if isinstance(times, pd.DatetimeIndex):
+            times = times.tz_localize(None)
+            locator = AutoDateLocator()
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            ax.xaxis.get_offset_text().set_fontsize(8)
+        if isinstance(times, pd.TimedeltaIndex):
+            times = times.total_seconds()
+            label += " (s)"
+        ax.set_xlabel(label)
+        return times.to_numpy()
 
 
 def _trace(ax: "Axes", times: np.ndarray, values: np.ndarray, **style: Any) -> None:
-    style.setdefault("color", TRACE)
+    style.setdefault("color", _TRACE)
     style.setdefault("linewidth", 0.6)
     ax.plot(times, values, **style)
     ax.margins(x=0)
@@ -102,30 +114,31 @@ def _band(ax: "Axes", times: np.ndarray, forecast: Forecast | Backtest, unit: fl
         times,
         forecast.lower / unit,
         forecast.upper / unit,
-        color=BLUE,
+        color=_BLUE,
         alpha=0.22,
         linewidth=0,
         label=f"{100 * forecast.level:g}% interval",
     )
     marker = "." if times.size < 3 else ""
-    ax.plot(times, forecast.mean / unit, color=BLUE, linewidth=1.1, marker=marker, label="forecast")
+    ax.plot(
+        times, forecast.mean / unit, color=_BLUE, linewidth=1.1, marker=marker, label="forecast"
+    )
 
 
-def series_figure(evidence: Evidence) -> "Figure":
+def series_figure(time_axis: TimeAxis, fit: Fit, memory: Memory, is_path: bool) -> "Figure":
     """The series behind d, with its outliers, and the steps or trend that its mean likely has."""
-    figure, (ax,) = panels(1, 1, WIDE, 2.4)
-    data = evidence.fit.data
-    memory = evidence._memory
+    figure, (ax,) = panels(1, 1, _WIDE, 2.4)
+    data = fit.data
     lost = data.original.size - memory.series.size
-    times = _time_axis(ax, evidence)[lost : data.original.size]
-    scale = unit_of_levels(data)
-    scale /= shown_unit(ax, scale * memory.series)
+    times = time_axis.label(ax)[lost : data.original.size]
+    scale = data._unit
+    scale /= _shown_unit(ax, scale * memory.series)
     _trace(ax, times, scale * memory.series)
     if memory.shape:
         mean = memory.shape.values + np.nanmedian(memory.series - memory.shape.values)
-        _trace(ax, times, scale * mean, color=RED, linewidth=1.6, label="its mean")
+        _trace(ax, times, scale * mean, color=_RED, linewidth=1.6, label="its mean")
     if marked := list(memory.outliers[:_MARKED]):
-        style: dict[str, Any] = {"color": BLUE, "markersize": 4, "markerfacecolor": "none"}
+        style: dict[str, Any] = {"color": _BLUE, "markersize": 4, "markerfacecolor": "none"}
         ax.plot(times[marked], scale * memory.series[marked], "o", label="outlier", **style)
     if memory.shape or marked:
         _legend_above(ax)
@@ -133,33 +146,32 @@ def series_figure(evidence: Evidence) -> "Figure":
     if data.transform is not None:
         heading = f"the series' {name_of_transform(data.transform)}"
     if lost:
-        heading = f"the {'steps' if evidence._is_path else 'differences'} of {heading}"
-    title(ax, f"{heading}, less the regressors" if evidence.fit._regressors.exog_names else heading)
+        heading = f"the {'steps' if is_path else 'differences'} of {heading}"
+    title(ax, f"{heading}, less the regressors" if fit._regressors.exog_names else heading)
     return figure
 
 
-def forecast_figure(evidence: Evidence) -> "Figure":
-    figure, (ax,) = panels(1, 1, WIDE, 3.0)
-    series = evidence.fit.data.original
-    start = max(0, series.size - max(150, 4 * evidence.forecast.mean.size))
-    times = _time_axis(ax, evidence)
-    unit = shown_unit(ax, series)
+def forecast_figure(time_axis: TimeAxis) -> "Figure":
+    figure, (ax,) = panels(1, 1, _WIDE, 3.0)
+    series = time_axis.data.original
+    start = max(0, series.size - max(150, 4 * time_axis.forecast.mean.size))
+    times = time_axis.label(ax)
+    unit = _shown_unit(ax, series)
     ax.plot(times[start : series.size], series[start:] / unit, color=INK, lw=0.8, label="data")
-    _band(ax, times[series.size :], evidence.forecast, unit)
+    _band(ax, times[series.size :], time_axis.forecast, unit)
     ax.margins(x=0.01)
     _legend_above(ax)
     return figure
 
 
-def _periodogram(ax: "Axes", evidence: Evidence) -> None:
-    data = evidence.fit.data
+def _periodogram(ax: "Axes", data: Prepared) -> None:
     steps = np.diff(data._levels, data.differences)
     steps = steps / unit_of(observed(steps))
     angles, power = periodogram(np.nan_to_num(steps - np.nanmean(steps)))
     power /= power.mean()
-    ax.loglog(2 * np.pi / angles, power, color=TRACE, linewidth=0.6)
+    ax.loglog(2 * np.pi / angles, power, color=_TRACE, linewidth=0.6)
     for period in data.sines.periods:
-        ax.axvline(period, color=RED, linewidth=0.7, alpha=0.6, zorder=0)
+        ax.axvline(period, color=_RED, linewidth=0.7, alpha=0.6, zorder=0)
     floor = min(np.quantile(power, 0.02), power.max() / 10)  # a lone spike's spectrum is flat
     ax.set(xlabel="period, in steps", ylim=(floor or None, 2 * power.max()))
     heading = "periodogram of the differences" if data.differences else "periodogram"
@@ -167,37 +179,37 @@ def _periodogram(ax: "Axes", evidence: Evidence) -> None:
     title(ax, f"{heading}; red: the cycles removed" if data.sines.periods else heading)
 
 
-def preparation_figure(evidence: Evidence) -> "Figure":
-    data = evidence.fit.data
-    figure, axes = panels(3 if data.steps else 1, 1, WIDE, 2.1)
-    _periodogram(axes[1 if data.steps else 0], evidence)
+def preparation_figure(time_axis: TimeAxis) -> "Figure":
+    data = time_axis.data
+    figure, axes = panels(3 if data.steps else 1, 1, _WIDE, 2.1)
+    _periodogram(axes[1 if data.steps else 0], data)
     if not data.steps:
         return figure
     before, _, after = axes
-    times = _time_axis(before, evidence)[: data.original.size]
-    unit = shown_unit(before, data.original)
+    times = time_axis.label(before)[: data.original.size]
+    unit = _shown_unit(before, data.original)
     _trace(before, times, data.original / unit)
     title(before, "the series as given")
     if data.sines.periods and not data.differences:
         cycles = data._untransformed(data._cycles)
-        _trace(before, times, cycles / unit, color=RED, label="sum of sines")
+        _trace(before, times, cycles / unit, color=_RED, label="sum of sines")
         _legend_above(before)
-    _time_axis(after, evidence)
-    _trace(after, times[data.differences :], data.values / shown_unit(after, data.values))
+    time_axis.label(after)
+    _trace(after, times[data.differences :], data.values / _shown_unit(after, data.values))
     title(after, "the prepared series")
     return figure
 
 
-def backtest_figure(evidence: Evidence, backtests: list[Backtest]) -> "Figure":
-    figure, axes = panels(len(backtests), 1, WIDE, 2.8)
+def backtest_figure(time_axis: TimeAxis, backtests: list[Backtest]) -> "Figure":
+    figure, axes = panels(len(backtests), 1, _WIDE, 2.8)
     for ax, test in zip(axes, backtests, strict=True):
-        times = _time_axis(ax, evidence)[test.start : test.start + test.actual.size]
-        unit = shown_unit(ax, evidence.fit.data.original)
+        times = time_axis.label(ax)[test.start : test.start + test.actual.size]
+        unit = _shown_unit(ax, time_axis.data.original)
         actual = test.actual / unit
         missed = (test.actual < test.lower) | (test.actual > test.upper)
         _band(ax, times, test, unit)
         ax.plot(times[~missed], actual[~missed], ".", color=INK, markersize=2.5, label="data")
-        ax.plot(times[missed], actual[missed], "x", color=RED, markersize=4, label="missed")
+        ax.plot(times[missed], actual[missed], "x", color=_RED, markersize=4, label="missed")
         ax.set_title(f"{test.fit.name}: {test.coverage:.1%} covered", fontsize=9, loc="left")
         ax.margins(x=0.01)
         _legend_above(ax)
@@ -226,7 +238,7 @@ def _envelope(ax: "Axes", envelope: Envelope, heading: str) -> None:
         envelope.lags,
         envelope.lower,
         envelope.upper,
-        color=BLUE,
+        color=_BLUE,
         alpha=0.22,
         linewidth=0,
         label=f"model, {envelope.level:.0%}",
@@ -235,7 +247,7 @@ def _envelope(ax: "Axes", envelope: Envelope, heading: str) -> None:
     ax.set_xlabel("lag")
     _plain_lags(ax)
     title(ax, heading)
-    legend(ax)
+    _legend(ax)
 
 
 def _departures(ax: "Axes", envelopes: dict[str, Envelope | None]) -> None:
@@ -258,11 +270,11 @@ def _quantile_lines(ax: "Axes", fit: Fit) -> None:
     with np.errstate(over="ignore"):
         simulated = fit.model.simulate(n, _PATHS, rng=0, presample=fit.model.is_stationary) / unit
     simulated = simulated[np.isfinite(simulated).all(axis=1)]
-    observed = fit._unexplained[:n] / unit
+    series = fit._unexplained[:n] / unit
     paths = to_path(simulated - simulated.mean(axis=1, keepdims=True))
     lines = quantile_lines(paths)[:, : n // 2]
     draw_quantile_lines(ax, lines, PROBABILITIES)
-    ax.plot(to_path(observed - observed.mean())[: n // 2], color=INK, linewidth=0.8)
+    ax.plot(to_path(series - series.mean())[: n // 2], color=INK, linewidth=0.8)
     ax.set_xlabel("index")
     title(ax, "partial sums, and the model's quantile lines")
 
@@ -274,36 +286,40 @@ def _functional(ax: "Axes", fit: Fit) -> None:
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.set_xlabel("lag")
     title(ax, "dynamical functional, real part")
-    legend(ax)
+    _legend(ax)
 
 
-def draw_p_variation(ax: "Axes", test: PVariationTest) -> None:
+def _p_variation(ax: "Axes", test: PVariationTest) -> None:
     for index, curve in zip(test.indices[::2], test.variation[::2], strict=True):
         ax.semilogy(test.lags, curve, marker=".", linewidth=1, label=f"H = {index:g}")
     ax.set_xlabel("lag")
     title(ax, "1/H-variation, relative to lag 1")
-    legend(ax)
+    _legend(ax)
 
 
-def dynamics_figure(evidence: Evidence) -> "Figure":
-    figure, axes = panels(5 if evidence.p_variation else 4, 3, WIDE / 3, 2.7)
-    _envelope(axes[0], evidence.envelope, "sample MSD of the partial sums")
-    _departures(axes[1], {"ARFIMA": evidence.envelope, "ARMA-GARCH": evidence.garch_envelope})
-    fit = without_gaps(evidence.fit)
+def dynamics_figure(
+    fit: Fit,
+    envelope: Envelope,
+    garch_envelope: Envelope | None,
+    p_variation: PVariationTest | None,
+) -> "Figure":
+    figure, axes = panels(5 if p_variation else 4, 3, _WIDE / 3, 2.7)
+    _envelope(axes[0], envelope, "sample MSD of the partial sums")
+    _departures(axes[1], {"ARFIMA": envelope, "ARMA-GARCH": garch_envelope})
     _quantile_lines(axes[2], fit)
     _functional(axes[3], fit)
-    if evidence.p_variation:
-        draw_p_variation(axes[4], evidence.p_variation)
+    if p_variation:
+        _p_variation(axes[4], p_variation)
     return figure
 
 
 def track_figure(positions: np.ndarray, envelope: Envelope) -> "Figure":
-    figure, (plane, spread) = panels(2, 2, WIDE / 2, 3.4)
+    figure, (plane, spread) = panels(2, 2, _WIDE / 2, 3.4)
     plane.plot(*positions.T[:2], linewidth=0.7)
-    plane.plot(*positions[0, :2], "o", color=RED, label="start")
+    plane.plot(*positions[0, :2], "o", color=_RED, label="start")
     plane.set(xlabel="x", ylabel="y")
     plane.set_aspect("equal", "datalim")
-    legend(plane)
+    _legend(plane)
     _envelope(spread, envelope, f"{positions.shape[1]}-D MSD, less the drift")
     return figure
 
@@ -316,18 +332,16 @@ _LJUNG_BOX_LAGS = range(1, 11)
 
 def _stems(ax: "Axes", correlations: np.ndarray, n: int, heading: str) -> None:
     ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color=GREY, alpha=0.25, linewidth=0)
-    ax.vlines(np.arange(1, correlations.size), 0, correlations[1:], color=BLUE, linewidth=1.5)
+    ax.vlines(np.arange(1, correlations.size), 0, correlations[1:], color=_BLUE, linewidth=1.5)
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.set_xlabel("lag")
     ax.locator_params(axis="x", integer=True)
     title(ax, heading)
 
 
-def _estimates(ax: "Axes", evidence: Evidence) -> None:
-    table = evidence.memory
+def _estimates(ax: "Axes", table: pd.DataFrame, interval: tuple[float, float]) -> None:
     places = np.arange(len(table))
-    interval = interval_as_fitted(evidence._memory, evidence.fit, evidence._is_path)
-    ax.axvspan(*interval, color=BLUE, alpha=0.15, linewidth=0)
+    ax.axvspan(*interval, color=_BLUE, alpha=0.15, linewidth=0)
     ax.errorbar(table["estimate"], places, xerr=1.96 * table["stderr"].fillna(0), fmt="o", ms=4)
     ax.set_yticks(places, table["method"])
     ax.invert_yaxis()
@@ -335,42 +349,44 @@ def _estimates(ax: "Axes", evidence: Evidence) -> None:
     title(ax, "other estimates; shaded: the interval at the top")
 
 
-def identification_figure(evidence: Evidence) -> "Figure":
-    figure, axes = panels(4, 2, WIDE / 2, 2.5)
-    series = at_unit_size(observed(evidence.fit._unexplained))
-    short_memory = fracdiff(series, evidence.fit.model.d)
-    _estimates(axes[0], evidence)
+def identification_figure(
+    fit: Fit, estimates: pd.DataFrame, interval: tuple[float, float]
+) -> "Figure":
+    figure, axes = panels(4, 2, _WIDE / 2, 2.5)
+    series = at_unit_size(observed(fit._unexplained))
+    short_memory = fracdiff(series, fit.model.d)
+    _estimates(axes[0], estimates, interval)
     _stems(axes[1], acf(series), series.size, "ACF")
     _stems(axes[2], acf(short_memory), series.size, "ACF after differencing by the model's d")
     _stems(axes[3], pacf(short_memory), series.size, "PACF after differencing by the model's d")
     return figure
 
 
-def _quantiles(ax: "Axes", evidence: Evidence) -> None:
-    residuals = np.sort(observed(evidence.fit.residuals))
-    tried = [test.law for test in evidence.noise.tried]
+def _quantiles(ax: "Axes", fit: Fit, noise: NoiseChoice) -> None:
+    residuals = np.sort(observed(fit.residuals))
+    tried = [test.law for test in noise.tried]
     if not tried:
-        ax.hist(residuals / shown_unit(ax, residuals), 60, color=BLUE)
+        ax.hist(residuals / _shown_unit(ax, residuals), 60, color=_BLUE)
         title(ax, "the residuals' own law")
         return
     ax.set(xlabel="the law's quantile", ylabel="residual")
-    unit = shown_unit(ax, residuals)
+    unit = _shown_unit(ax, residuals)
     tail = np.unique(np.geomspace(1, residuals.size // 2, 40).astype(int)) - 1
     ranks = np.union1d(tail, residuals.size - 1 - tail)
     for law, marker in zip([tried[0], *tried[1:][-1:]], ".+", strict=False):
-        label = law.name if law.name == evidence.noise.law.name else f"{law.name} (rejected)"
+        label = law.name if law.name == noise.law.name else f"{law.name} (rejected)"
         quantiles = law.quantile((ranks + 0.5) / residuals.size)
         ax.plot(quantiles / unit, residuals[ranks] / unit, marker, markersize=4, label=label)
     middle = np.median(residuals) / unit
     ax.axline((middle, middle), slope=1, color=INK, linewidth=0.6)
-    legend(ax)
-    title(ax, f"quantiles; chosen: {evidence.noise.law.name}")
+    _legend(ax)
+    title(ax, f"quantiles; chosen: {noise.law.name}")
 
 
 def _cumulative_periodogram(ax: "Axes", residuals: np.ndarray) -> None:
     angles, power = periodogram(residuals)
     limit = 1.36 / angles.size**0.5
-    ax.plot(angles, power.cumsum() / power.sum() - angles / np.pi, color=BLUE, linewidth=1)
+    ax.plot(angles, power.cumsum() / power.sum() - angles / np.pi, color=_BLUE, linewidth=1)
     ax.axhspan(-limit, limit, color=GREY, alpha=0.25, linewidth=0)
     ax.set_xlabel("frequency")
     title(ax, "cumulative periodogram, less white noise's")
@@ -378,8 +394,8 @@ def _cumulative_periodogram(ax: "Axes", residuals: np.ndarray) -> None:
 
 def _ljung_box(ax: "Axes", residuals: np.ndarray) -> None:
     p_values = [ljung_box(residuals, lag, replicates=0).p_value for lag in _LJUNG_BOX_LAGS]
-    ax.plot(_LJUNG_BOX_LAGS, p_values, "o", color=BLUE, markersize=4, clip_on=False)
-    ax.axhline(0.05, color=RED, linewidth=0.8)
+    ax.plot(_LJUNG_BOX_LAGS, p_values, "o", color=_BLUE, markersize=4, clip_on=False)
+    ax.axhline(0.05, color=_RED, linewidth=0.8)
     ax.set(xlabel="lags summed, K", xticks=_LJUNG_BOX_LAGS, ylim=(0, 1))
     title(ax, "Ljung-Box p-values; the line is 0.05")
 
@@ -391,16 +407,16 @@ def ljung_box_figure(residuals: np.ndarray) -> "Figure":
     return figure
 
 
-def residual_figure(evidence: Evidence) -> "Figure":
-    figure, axes = panels(6, 3, WIDE / 3, 2.5)
-    standard = at_unit_size(observed(evidence.fit.residuals))
+def residual_figure(fit: Fit, noise: NoiseChoice) -> "Figure":
+    figure, axes = panels(6, 3, _WIDE / 3, 2.5)
+    standard = at_unit_size(observed(fit.residuals))
     standard /= standard.std()
-    axes[0].plot(standard, color=TRACE, linewidth=0.6)
+    axes[0].plot(standard, color=_TRACE, linewidth=0.6)
     title(axes[0], "residuals, standardised")
     _stems(axes[1], acf(standard), standard.size, "their ACF")
     _ljung_box(axes[2], standard)
-    _quantiles(axes[3], evidence)
-    axes[4].plot(cumulative_fourth_moment(standard), color=BLUE, linewidth=1)
+    _quantiles(axes[3], fit, noise)
+    axes[4].plot(cumulative_fourth_moment(standard), color=_BLUE, linewidth=1)
     title(axes[4], "cumulative fourth moment (normal: 3)")
     for ax in axes[::4]:
         ax.set_xlabel("index")
@@ -410,7 +426,7 @@ def residual_figure(evidence: Evidence) -> "Figure":
 
 def rival_figure(fits: Sequence[Fit]) -> "Figure":
     """Figure 12 of Burnecki and Sikora (2017), with a row for each fit."""
-    figure, axes = panels(4 * len(fits), 4, WIDE / 4, 1.9)
+    figure, axes = panels(4 * len(fits), 4, _WIDE / 4, 1.9)
     for k, fit in enumerate(fits):
         row = axes[4 * k : 4 * k + 4]
         residuals = at_unit_size(fit.residuals)

@@ -1,7 +1,8 @@
-"""Fitting an ARFIMA model."""
+"""Fitting an ARFIMA model: its order, its parameters, and then the law of its noise."""
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,23 +11,29 @@ import numpy as np
 from ..._core import checks
 from ..._core.errors import BoundaryWarning, InputError, warn
 from ..._core.public import public
-from ..._data.arrays import warn_if_other_kind
+from ..._data.arrays import unit_of, warn_if_other_kind
+from ..._diagnostics.noise_choice import quick_law
 from ..._estimators.estimate import apply
-from ..._estimators.likelihood.gaussian import LARGEST_D, RegressionData
+from ..._estimators.likelihood.gaussian import LARGEST_D, RegressionData, conditional_residuals
 from ..._estimators.likelihood.m_estimator import SLIVER, MEstimator
 from ..._estimators.likelihood.mle import Candidate, by_likelihood, by_whittle
-from ..._estimators.likelihood.optima import Bounds, Order
+from ..._estimators.likelihood.optima import Bounds, Order, model_of
 from ..._noise import garch
 from ..._noise.base import Law, law_family
+from ..._noise.classical import Exponential, LogNormal, Normal, Pareto
 from ..._noise.garch import GARCH
+from ..._noise.user import Empirical
 from ..prepare.result import Prepared, as_prepared
-from .noise import fit_noise
-from .order import checked_order, choose, describe_choice, shortest_for
+from .order import MAX_ORDER, checked_order, choose, describe_choice, shortest_for
 from .regressors import Regressors, checked_regressors
 from .result import Fit
 from .seasonal import SeasonalOrder, checked_seasonal, with_seasons
 
 METHODS = ("whittle", "mle", "m_estimator")
+_ORDINARY = 150  # sizes within 2 to this power have a fourth power that is finite
+_CENSORED = 0.25  # the share of the residuals, from the lowest, whose values a positive law ignores
+_DECAY_TIMES = np.array([[1], [10], [100], [1000]])
+_EXPONENTIAL_SKEW = 1.0  # as `_skew` measures it; every Pareto law has more
 
 
 @public
@@ -146,13 +153,14 @@ def warn_of_doubts(fitted: Fit) -> None:
 def fit_quietly(
     data: Prepared,
     order: Order | str,
-    method: str,
-    noise: Any,
-    bounds: Bounds | None,
-    max_order: Order,
+    method: str = "whittle",
+    noise: Any = Normal,
+    bounds: Bounds | None = None,
+    max_order: Order = MAX_ORDER,
     regressors: Regressors | None = None,
     seasonal: SeasonalOrder | str | None = None,
 ) -> Fit:
+    """The work of `fit`, on checked arguments and with no warnings."""
     data, regressors = (regressors or Regressors()).fitted_with(data)
     sample = RegressionData(data.values, regressors.scaled_rows(data))
     refit = functools.partial(
@@ -173,10 +181,11 @@ def fit_quietly(
     else:
         chosen = by_whittle(sample, order, bounds)
         choice = None
-    found = None
+
+    seasonal_model = None
     if seasonal and (seasonal != "auto" or (order == "auto" and method != "m_estimator")):
         again = functools.partial(choose, strategy=str(order), max_order=max_order, bounds=bounds)
-        found = with_seasons(
+        seasonal_model = with_seasons(
             chosen,
             seasonal,
             bounds=bounds,
@@ -185,17 +194,18 @@ def fit_quietly(
             fixed=data._season_lags,
             exact=method == "mle",
         )
-    if found:
-        chosen = found
-        choice = dataclasses.replace(choice, order=found.order) if choice else None
+    if seasonal_model:
+        chosen = seasonal_model
+        choice = dataclasses.replace(choice, order=chosen.order) if choice else None
     elif method == "m_estimator":
         chosen = _by_m_estimator(chosen)
     elif method == "mle" or sample.has_gaps:
         chosen = by_likelihood(sample, chosen.order, chosen.bounds)
     if sample.has_gaps and chosen.regressed:
         method = "mle"
-    law, shift = fit_noise(chosen, noise, data)
-    fitted = with_noise(chosen, law, method, data, refit, regressors, known=law is noise)
+
+    law, shift = _fit_noise(chosen, noise, data)
+    fitted = fit_from(chosen, law, method, data, refit, regressors, known=law is noise)
     return dataclasses.replace(fitted, order_choice=choice, _noise_shift=shift)
 
 
@@ -224,7 +234,7 @@ def _by_m_estimator(start: Candidate) -> Candidate:
     return Candidate(sample, start.order, start.bounds, np.append(low, values[1:]), errors=errors)
 
 
-def with_noise(
+def fit_from(
     candidate: Candidate,
     noise: Law,
     method: str,
@@ -263,3 +273,144 @@ def with_noise(
         _seasons=candidate.seasons,
         _factored=tuple(candidate.values.tolist()) if candidate.seasons else (),
     )
+
+
+# The law of the noise
+
+
+def _fit_noise(candidate: Candidate, noise: Any, data: Prepared) -> tuple[Law, float]:
+    """The law, and what is added to a draw of it to give a residual.
+
+    `noise` is "auto", a family to fit, or a law that is known.
+    """
+    if isinstance(noise, Law):
+        return noise, -noise._centre  # as in a process
+    residuals = candidate.residuals[~np.isnan(candidate.residuals)]
+    if noise is GARCH or noise is Empirical:
+        return noise.fit(residuals), 0.0
+    if noise != "auto" and noise._positive:
+        return _fit_positive_law(noise, candidate)
+    unit = moderate_unit(residuals)
+    if noise == "auto":
+        steps = np.diff(data.original, data.differences)
+        law = quick_law(residuals / unit, steps[~np.isnan(steps)])
+    else:
+        law = noise.fit(residuals / unit)
+    if isinstance(law, Normal):
+        return Normal(0.0, candidate.scale), 0.0
+    if isinstance(law, Empirical):
+        return Empirical(residuals), 0.0
+    return rescaled_law(law, unit), 0.0
+
+
+def moderate_unit(series: np.ndarray) -> float:
+    """1 for data of any ordinary size, and otherwise a power of two near theirs."""
+    unit = unit_of(series)
+    return 1.0 if abs(math.log2(unit)) < _ORDINARY else unit
+
+
+def rescaled_law(law: Law, factor: float) -> Law:
+    if factor == 1:
+        return law
+    if isinstance(law, Empirical):
+        return Empirical(factor * np.array(law.values))
+    if isinstance(law, GARCH):
+        return dataclasses.replace(law, omega=law.omega * factor * factor)
+    return law._rescaled(factor)
+
+
+def _fit_positive_law(family: type[Law], candidate: Candidate) -> tuple[Law, float]:
+    """As `_fit_noise`, for a law of positive values.
+
+    The model's mean takes up the noise's, so a residual is a draw less an unknown constant. Errors
+    in the model also blur the law's sharp lower end. So the law is fitted to how far the residuals
+    exceed their lower quartile, which is then matched to the law's own.
+    """
+    draws = _corrected_residuals(candidate)
+    _require_skew(family, draws)
+    threshold = float(np.quantile(draws, _CENSORED))
+    excesses = draws[draws > threshold] - threshold
+    unit = unit_of(np.median(excesses, keepdims=True))
+    law = _from_excesses(family, excesses / unit)._rescaled(unit * candidate.sample.unit)
+    return law, threshold * candidate.sample.unit - law.quantile(_CENSORED)
+
+
+def _corrected_residuals(candidate: Candidate) -> np.ndarray:
+    """The residuals in the sample's units, less what the model's own errors put in them.
+
+    With heavy tails these outweigh a typical draw: an error in the mean or a shock before the
+    start leaves a smooth curve, and an error in a parameter leaves an echo of each large value.
+    """
+    errors = candidate.sample.errors(candidate.likelihood.coefficients)
+    model = candidate.model
+    p = candidate.order[0]
+    found = conditional_residuals(model, errors)
+    level = conditional_residuals(model, np.ones(errors.size))
+    curves = np.vstack([level, level * _DECAY_TIMES / (np.arange(errors.size) + _DECAY_TIMES)])
+    moves = 1e-6 * np.eye(candidate.values.size)[0 if candidate.is_fractional else 1 :]
+    sensitivities = [
+        conditional_residuals(model_of(candidate.values + move, p, candidate.seasons), errors)
+        - found
+        for move in moves
+    ]
+    design = np.vstack([np.ones(errors.size), curves - curves[:, -1:], *sensitivities])
+    design, found = design[:, ~np.isnan(found)], found[~np.isnan(found)]
+    design /= np.maximum(abs(design).max(axis=1, keepdims=True), 1e-9)
+    return found - _least_deviations(design, found)[1:] @ design[1:]
+
+
+def _least_deviations(design: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The median regression of y on the rows of `design`, by reweighted least squares."""
+    left = y - np.median(y)
+    for _ in range(25):
+        distances = abs(left)
+        weighted = design / np.maximum(distances, 0.1 * np.median(distances) + 1e-15)
+        coefficients = np.linalg.lstsq(weighted @ design.T, weighted @ y, rcond=1e-12)[0]
+        left = y - coefficients @ design
+    return coefficients
+
+
+def _skew(x: np.ndarray) -> float:
+    """The log of how much further the upper decile lies from the median than the lower."""
+    lower, upper = np.diff(np.quantile(x, [0.1, 0.5, 0.9])) + 1e-300
+    return math.log(upper) - math.log(lower)
+
+
+def _require_skew(family: type[Law], draws: np.ndarray) -> None:
+    least = 0.0 if family is LogNormal else _EXPONENTIAL_SKEW
+    stderr = 2.2 / math.sqrt(draws.size)
+    lowest, median, highest = np.quantile(draws, [0, 0.5, 1])
+    has_long_tail = highest - median > 2.5 * (median - lowest)
+    if _skew(draws) < min(least - 4 * stderr, 0.4) and not has_long_tail:
+        raise InputError(
+            f"the {family.name} law needs positive data with a long right tail, but these "
+            'residuals have none; choose a law on the whole line, or noise="auto"'
+        )
+
+
+def _from_excesses(family: type[Law], excesses: np.ndarray) -> Law:
+    """The law whose values beyond its lower quartile exceed it by these amounts."""
+    if family is Exponential:
+        return Exponential.fit(excesses)
+    if family is Pareto:  # its excesses are Pareto too, with the threshold added to the scale
+        beyond = Pareto.fit(excesses)
+        return beyond._rescaled((1 - _CENSORED) ** (1 / beyond.alpha))
+    return _lognormal_from(excesses)
+
+
+def _lognormal_from(excesses: np.ndarray) -> LogNormal:
+    from scipy.optimize import minimize
+    from scipy.special import ndtri
+
+    edge = ndtri(_CENSORED)
+
+    def cost(point: np.ndarray) -> float:
+        """Of log(sigma) and the log of the law's width, exp(mu) sigma."""
+        sigma = math.exp(point[0])
+        mu = point[1] - point[0]
+        logs = np.log(excesses + math.exp(mu + sigma * edge))
+        return point[0] + float(np.mean(logs + ((logs - mu) / sigma) ** 2 / 2))
+
+    box = [(math.log(0.01), math.log(10)), (-20, 20)]
+    found = minimize(cost, [0.0, 0.0], method="L-BFGS-B", bounds=box, options={"ftol": 1e-13}).x
+    return LogNormal(found[1] - found[0], math.exp(found[0]))

@@ -16,7 +16,7 @@ from ..._core.public import public
 from ..._core.seeds import Rng
 from ..._core.text import rounded
 from ..._data.arrays import for_kernel, standard_deviation
-from ..._diagnostics.base import is_coarse
+from ..._diagnostics.noise_choice import is_coarse
 from ..._diagnostics.variance import MovingScale
 from ..._estimators.base import Batch
 from ..._estimators.likelihood.gaussian import LARGEST_D, RegressionData, residuals
@@ -36,7 +36,7 @@ from ..._noise import garch
 from ..._noise.garch import GARCH
 from ..._noise.user import Empirical
 from ..._processes.arfima import ARFIMA
-from ..forecast import LONGEST_HORIZON, Forecast, Outlook, predictions_and_limits
+from ..forecast import LONGEST_HORIZON, Forecast, ForecastSetup, predictions_and_limits
 from ..prepare.result import Prepared
 from .order import OrderChoice
 from .regressors import Regressors, continued, times_ahead
@@ -247,8 +247,8 @@ class Fit:
         times = times_ahead(self.data, exog, horizon)
         longer = self.data._continued(np.full(horizon, np.nan), times)
         regressors = continued(self._regressors, exog, self.data, longer)
-        outlook = self._outlook(longer, regressors, np.array([self.n]), horizon, slice(None))
-        mean, lower, upper = predictions_and_limits(outlook, level, estimation_error)[:, 0]
+        setup = self._forecast_setup(longer, regressors, np.array([self.n]), horizon, slice(None))
+        mean, lower, upper = predictions_and_limits(setup, level, estimation_error)[:, 0]
         is_median = self.data.transform is not None and not self.data._forecasts_mean
         return Forecast(mean, lower, upper, level, times, "median" if is_median else "mean")
 
@@ -352,18 +352,18 @@ class Fit:
             return series[0] if paths is None else series
         return model.simulate(count, paths, rng=rng, threads=threads, presample=model.is_stationary)
 
-    def _outlook(
+    def _forecast_setup(
         self,
         longer: Prepared,
         regressors: Regressors,
         origins: np.ndarray,
         horizon: int,
         steps: slice,
-    ) -> Outlook:
+    ) -> ForecastSetup:
         """For a series and regressors that go on beyond the fit's own."""
         moves = _NUDGE * np.eye(self._estimates.size)[0 if "d" in self.stderr else 1 :]
         model = functools.partial(model_of, p=self.order[0], seasons=self._seasons)
-        return Outlook(
+        return ForecastSetup(
             self.model,
             _explained_by(regressors, longer),
             self.mean,
@@ -374,7 +374,7 @@ class Fit:
             self._noise_shift,
             self._noise_is_known,
             self._noise_may_change,
-            self._is_lumpy,
+            self._is_discrete,
             origins,
             horizon,
             steps,
@@ -394,8 +394,8 @@ class Fit:
         return int((~np.isnan(self.residuals[: self.n - self._appended])).sum())
 
     @property
-    def _is_lumpy(self) -> bool:
-        """Whether the noise is the residuals' own, and lies in lumps as that of counts does."""
+    def _is_discrete(self) -> bool:
+        """Whether the noise is empirical because the data are counts or coarsely rounded."""
         steps = np.diff(self.data.original, self.data.differences)[: self.n - self._appended]
         return isinstance(self.model.noise, Empirical) and is_coarse(steps[~np.isnan(steps)])
 

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# A sum of sines, fitted by least squares.
+# Sums of sines, by least squares
 
 
-MOST_PERIODS = 200
+_MOST_PERIODS = 200
 _MOST_COMPARED = 12  # periods, whose subsets number 4096
 _BLOCK = 1 << 14
 
@@ -168,7 +168,7 @@ def least_squares_sines(x: np.ndarray, periods: Sequence[float], clock: Clock = 
     return _NormalEquations(x, periods, clock).solved(range(len(periods)))
 
 
-def checked_periods(periods: Any, n: int, most: int = MOST_PERIODS) -> list[float]:
+def checked_periods(periods: Any, n: int, most: int = _MOST_PERIODS) -> list[float]:
     given = [checks.real("each period", one, 2, math.inf, "[)") for one in checks.listed(periods)]
     lengths = list(dict.fromkeys(given))
     if len(lengths) > most:
@@ -255,20 +255,18 @@ def compare_periods(x: Any, periods: Any) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=["count", "periods", "error"])
 
 
-# Finding cycles: the seasons of the calendar, and the peaks of the periodogram.
-#
-# A frequency here is the number of cycles in the whole series.
+# Finding cycles. A frequency here is the number of cycles in the whole series.
 
 
 SHORTEST = 32
-MOST_FOUND = 40
+_MOST_FOUND = 40
 _NEIGHBOURS = 61  # ordinates whose median is the background
 _HARMONICS = range(2, 7)
 _HARMONIC_RATIO = 8.0
 _FAINT_HARMONICS = range(1, 13)
 _FAINT_RATIO = 6.0
 _SHARPEST = 0.004  # cycles: what leaks from other peaks limits a frequency's precision
-FEWEST_CYCLES = 3
+_FEWEST_CYCLES = 3
 _HIGHEST_HARMONIC = 12  # that a season's strongest peak may be
 _LOW_HARMONIC = 6  # a season whose own period shows no peak needs two harmonics this low
 _TOLERANCE = 4.0  # standard errors
@@ -333,7 +331,7 @@ def periodogram(x: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 @public
-def find_periods(x: Any, *, most: int = MOST_FOUND) -> list[float]:
+def find_periods(x: Any, *, most: int = _MOST_FOUND) -> list[float]:
     """The periods of the peaks that stand out of the periodogram.
 
     A cycle must repeat three times. A series with a smooth spectrum shows one about once in a
@@ -365,21 +363,25 @@ def find_periods(x: Any, *, most: int = MOST_FOUND) -> list[float]:
     Fisher (1929).
     """
     values = one_series("x", x, SHORTEST, "find_periods")
-    seasons = find_seasons(values, checks.integer("most", most, 1, MOST_PERIODS))
+    seasons = find_seasons(values, checks.integer("most", most, 1, _MOST_PERIODS))
     if all(len(season.harmonics) == 1 for season in seasons):  # lone peaks are found in this order
         return [season.period for season in seasons]
     return strongest_first(values, seasons)
 
 
+def _periods_of(seasons: list[Season]) -> list[float]:
+    return [period for season in seasons for period in season.periods]
+
+
 def strongest_first(x: np.ndarray, seasons: list[Season], clock: Clock = EVEN) -> list[float]:
-    periods = [period for season in seasons for period in season.periods]
+    periods = _periods_of(seasons)
     amplitudes = least_squares_sines(x, periods, clock).amplitudes
     return [periods[k] for k in np.argsort(amplitudes)[::-1]]
 
 
 def without(seasons: list[Season], x: np.ndarray, clock: Clock = EVEN) -> np.ndarray:
     """x less its mean and these seasons, with zeros in its gaps."""
-    periods = [period for season in seasons for period in season.periods]
+    periods = _periods_of(seasons)
     return np.nan_to_num(x - least_squares_sines(x, periods, clock)._on(clock, x.size))
 
 
@@ -424,7 +426,7 @@ def _possible_seasons(periods: Sequence[float], n: int) -> list[Season]:
 
 def _power_ratios(x: np.ndarray, seasons: list[Season], clock: Clock) -> dict[float, float]:
     """The power at each period over the noise's. With no cycle it is nearly exponential."""
-    periods = [period for season in seasons for period in season.periods]
+    periods = _periods_of(seasons)
     sines = least_squares_sines(x, periods, clock)
     rest = np.nan_to_num(x - sines._on(clock, x.size))
     observed = (~np.isnan(x)).sum()
@@ -458,7 +460,7 @@ def is_drift(season: Season, periods: Sequence[float], n: int) -> bool:
 # Peaks of the periodogram
 
 
-def find_seasons(x: np.ndarray, most: int = MOST_FOUND) -> list[Season]:
+def find_seasons(x: np.ndarray, most: int = _MOST_FOUND) -> list[Season]:
     centred = x - mean_of(x)
     standard = centred / abs(centred).max()
     frequencies = _peak_frequencies(standard, most)
@@ -472,7 +474,7 @@ def find_seasons(x: np.ndarray, most: int = MOST_FOUND) -> list[Season]:
         # The Cramer-Rao bound is 0.78 in these terms, and the taper raises it by half.
         stderr = 1.2 * math.sqrt(_at(nearby, frequency) / x.size) / max(amplitude, 1e-12)
         peaks.append(Peak(float(frequency), math.hypot(stderr, _SHARPEST)))
-    return _with_faint_harmonics(standard, _gather(standard, peaks), noise, most)
+    return _with_faint_harmonics(standard, _grouped_into_seasons(standard, peaks), noise, most)
 
 
 def _with_faint_harmonics(
@@ -480,7 +482,7 @@ def _with_faint_harmonics(
 ) -> list[Season]:
     """Once a season is known, so are the places of its other harmonics, and a lower peak counts."""
     n = x.size
-    periods = [period for season in seasons for period in season.periods]
+    periods = _periods_of(seasons)
     rest = x - least_squares_sines(x, periods)(np.arange(n))
     taken = [n / period for period in periods]
     completed = []
@@ -536,7 +538,7 @@ def _peak_frequencies(rest: np.ndarray, most: int) -> list[float]:
         for harmonic in (round(k * cycles) for cycles in found[:2] for k in _HARMONICS):
             if harmonic <= power.size:  # few places are looked at, so a lower peak counts
                 standing[harmonic - 1] |= ratios[harmonic - 1] > _HARMONIC_RATIO
-        standing[: FEWEST_CYCLES - 1] = False
+        standing[: _FEWEST_CYCLES - 1] = False
         for cycles in found:  # what is left beside a peak is its changing strength
             standing[max(0, round(cycles) - 3) : round(cycles) + 2] = False
         if not standing.any():
@@ -586,7 +588,7 @@ class _HarmonicFamily:
     evidence: float
 
 
-def _gather(x: np.ndarray, peaks: Sequence[Peak]) -> list[Season]:
+def _grouped_into_seasons(x: np.ndarray, peaks: Sequence[Peak]) -> list[Season]:
     """Of peaks that are listed strongest first, and in that order."""
     seasons = []
     free = list(peaks)
@@ -597,15 +599,15 @@ def _gather(x: np.ndarray, peaks: Sequence[Peak]) -> list[Season]:
             seasons.append(Season(x.size / family.base.frequency))
         else:
             others = [x.size / peak.frequency for peak in free]
-            others += [period for season in seasons for period in season.periods]
-            seasons.append(_locked(x, family, others))
+            others += _periods_of(seasons)
+            seasons.append(_season_of(x, family, others))
     return seasons
 
 
 def _best_family(peaks: list[Peak]) -> _HarmonicFamily:
     """The one that holds the first peak, which may be alone in it."""
     best = _HarmonicFamily(peaks[0], {1: peaks[0]}, 0.0)
-    highest = min(_HIGHEST_HARMONIC, int(peaks[0].frequency / (FEWEST_CYCLES - 0.5)))
+    highest = min(_HIGHEST_HARMONIC, int(peaks[0].frequency / (_FEWEST_CYCLES - 0.5)))
     for harmonic in range(1, highest + 1):
         family = _family(peaks, harmonic)
         low = [k for k in family.members if k <= _LOW_HARMONIC]
@@ -638,7 +640,7 @@ def _common_frequency(members: dict[int, Peak]) -> Peak:
     return Peak(float(np.average(frequencies, weights=precisions)), sum(precisions) ** -0.5)
 
 
-def _locked(x: np.ndarray, family: _HarmonicFamily, others: list[float]) -> Season:
+def _season_of(x: np.ndarray, family: _HarmonicFamily, others: list[float]) -> Season:
     """With the period that fits best, or the whole number that the data cannot tell from it."""
     from scipy.optimize import minimize_scalar
 

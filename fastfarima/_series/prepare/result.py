@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from ..._data.calendar import Calendar
 
 
-# Power transforms, and the choice of one.
+# Power transforms
 
 
 Transform = str | float | None  # "log", "sqrt" or a Box-Cox power
@@ -113,7 +113,7 @@ def choose_transform(x: np.ndarray, regressors: np.ndarray) -> Transform:
     return max([None, "sqrt", "log"] if np.nanmin(x) > 0 else [None, "sqrt"], key=loglik)
 
 
-# A series made stationary, and the way back.
+# The prepared series
 
 
 Scale = MovingScale | SteppedScale
@@ -152,7 +152,7 @@ class Prepared:
     differences: int = 0
     sines: Sines = Sines(0.0)
     scaling: Scale | None = None
-    _options: Mapping[str, Any] | None = field(default=None)  # those of `prepare`, for backtests
+    _options: Mapping[str, Any] | None = None  # those of `prepare`, for backtests
     transform: Transform = None
     times: "pd.Index | None" = None
     _tuned: tuple[tuple[float, ...], ...] = ()  # periods, grouped by a frequency that was estimated
@@ -253,6 +253,11 @@ class Prepared:
             x = np.where(x <= 0, lowest, x)
         return transformed(x, self.transform)
 
+    @property
+    def _unit(self) -> float:
+        """A power of two near the largest level."""
+        return unit_of(self._levels[~np.isnan(self._levels)])
+
     def _untransformed(self, levels: np.ndarray, known: Any = None) -> np.ndarray:
         """Under "auto" they are not negative, unless one of the first `known` values is."""
         values = untransformed(levels, self.transform)
@@ -333,7 +338,7 @@ class Prepared:
     # Other lengths
 
     def _extended(self, name: str, later: Any) -> "Prepared":
-        table, given = _on_any_times(name, later)
+        table, given = _sorted_by_time(name, later)
         more = np.array(numeric(name, table), float, ndmin=1)
         if not more.size or more.size != max(more.shape):
             raise InputError(f"{name} must be one series of values, but has shape {more.shape}")
@@ -428,9 +433,9 @@ class Prepared:
         return f"Prepared({size}, {'; '.join(self.steps) or 'unchanged'})"
 
 
-def as_prepared(x: Any, shortest: int, user: str, gaps: bool = True) -> Prepared:
+def as_prepared(x: Any, shortest: int, user: str, gaps: bool = True, name: str = "x") -> Prepared:
     """A user's series with no steps taken, or a `Prepared` as it is."""
-    values, times = timed_series("x", x, shortest, user, gaps=gaps)
+    values, times = timed_series(name, x, shortest, user, gaps=gaps)
     if isinstance(x, Prepared):
         return x
     labelled = as_pandas(x)
@@ -445,7 +450,7 @@ def as_prepared(x: Any, shortest: int, user: str, gaps: bool = True) -> Prepared
     return Prepared(values, times=times, _reordered=is_reordered, _filled=filled_count(x))
 
 
-def _on_any_times(name: str, values: Any) -> tuple[Any, "pd.Index | None"]:
+def _sorted_by_time(name: str, values: Any) -> tuple[Any, "pd.Index | None"]:
     """Oldest first, with their times if they have any. These are too few to judge a calendar by."""
     table = as_pandas(values)
     if not is_pandas(table, "Series", "DataFrame"):

@@ -10,7 +10,6 @@ import numpy as np
 from ..._core import checks
 from ..._core.errors import InputError
 from ..._core.public import public
-from ..._data.arrays import unit_of
 from ..._diagnostics.variance import (
     WINDOW,
     MovingScale,
@@ -41,7 +40,7 @@ from .result import (
 )
 
 _TRIAL_ORDER = 2, 1
-_CLEAR = 1e-3  # the p-value below which a changing variance is scaled away
+_SCALING_LEVEL = 1e-3  # the p-value below which a changing variance is scaled away
 _DISTORTION = 1.01  # the factor by which a moving scale may raise the errors
 
 
@@ -90,16 +89,19 @@ def prepare(
     ----------
     Burnecki and Sikora (2017), Section 5.1; Box and Cox (1964).
     """
-    given = as_prepared(x, SHORTEST + 2, "prepare")
-    if isinstance(x, Prepared):
-        given = Prepared(x.values)
     options = {
         "differences": differences,
         "periods": periods,
         "scaling": scaling,
         "transform": transform,
     }
-    return prepared_by(options, given)
+    return prepared_by(options, raw_series("x", x, SHORTEST + 2, "prepare"))
+
+
+def raw_series(name: str, x: Any, shortest: int, user: str) -> Prepared:
+    """The checked series with no steps taken. A `Prepared` stands for its values."""
+    given = as_prepared(x, shortest, user, name=name)
+    return Prepared(x.values) if isinstance(x, Prepared) else given
 
 
 def prepared_by(options: Mapping[str, Any], given: Prepared) -> Prepared:
@@ -111,7 +113,7 @@ def prepared_by(options: Mapping[str, Any], given: Prepared) -> Prepared:
     for count in (0, 1, 2) if is_automatic else (options["differences"],):
         data = _with_cycles(dataclasses.replace(data, differences=count), options["periods"])
         trial = _trial_models(data)
-        if not is_automatic or not _wanders(trial):
+        if not is_automatic or not _needs_differencing(trial):
             break
     return _with_scaling(data, trial.chosen, np.zeros(data.values.size))
 
@@ -126,7 +128,7 @@ def allowing_for(regressors: np.ndarray, data: Prepared) -> Prepared:
         return data
     plain = dataclasses.replace(data, scaling=None, _prepared_count=data.original.size)
     plain = _with_sines(_with_transform(plain, regressors), data.sines.periods)
-    unit = _unit_of(plain)
+    unit = plain._unit
     rows = np.diff(regressors, data.differences)
     rows = rows - [own_cycles(row, plain)._on(plain._clock, row.size) for row in rows]
     trial = _trial_models(plain, rows).chosen
@@ -170,10 +172,6 @@ def _checked_word(name: str, value: Any, words: list[str]) -> Any:
     return None if _is("none", value) else value
 
 
-def _unit_of(data: Prepared) -> float:
-    return unit_of(data._levels[~np.isnan(data._levels)])
-
-
 def _with_transform(data: Prepared, regressors: np.ndarray) -> Prepared:
     assert data._options is not None
     transform = data._options.get("transform")
@@ -187,7 +185,7 @@ def _with_transform(data: Prepared, regressors: np.ndarray) -> Prepared:
 
 
 def _with_cycles(data: Prepared, periods: Any) -> Prepared:
-    steps = np.diff(data._levels / _unit_of(data), data.differences)
+    steps = np.diff(data._levels / data._unit, data.differences)
     observed = steps[~np.isnan(steps)]
     if observed.size < SHORTEST:
         raise InputError(
@@ -201,7 +199,7 @@ def _with_cycles(data: Prepared, periods: Any) -> Prepared:
         periods = cycles.strongest_first(steps, seasons, data._clock)
         data = dataclasses.replace(data, _tuned=tuple(one.periods for one in seasons if one.tuned))
     data = _with_sines(data, checks.listed(() if periods is None else periods))
-    if np.nanstd(data._remainder / _unit_of(data)) <= 1e-5 * observed.std():
+    if np.nanstd(data._remainder / data._unit) <= 1e-5 * observed.std():
         raise InputError(NOT_RANDOM)
     return data
 
@@ -247,10 +245,10 @@ def _chance_gain(n: int, season: Season) -> float:
 
 
 def _trial_models(data: Prepared, regressors: np.ndarray | None = None) -> Selection:
-    return by_aicc(RegressionData(data._remainder / _unit_of(data), regressors), _TRIAL_ORDER)
+    return by_aicc(RegressionData(data._remainder / data._unit, regressors), _TRIAL_ORDER)
 
 
-def _wanders(models: Selection) -> bool:
+def _needs_differencing(models: Selection) -> bool:
     """d is clearly at least 1/2: by the likelihood, or at two bandwidths of local Whittle."""
     stationary = [one.aicc for one in models.tried if one.model.d < 0.5]
     if models.chosen.aicc < min(stationary, default=math.inf) - 10:
@@ -270,7 +268,7 @@ def _wanders(models: Selection) -> bool:
 
 def _with_scaling(data: Prepared, trial: Candidate, explained: np.ndarray) -> Prepared:
     assert data._options is not None
-    unit = _unit_of(data)
+    unit = data._unit
     observed = np.flatnonzero(~np.isnan(data._remainder))
     x = (data._remainder - explained)[observed] / unit
     scale = _fit_scaling(x, trial.residuals[observed], data._options["scaling"])
@@ -297,11 +295,11 @@ def _fit_scaling(x: np.ndarray, residuals: np.ndarray, scaling: int | str | None
         return unevenness(residuals / scale.ahead(x)[:-1])
 
     excess, p_value = unevenness(residuals)
-    if variance_change_point(residuals).p_value < _CLEAR:
+    if variance_change_point(residuals).p_value < _SCALING_LEVEL:
         step = SteppedScale.fit(x, residuals)
-        if left_by(step)[1] > _CLEAR:
+        if left_by(step)[1] > _SCALING_LEVEL:
             return step
-    elif p_value > _CLEAR or excess < 0.01:
+    elif p_value > _SCALING_LEVEL or excess < 0.01:
         return None
     # With heavy tails a moving variance follows single outliers, and does more harm than good.
     moving = MovingScale.fit(x, WINDOW)

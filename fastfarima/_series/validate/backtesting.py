@@ -95,7 +95,7 @@ class Backtest:
         count = self._errors.size
         trials = max(1, round(count / (self.horizon + count / self.fit.n)))
         hits = round(self.coverage * trials)
-        return _binomial_p_value(hits, trials, self.level, only_fewer=self.fit._is_lumpy)
+        return _binomial_p_value(hits, trials, self.level, only_fewer=self.fit._is_discrete)
 
     @property
     def rmse(self) -> float:
@@ -216,7 +216,7 @@ def backtest(
     n = data.original.size
     level = checks.real("level", level, 0, 1)
     is_fixed = checks.choice("origin", origin, _ORIGINS) == "fixed"
-    needed = _needed(fit)
+    needed = _shortest_training(fit)
     if n <= needed:
         raise InputError(f"a backtest needs more than {needed} values, not {n}")
     if holdout is None:
@@ -240,8 +240,10 @@ def backtest(
     longer = trained.data._continued(data.original[known:], times)
     regressors = trained._regressors.with_exog_of(fit._regressors, trained._regressors.exog_names)
     steps = slice(None) if is_fixed else slice(-1, None)
-    outlook = trained._outlook(longer, regressors, trained.n + np.arange(count), horizon, steps)
-    mean, lower, upper = predictions_and_limits(outlook, level).reshape(3, -1)
+    setup = trained._forecast_setup(
+        longer, regressors, trained.n + np.arange(count), horizon, steps
+    )
+    mean, lower, upper = predictions_and_limits(setup, level).reshape(3, -1)
     start = n - mean.size
     times = None if data.times is None else data.times[start:]
     actual = data.original[start:]
@@ -256,7 +258,7 @@ def backtest(
     return dataclasses.replace(tested, _rivals=tuple(rivals))
 
 
-def _needed(fit: Fit) -> int:
+def _shortest_training(fit: Fit) -> int:
     """How many of the first values must stay, for the same choices to be made on them."""
     data = fit.data
     season = getattr(fit._refit, "keywords", {}).get("seasonal")

@@ -21,17 +21,16 @@ from ..._diagnostics.base import Outcome, over_simulations, upper_p_value
 from ..._estimators.base import Batch, fourier_angles, memory_regressor
 from ..._estimators.estimate import apply, build_estimator, warn_failed
 from ..._estimators.likelihood.optima import model_of, values_at
-from ..._noise.base import Law
 from ..._noise.garch import GARCH
-from ..._noise.user import Empirical
 from ..._processes.arfima import ARFIMA
 from ..._processes.base import Process, to_path
 from ..._tracks.track import Track
 from ...kernels.variations import msd_of_paths
+from ..fit.arfima import moderate_unit, rescaled_law
 from ..fit.result import Fit
 from .backtesting import require_fit
 
-# An estimator's bias and interval, by simulating the fitted model.
+# The parametric bootstrap
 
 
 OnRows = Callable[[np.ndarray], np.ndarray]
@@ -166,10 +165,10 @@ def bootstrap(
     if method is None:
         method, options = own_method, own_options | options
     name, estimates = _estimator(fit, method, parameter, options)
-    clear = _clearing(fit, ~is_gap, centre=name != "mean")
+    preprocess = _preprocessor(fit, ~is_gap, centre=name != "mean")
 
     def statistic(rows: np.ndarray) -> np.ndarray:
-        return estimates(clear(rows))
+        return estimates(preprocess(rows))
 
     def under(model: ARFIMA) -> Bootstrap:
         truth = fit.mean if name == "mean" else model._traits.truth(name)
@@ -193,11 +192,11 @@ def bootstrap(
     if name in fit.stderr and (is_own or method == "mean"):
         limits = [*fit.interval(name, level), found.estimate]
     else:
-        limits = _limits_of_another(fit, found, under)
+        limits = _limits_for_other_estimator(fit, found, under)
     return dataclasses.replace(found, _limits=(min(limits), max(limits)))
 
 
-def _limits_of_another(
+def _limits_for_other_estimator(
     fit: Fit, found: Bootstrap, under: Callable[[ARFIMA], Bootstrap]
 ) -> list[float]:
     """The basic limits under the fit, and under the models that the data barely allow."""
@@ -241,43 +240,24 @@ def _estimator(
     return name, lambda rows: apply(estimator, rows)[0, :, column]
 
 
-def _clearing(fit: Fit, is_seen: np.ndarray, centre: bool) -> OnRows:
-    """What gives series the fit's gaps and takes off a regression, as both affect an estimate."""
+def _preprocessor(fit: Fit, is_seen: np.ndarray, centre: bool) -> OnRows:
+    """A function that gives series the fit's gaps and regression, as both affect an estimate."""
     regressors = fit._regressors.scaled_rows(fit.data)[:, is_seen]
     for row in regressors:
         row /= unit_of(row)
     inverse = np.linalg.pinv(regressors - regressors.mean(axis=1, keepdims=True))
 
-    def clear(rows: np.ndarray) -> np.ndarray:
+    def preprocess(rows: np.ndarray) -> np.ndarray:
         seen = rows[:, is_seen]
         rest = seen - seen @ inverse @ regressors
         cleared = np.full(rows.shape, np.nan)
         cleared[:, is_seen] = rest - rest.mean(axis=1, keepdims=True) if centre else rest
         return cleared
 
-    return clear
+    return preprocess
 
 
-# The sample MSD against its simulated range under a model.
-
-
-_ORDINARY = 150  # sizes within 2 to this power have a fourth power that is finite
-
-
-def moderate_unit(series: np.ndarray) -> float:
-    """1 for data of any ordinary size, and otherwise a power of two near theirs."""
-    unit = unit_of(series)
-    return 1.0 if abs(math.log2(unit)) < _ORDINARY else unit
-
-
-def rescaled_law(law: Law, factor: float) -> Law:
-    if factor == 1:
-        return law
-    if isinstance(law, Empirical):
-        return Empirical(factor * np.array(law.values))
-    if isinstance(law, GARCH):
-        return dataclasses.replace(law, omega=law.omega * factor * factor)
-    return law._rescaled(factor)
+# The MSD envelope
 
 
 _SHORTEST = 20
@@ -323,109 +303,6 @@ class Envelope(Outcome):
     def inside(self) -> float:
         """The share of the lags at which the data lie within the limits."""
         return float(np.mean((self.lower <= self.observed) & (self.observed <= self.upper)))
-
-
-@dataclass(frozen=True, eq=False)
-class _Axis:
-    """A model, the series that it should describe, and which of its terms were fitted to that."""
-
-    model: Process
-    series: np.ndarray | None
-    fitted: tuple[str, ...] = ()
-
-    def in_units_of(self, unit: float) -> "_Axis":
-        if unit == 1 or self.series is None or not isinstance(self.model, ARFIMA):
-            return self
-        model = dataclasses.replace(self.model, noise=rescaled_law(self.model.noise, 1 / unit))
-        return _Axis(model, self.series / unit, self.fitted)
-
-    def score_weights(self, n: int) -> np.ndarray:
-        """By frequency: 1 / spectrum, then that times each fitted term's derivative of its log."""
-        assert isinstance(self.model, ARFIMA)
-        angles = fourier_angles(n)
-        waves = np.exp(-1j * angles)
-        ar, ma = (np.polyval(terms[::-1], waves) for terms in self.model._polynomials)
-        slopes = {"d": memory_regressor(angles)}
-        slopes |= {f"ar{k}": (waves**k / ar).real for k in range(1, len(self.model.ar) + 1)}
-        slopes |= {f"ma{k}": (waves**k / ma).real for k in range(1, len(self.model.ma) + 1)}
-        inverse = abs(ar / ma) ** 2 * np.exp(self.model.d * slopes["d"])
-        return np.column_stack([inverse, *(inverse * slopes[name] for name in self.fitted)])
-
-
-def _axis_of_fit(fit: Fit) -> _Axis:
-    terms = list(fit.parameters)[: 1 + sum(fit.order)]
-    return _Axis(fit.model, fit._unexplained, tuple(name for name in terms if name in fit.stderr))
-
-
-def _series_of(data: Any, count: int) -> list[np.ndarray]:
-    if isinstance(data, Track):
-        data = list(np.diff(data.positions, axis=0).T)
-    elif count == 1:
-        data = [data]
-    listed = checks.listed(data)
-    if len(listed) != count:
-        raise InputError(f"give a model for each of the data's {len(listed)} axes, not {count}")
-    return [one_series("data", series, _SHORTEST, "msd_envelope") for series in listed]
-
-
-def _checked_axes(given: list[Any], data: Any, n: int | None) -> tuple[list[_Axis], int]:
-    if given and all(isinstance(item, Fit) for item in given):
-        if data is not None or n is not None:
-            raise InputError("a fit has its own data, so leave out data and n, or pass fit.model")
-        axes = [_axis_of_fit(item) for item in given]
-    elif not given or not all(isinstance(item, Process) for item in given):
-        raise InputError(
-            "msd_envelope takes the result of fit, or a model, or a list of either; "
-            "call msd_envelope(fit(x))"
-        )
-    elif (data is None) == (n is None):
-        raise InputError("with a model, give either the series as data, or its length as n")
-    elif data is None:
-        return [_Axis(model, None) for model in given], checks.integer("n", n, _SHORTEST)
-    else:
-        if isinstance(data, Track) and len(given) == 1:
-            given = given * data.positions.shape[1]
-        axes = [_Axis(*pair) for pair in zip(given, _series_of(data, len(given)), strict=True)]
-    lengths = {axis.series.size for axis in axes if axis.series is not None}
-    if len(lengths) > 1:
-        raise InputError("the axes of a track must be fitted on the same frames")
-    return axes, lengths.pop()
-
-
-def _measured(axis: _Axis, n: int, lags: np.ndarray, simulation: dict[str, Any]) -> np.ndarray:
-    """The MSD and then Whittle's scores, for the data and then for each simulated series."""
-    weights = axis.score_weights(n) if axis.fitted else None
-
-    def measure(rows: np.ndarray) -> np.ndarray:
-        curves = np.empty((len(rows), lags.size))
-        msd_of_paths(to_path(rows - rows.mean(axis=1, keepdims=True)), lags, curves)
-        if weights is None:
-            return curves
-        with borrow() as work:
-            sums = np.einsum("ij,jk->ik", Batch(rows, work).periodogram, weights)
-        return np.hstack([curves, sums[:, 1:] / sums[:, :1].clip(1e-300)])
-
-    simulated = over_simulations(axis.model, n, statistic=measure, **simulation)
-    if axis.series is None:
-        return np.vstack([np.full(lags.size, np.nan), simulated])
-    return np.vstack([measure(axis.series[None]), simulated])
-
-
-def _departures(curves: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Of each curve's shape from the typical one, in standard deviations.
-
-    A fit takes up part of the data's departure. To second order, that part is what the scores of
-    the fitted terms explain, so it is taken from the simulated curves too.
-    """
-    logs = np.log(curves + 1e-300)
-    shapes = logs[:, 1:] - logs[:, :1]
-    if scores.size:
-        pairs = itertools.combinations_with_replacement(scores.T, 2)
-        terms = [np.ones(len(scores)), *scores.T, *(a * b for a, b in pairs)]
-        basis = np.linalg.qr(np.transpose(terms[: len(scores) // _REPLICATES_FOR_A_TERM]))[0]
-        unexplained = 1 - (basis**2).sum(axis=1, keepdims=True)
-        shapes = (shapes - basis @ (basis.T @ shapes)) / np.sqrt(unexplained.clip(1e-9))
-    return (shapes - np.median(shapes, axis=0)) / shapes.std(axis=0).clip(1e-9)
 
 
 @public
@@ -492,7 +369,7 @@ def msd_envelope(
     if first.series is not None and isinstance(first.model, ARFIMA):
         unit = moderate_unit(first.series)
     simulation = {"replicates": replicates, "rng": generator_from(rng), "threads": threads}
-    measures = [_measured(axis.in_units_of(unit), length, steps, simulation) for axis in axes]
+    measures = [_msd_and_scores(axis.in_units_of(unit), length, steps, simulation) for axis in axes]
     curves = np.sum([table[:, : steps.size] for table in measures], axis=0)
     lower, median, upper = np.quantile(curves[1:], [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
     band = steps, curves[0], lower, median, upper, level, unit
@@ -502,3 +379,108 @@ def msd_envelope(
     distances = abs(departures).max(axis=1)
     p_value = upper_p_value(distances[0], distances[1:])
     return Envelope("MSD envelope", float(distances[0]), p_value, "simulated", *band, departures[0])
+
+
+@dataclass(frozen=True, eq=False)
+class _Axis:
+    """A model, the series that it should describe, and which of its terms were fitted to that."""
+
+    model: Process
+    series: np.ndarray | None
+    fitted: tuple[str, ...] = ()
+
+    def in_units_of(self, unit: float) -> "_Axis":
+        if unit == 1 or self.series is None or not isinstance(self.model, ARFIMA):
+            return self
+        model = dataclasses.replace(self.model, noise=rescaled_law(self.model.noise, 1 / unit))
+        return _Axis(model, self.series / unit, self.fitted)
+
+    def score_weights(self, n: int) -> np.ndarray:
+        """By frequency: 1 / spectrum, then that times each fitted term's derivative of its log."""
+        assert isinstance(self.model, ARFIMA)
+        angles = fourier_angles(n)
+        waves = np.exp(-1j * angles)
+        ar, ma = (np.polyval(terms[::-1], waves) for terms in self.model._polynomials)
+        slopes = {"d": memory_regressor(angles)}
+        slopes |= {f"ar{k}": (waves**k / ar).real for k in range(1, len(self.model.ar) + 1)}
+        slopes |= {f"ma{k}": (waves**k / ma).real for k in range(1, len(self.model.ma) + 1)}
+        inverse = abs(ar / ma) ** 2 * np.exp(self.model.d * slopes["d"])
+        return np.column_stack([inverse, *(inverse * slopes[name] for name in self.fitted)])
+
+
+def _axis_of_fit(fit: Fit) -> _Axis:
+    terms = list(fit.parameters)[: 1 + sum(fit.order)]
+    return _Axis(fit.model, fit._unexplained, tuple(name for name in terms if name in fit.stderr))
+
+
+def _checked_axes(given: list[Any], data: Any, n: int | None) -> tuple[list[_Axis], int]:
+    if given and all(isinstance(item, Fit) for item in given):
+        if data is not None or n is not None:
+            raise InputError("a fit has its own data, so leave out data and n, or pass fit.model")
+        axes = [_axis_of_fit(item) for item in given]
+    elif not given or not all(isinstance(item, Process) for item in given):
+        raise InputError(
+            "msd_envelope takes the result of fit, or a model, or a list of either; "
+            "call msd_envelope(fit(x))"
+        )
+    elif (data is None) == (n is None):
+        raise InputError("with a model, give either the series as data, or its length as n")
+    elif data is None:
+        return [_Axis(model, None) for model in given], checks.integer("n", n, _SHORTEST)
+    else:
+        if isinstance(data, Track) and len(given) == 1:
+            given = given * data.positions.shape[1]
+        axes = [_Axis(*pair) for pair in zip(given, _series_of(data, len(given)), strict=True)]
+    lengths = {axis.series.size for axis in axes if axis.series is not None}
+    if len(lengths) > 1:
+        raise InputError("the axes of a track must be fitted on the same frames")
+    return axes, lengths.pop()
+
+
+def _series_of(data: Any, count: int) -> list[np.ndarray]:
+    if isinstance(data, Track):
+        data = list(np.diff(data.positions, axis=0).T)
+    elif count == 1:
+        data = [data]
+    listed = checks.listed(data)
+    if len(listed) != count:
+        raise InputError(f"give a model for each of the data's {len(listed)} axes, not {count}")
+    return [one_series("data", series, _SHORTEST, "msd_envelope") for series in listed]
+
+
+def _msd_and_scores(
+    axis: _Axis, n: int, lags: np.ndarray, simulation: dict[str, Any]
+) -> np.ndarray:
+    """The MSD and then Whittle's scores, for the data and then for each simulated series."""
+    weights = axis.score_weights(n) if axis.fitted else None
+
+    def measure(rows: np.ndarray) -> np.ndarray:
+        curves = np.empty((len(rows), lags.size))
+        msd_of_paths(to_path(rows - rows.mean(axis=1, keepdims=True)), lags, curves)
+        if weights is None:
+            return curves
+        with borrow() as work:
+            sums = np.einsum("ij,jk->ik", Batch(rows, work).periodogram, weights)
+        return np.hstack([curves, sums[:, 1:] / sums[:, :1].clip(1e-300)])
+
+    simulated = over_simulations(axis.model, n, statistic=measure, **simulation)
+    if axis.series is None:
+        return np.vstack([np.full(lags.size, np.nan), simulated])
+    return np.vstack([measure(axis.series[None]), simulated])
+
+
+def _departures(curves: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Of each curve's shape from the typical one, in standard deviations.
+
+    A fit takes up part of the data's departure. To second order, that part is what the scores of
+    the fitted terms explain, so it is taken from the simulated curves too.
+    """
+    logs = np.log(curves + 1e-300)
+    shapes = logs[:, 1:] - logs[:, :1]
+    if scores.size:
+        pairs = itertools.combinations_with_replacement(scores.T, 2)
+        terms = [np.ones(len(scores)), *scores.T, *(a * b for a, b in pairs)]
+        basis = np.linalg.qr(np.transpose(terms[: len(scores) // _REPLICATES_FOR_A_TERM]))[0]
+        unexplained = 1 - (basis**2).sum(axis=1, keepdims=True)
+        shapes = (shapes - basis @ (basis.T @ shapes)) / np.sqrt(unexplained.clip(1e-9))
+    return (shapes - np.median(shapes, axis=0)) / shapes.std(axis=0).clip(1e-9)
