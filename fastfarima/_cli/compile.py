@@ -19,8 +19,8 @@ from .._processes.regimes import RegimeSwitching
 from .._series.analysis.analyze import analyze
 from .._study.running.blocks import exercise_estimator
 from ..kernels.runtime.cache import writable_folders
-from .arguments import count
-from .messages import say
+from .arguments import add_threads_flag
+from .main import say
 
 _LENGTHS = (500, 20_000)  # short and long series take different kernels
 _VERY_LONG = 1 << 21
@@ -28,7 +28,7 @@ _VARIANTS = {"p": 1, "q": 1}
 
 
 def add_compile_flags(add: Any) -> None:
-    add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
+    add_threads_flag(add)
 
 
 def compile_command(arguments: Namespace) -> None:

@@ -1,6 +1,5 @@
 """The commands on a user's data: `estimate`, `analyze` and `track`."""
 
-import argparse
 import os
 import warnings
 from argparse import Namespace
@@ -26,26 +25,17 @@ from .._series.analysis.analyze import analyze
 from .._series.analysis.identification import SHORTEST
 from .._series.analysis.report import MARK, frame_table
 from .._tracks.track import Track
-from .arguments import count, value_of
-from .messages import say
-
-# Reading the data file that a command names.
-
+from .arguments import add_threads_flag, count, pair, value_of
+from .main import say
 
 _FORMATS = (
     "CSV or other text, xlsx, npy, HDF5, MATLAB, Stata, NetCDF, Parquet or TrackMate's XML; "
     "- is standard input"
 )
+_READING = ("missing", "delimiter", "decimal", "encoding", "header", "sheet")
 
 
-def pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"write a name, = and a value, not {text!r}")
-    return name, value
-
-
-def add_reading(add: Any) -> None:
+def _add_reading_flags(add: Any) -> None:
     add("file", metavar="FILE", help=_FORMATS)
     add("--column", metavar="C", help="a name, a number from 0, all, or FIRST:LAST to read by rows")
     add(
@@ -88,13 +78,10 @@ def add_reading(add: Any) -> None:
     add("--header", type=count, metavar="LINE", help="the line with the column names; 0 for none")
     add("--sheet", help="of a workbook: its name, or its number from 0")
     add("--kind", default="increments", help="increments (default: the stationary series) or path")
-    add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
+    add_threads_flag(add)
 
 
-_READING = ("missing", "delimiter", "decimal", "encoding", "header", "sheet")
-
-
-def read_any(arguments: Namespace, with_times: bool, with_gaps: bool = False) -> Any:
+def _read(arguments: Namespace, with_times: bool, with_gaps: bool = False) -> Any:
     """A series or a track; or, for "all", a dict of series or a list of tracks.
 
     `with_times` gives pandas Series, and `with_gaps` leaves a track whole.
@@ -104,32 +91,6 @@ def read_any(arguments: Namespace, with_times: bool, with_gaps: bool = False) ->
     if arguments.track is None and not arguments.track_columns:
         return _series(arguments, options, with_times)
     return _tracks(arguments, options, with_gaps)
-
-
-def read_input(arguments: Namespace, shortest: int) -> Any:
-    """One pandas Series on its times, or one track; or else all of a file's tracks.
-
-    All are taken if none was chosen, or if the longest has fewer than `shortest` steps.
-    """
-    can_read_again = os.path.isfile(arguments.file)
-    try:
-        found = read_any(arguments, with_times=True)
-    except HoldsTracks:
-        if not can_read_again:
-            raise
-        why = "--track ID models one alone"
-    else:
-        if isinstance(found, dict):
-            raise InputError("this command takes one series; only estimate takes all")
-        is_short = isinstance(found, Track) and len(found) <= shortest
-        if not (is_short and can_read_again and arguments.track in (None, "longest")):
-            return found
-        why = "none is long enough to model alone"
-    tracks = read_any(Namespace(**vars(arguments) | {"track": "all"}), with_times=False)
-    if len(tracks) == 1:
-        return tracks[0]
-    say(f"the {len(tracks):,} tracks are fitted together; {why}")
-    return tracks
 
 
 def _series(arguments: Namespace, options: dict[str, Any], with_times: bool) -> Any:
@@ -184,7 +145,7 @@ def _tracks(arguments: Namespace, options: dict[str, Any], with_gaps: bool) -> T
 
 
 def add_estimate_flags(add: Any) -> None:
-    add_reading(add)
+    _add_reading_flags(add)
     add("--method", nargs="+", action="extend", metavar="M", help="default: several, side by side")
     add("--pool", action="store_true", help="with --track all: one fit for all the tracks")
     add("--window", type=count, metavar="N", help="estimate on rolling windows of so many values")
@@ -224,7 +185,7 @@ def _pooled(arguments: Namespace) -> pd.DataFrame:
     for name in arguments.options:
         checks.choice("an option of --pool", name, ("noise", "blur", "drift", "dt"))
     arguments.track = "all"
-    tracks = read_any(arguments, with_times=False)
+    tracks = _read(arguments, with_times=False)
     if arguments.column not in (None, "all"):
         tracks = [Track(one.coordinate(arguments.column)[:, None], one.frames) for one in tracks]
     return fit_tracks(tracks, **arguments.options).to_frame(arguments.level)
@@ -234,7 +195,7 @@ def _compared(arguments: Namespace) -> pd.DataFrame:
     methods = set(arguments.method or ())
     takes_whole_track = "noisy_fbm" in methods and methods <= set(TRACK_METHODS)
     is_rolling = arguments.window is not None
-    x = read_any(arguments, with_times=is_rolling, with_gaps=takes_whole_track and not is_rolling)
+    x = _read(arguments, with_times=is_rolling, with_gaps=takes_whole_track and not is_rolling)
     options = {
         name: getattr(arguments, name) for name in ("kind", "window", "step", "level", "threads")
     }
@@ -252,7 +213,7 @@ def _compared(arguments: Namespace) -> pd.DataFrame:
 
 
 def add_analyze_flags(add: Any) -> None:
-    add_reading(add)
+    _add_reading_flags(add)
     add(
         "-o",
         "--output",
@@ -308,6 +269,32 @@ def _words(words: list[str]) -> Any:
     return values[0] if len(values) == 1 and isinstance(values[0], str) else values
 
 
+def _read_to_analyze(arguments: Namespace) -> Any:
+    """One pandas Series on its times, or one track; or else all of a file's tracks.
+
+    All are taken if none was chosen, or if the longest has too few steps to be modelled.
+    """
+    can_read_again = os.path.isfile(arguments.file)
+    try:
+        found = _read(arguments, with_times=True)
+    except HoldsTracks:
+        if not can_read_again:
+            raise
+        why = "--track ID models one alone"
+    else:
+        if isinstance(found, dict):
+            raise InputError("this command takes one series; only estimate takes all")
+        is_short = isinstance(found, Track) and len(found) <= SHORTEST
+        if not (is_short and can_read_again and arguments.track in (None, "longest")):
+            return found
+        why = "none is long enough to model alone"
+    tracks = _read(Namespace(**vars(arguments) | {"track": "all"}), with_times=False)
+    if len(tracks) == 1:
+        return tracks[0]
+    say(f"the {len(tracks):,} tracks are fitted together; {why}")
+    return tracks
+
+
 def _targets(output: str | None, source: str) -> list[Path]:
     """The file that was named and, beside a page, its JSON."""
     if not output:
@@ -330,7 +317,7 @@ def _name(arguments: Namespace, series: Any) -> str:
 
 def analyze_command(arguments: Namespace) -> None:
     targets = _targets(arguments.output, arguments.file)
-    series = read_input(arguments, SHORTEST)
+    series = _read_to_analyze(arguments)
     analysis = analyze(
         series,
         name=_name(arguments, series),

@@ -7,7 +7,7 @@ from typing import Any
 from .._core.errors import InputError
 from .._core.files import output_folder
 from ..studies.papers.catalogue import COLUMNS, DATA, select
-from .messages import say
+from .main import say
 
 
 def add_reproduce_flags(add: Any) -> None:

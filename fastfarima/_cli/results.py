@@ -12,13 +12,12 @@ from typing import Any
 from .._core.errors import InputError
 from .._core.files import output_folder, unnamed_path, write_text
 from .._render import figures
+from .._results.cells import names_measures
 from .._results.report import MARK
 from .._results.results import Results
-from .._results.summary.cells import names_measures
 from .._results.tables import TableSpec, estimates_text, ranking_text
 from .._study.stored import load, merge, status
-from .arguments import count
-from .named_study import plugin_functions
+from .arguments import count, pair, plugin_functions
 
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
 _OF_CELLS = ("where", "pool", "level", "null", "test_level")
@@ -27,13 +26,6 @@ _OF_ITS_LOOK = ("digits", "scale", "caption", "style", "names", "marks")
 _OF_A_FIGURE = ("x", "y", "measure", "by", "row", "col", "width", "height", "reference")
 _LISTS = ("measures", "rows", "columns", "pool")
 _KIND_BY_FLAG = {"y": "heatmap", "measure": "curve"}
-
-
-def condition(text: str) -> tuple[str, str]:
-    name, sign, value = text.partition("=")
-    if not name or not sign:
-        raise argparse.ArgumentTypeError(f"write it as NAME=VALUE, such as n=1024, not {text!r}")
-    return name, value
 
 
 def renaming(text: str) -> tuple[str, str]:
@@ -45,7 +37,7 @@ def renaming(text: str) -> tuple[str, str]:
 
 
 def _add_choice_of_cells(add: Any) -> None:
-    conditions: dict[str, Any] = _NAMES | {"type": condition, "metavar": "NAME=VALUE"}
+    conditions: dict[str, Any] = _NAMES | {"type": pair, "metavar": "NAME=VALUE"}
     add("--where", **conditions, help="keep only these values, such as n=1024 d=0.1,0.3")
     add("--pool", **_NAMES, help="join the cells along these axes, such as d, n or scenario")
     add("--level", type=float, metavar="P", help="the level of the intervals (default: 0.95)")

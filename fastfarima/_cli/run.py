@@ -1,6 +1,8 @@
 """`fastfarima run`, and `fastfarima slurm`, which passes its flags on to a job array."""
 
+import argparse
 import contextlib
+import ctypes
 import itertools
 import os
 import re
@@ -17,87 +19,28 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from .._core.errors import InputError, StorageError, StudyInterrupted
+from .._core.errors import InputError, StudyInterrupted
 from .._core.files import result_path
 from .._store.pieces import parts_folder
 from .._study.running.engines import dask_executor, mpi_executor, start_mpi
 from .._study.running.stopping import stop_signals
-from .arguments import seconds, shard
-from .memory import hand_back_memory
-from .messages import CANNOT_STORE, MISTAKE, STOPPED, explain, say
-from .named_study import add_study_flags, named_study
-
-# Ending `run` promptly, whatever its threads, workers or scheduler are doing.
-
-
-_PATIENCE_SECONDS = 3.0
-_OUR_PROCESS = os.getpid()
-_leaving = threading.Lock()
-if hasattr(os, "register_at_fork"):  # a signal to a plugin's child process is not one to us
-    os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
-
-
-def _leave_at_once(number: int, _: object) -> None:
-    if os.getpid() != _OUR_PROCESS:
-        os._exit(STOPPED)
-    if _leaving.acquire(blocking=False):
-        try:
-            name = signal.Signals(number).name
-            say(f"stopped by {name}; nothing is lost, so run the same command again to go on")
-        finally:
-            os._exit(STOPPED)
-
-
-def _watch(wakeups: socket.socket) -> None:
-    """Python runs a handler only on the main thread, which may be held up in MPI or LLVM."""
-    with wakeups:
-        while number := wakeups.recv(1):
-            if signal.getsignal(number[0]) is _leave_at_once:
-                _leave_at_once(number[0], None)
-
-
-@contextlib.contextmanager
-def stoppable() -> Iterator[None]:
-    """Before and after the computing, which has its own handlers, no work is unsaved."""
-    reader, writer = socket.socketpair()
-    writer.setblocking(False)
-    threading.Thread(target=_watch, args=(reader,), daemon=True).start()
-    previous = {number: signal.signal(number, _leave_at_once) for number in stop_signals()}
-    previous_descriptor = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
-    try:
-        yield
-    finally:
-        signal.set_wakeup_fd(previous_descriptor)
-        writer.close()
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-
-@contextlib.contextmanager
-def impatient(engine: contextlib.ExitStack, abort: Callable[[int], None]) -> Iterator[None]:
-    """After a stop or an error, call `abort` with the status if `engine` is slow to close."""
-    try:
-        yield
-    except BaseException as error:
-        timer = threading.Timer(_PATIENCE_SECONDS, _give_up, (error, abort))
-        timer.start()
-        try:
-            engine.close()
-        finally:
-            timer.cancel()
-        raise
-
-
-def _give_up(error: BaseException, abort: Callable[[int], None]) -> None:
-    if isinstance(error, StudyInterrupted | KeyboardInterrupt):
-        say(str(error))
-        abort(STOPPED)
-    else:
-        say(f"error: {explain(error) or repr(error)}")
-        abort(CANNOT_STORE if isinstance(error, StorageError) else MISTAKE)
-
+from .arguments import add_study_flags, named_study
+from .main import STOPPED, exit_status, explain, say
 
 _PASSED_ON = ("threads", "workers", "max_time", "recompute")
+_M_TRIM_THRESHOLD = -1  # see mallopt(3)
+
+
+def shard(text: str) -> tuple[int, int]:
+    parts = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not parts:
+        raise argparse.ArgumentTypeError(f"write it as I/N, such as 0/8, not {text!r}")
+    return int(parts[1]), int(parts[2])
+
+
+def seconds(text: str) -> float:
+    parts = [float(part) for part in text.split(":", 2)]
+    return sum(part * 60**power for power, part in enumerate(reversed(parts)))
 
 
 def add_run_flags(add: Any) -> None:
@@ -142,7 +85,7 @@ def run_command(arguments: Namespace) -> None:
             "choose another result path"
         )
     world = start_mpi() if arguments.mpi else None
-    with stoppable(), contextlib.ExitStack() as engine:
+    with _stoppable(), contextlib.ExitStack() as engine:
         executor = None
         if world is not None:
             executor = engine.enter_context(mpi_executor(world))
@@ -150,7 +93,7 @@ def run_command(arguments: Namespace) -> None:
                 return
         if arguments.dask and not arguments.dry_run:
             executor = engine.enter_context(dask_executor(arguments.dask))
-        with impatient(engine, os._exit if world is None else world.Abort):
+        with _impatient(engine, os._exit if world is None else world.Abort):
             results = _compute(arguments, executor)
         engine.close()  # the workers need not wait for the plots
         if results is not None:
@@ -201,14 +144,26 @@ def _move_aside(path: Path) -> None:
 def _present(results: Any, with_plots: bool, with_ranking: bool) -> None:
     from .results import plots_folder
 
-    hand_back_memory()
+    _hand_back_memory()
     tables = [results.table(brief=True), *(_ranking(results) if with_ranking else [])]
     print(*tables, f"results: {results.path}", sep="\n\n", flush=True)
     if with_plots:
-        hand_back_memory(from_now_on=True)
+        _hand_back_memory(from_now_on=True)
         folder = plots_folder(results.path)
         results.plot(folder)
         print(f"plots:   {folder}{os.sep}")
+
+
+def _hand_back_memory(from_now_on: bool = False) -> None:
+    """What one stage has freed, before the next loads its libraries. Only glibc holds on to it.
+
+    The heaps of threads shrink only `from_now_on`, which would slow a summary.
+    """
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        libc = ctypes.CDLL(None)
+        libc.malloc_trim(0)
+        if from_now_on:
+            libc.mallopt(_M_TRIM_THRESHOLD, 4 << 20)
 
 
 def _ranking(results: Any) -> list[str]:
@@ -234,3 +189,72 @@ def slurm_command(arguments: Namespace) -> None:
         status = subprocess.call([bash, str(script), *arguments.words], env=variables)
     if status:
         sys.exit(status)
+
+
+# Ending `run` promptly, whatever its threads, workers or scheduler are doing.
+
+_PATIENCE_SECONDS = 3.0
+_OUR_PROCESS = os.getpid()
+_shutting_down = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a signal to a plugin's child process is not one to us
+    os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
+
+
+def _leave_at_once(number: int, _: object) -> None:
+    if os.getpid() != _OUR_PROCESS:
+        os._exit(STOPPED)
+    if _shutting_down.acquire(blocking=False):
+        try:
+            name = signal.Signals(number).name
+            say(f"stopped by {name}; nothing is lost, so run the same command again to go on")
+        finally:
+            os._exit(STOPPED)
+
+
+def _watch(wakeups: socket.socket) -> None:
+    """Python runs a handler only on the main thread, which may be held up in MPI or LLVM."""
+    with wakeups:
+        while number := wakeups.recv(1):
+            if signal.getsignal(number[0]) is _leave_at_once:
+                _leave_at_once(number[0], None)
+
+
+@contextlib.contextmanager
+def _stoppable() -> Iterator[None]:
+    """Before and after the computing, which has its own handlers, no work is unsaved."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    threading.Thread(target=_watch, args=(reader,), daemon=True).start()
+    previous = {number: signal.signal(number, _leave_at_once) for number in stop_signals()}
+    previous_descriptor = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(previous_descriptor)
+        writer.close()
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def _impatient(engine: contextlib.ExitStack, abort: Callable[[int], None]) -> Iterator[None]:
+    """After a stop or an error, call `abort` with the status if `engine` is slow to close."""
+    try:
+        yield
+    except BaseException as error:
+        timer = threading.Timer(_PATIENCE_SECONDS, _give_up, (error, abort))
+        timer.start()
+        try:
+            engine.close()
+        finally:
+            timer.cancel()
+        raise
+
+
+def _give_up(error: BaseException, abort: Callable[[int], None]) -> None:
+    if isinstance(error, StudyInterrupted | KeyboardInterrupt):
+        say(str(error))
+        abort(STOPPED)
+    else:
+        say(f"error: {explain(error) or repr(error)}")
+        abort(exit_status(error))

@@ -20,9 +20,11 @@ from .._processes.contamination import refuse_as_path
 from .._store.layout import Table
 from .._study.design import study_file
 from .._study.design.scenarios import Scenario, expand
-from .arguments import count, value_of
-from .messages import say
-from .named_study import add_study_flags, named_study
+from .arguments import add_study_flags, add_threads_flag, count, named_study, value_of
+from .main import say
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".h5", ".hdf5")
+_OF_EVERY_PROCESS = ("burn_in", "integrate")
 
 
 def add_simulate_flags(add: Any) -> None:
@@ -38,7 +40,7 @@ def add_simulate_flags(add: Any) -> None:
         metavar=("KIND", "KEY=VALUE"),
         help="contaminate the series, as in --add outliers rate=0.01 scale=10; may be repeated",
     )
-    add("--threads", type=count, metavar="T", help="default: the cores allotted to this process")
+    add_threads_flag(add)
     add(
         "-o", "--output", metavar="FILE", help=".csv, .npy or .h5 (default: CSV on standard output)"
     )
@@ -50,10 +52,6 @@ def add_save_paths_flags(add: Any) -> None:
     add("-n", "--n", type=count, help="one of the study's lengths (default: the longest)")
     add("--kind", default="increments", help="increments (default), or path for their sums")
     add("--dtype", default="float64", help="float64 (default) or float32")
-
-
-_SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".h5", ".hdf5")
-_OF_EVERY_PROCESS = ("burn_in", "integrate")
 
 
 def simulate_command(arguments: Namespace) -> None:

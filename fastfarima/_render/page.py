@@ -80,8 +80,11 @@ class Page:
             engine.execute(figure)
             figure.set_layout_engine(None)
         render(figure, image, "png", dpi=_DPI)
-        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-        width = round(figure.get_figwidth() * 115)
+        self.picture(image.getvalue(), figure.get_figwidth(), description)
+
+    def picture(self, png: bytes, inches: float, description: str) -> None:
+        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        width = round(115 * inches)
         self._parts.append(f'<img alt="{html.escape(description)}" width={width} src="{source}">')
 
     def __str__(self) -> str:

@@ -12,7 +12,7 @@ from .._core.errors import FastfarimaWarning, InputError, warn
 from .._core.registry import PROCESSES, STEPS
 from .._core.text import visible
 from .._render.tables import value_text
-from .summary.cells import Axes, method_and_options, quantile_level
+from .cells import Axes, method_and_options, quantile_level
 
 if TYPE_CHECKING:
     import pandas as pd

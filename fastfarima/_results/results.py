@@ -1,33 +1,41 @@
-"""A finished study."""
+"""`Results`, a finished study; and its frames of estimates, failures and outcomes."""
 
+import collections
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._compute.machine import require_memory
 from .._core import checks
 from .._core.errors import InputError, option, require
 from .._core.files import PathLike, output_path, write_text
 from .._core.public import public
 from .._core.seeds import STREAM_VERSION
 from .._store.corrections import wrong_scenarios
+from .._store.layout import size
 from .._store.result_file import ResultFile
-from .figures.drawing import draw, save_default_figures
-from .figures.plan import FigureSpec
-from .frames import estimate_frame, failure_table, frequency_table
-from .report import brief_text, study_report
-from .summary.cells import (
+from .cells import (
     LEVEL,
+    PIECE,
     PLAIN,
+    CellReader,
     Measure,
     SummaryOptions,
+    batches,
     check_measure,
+    listed,
+    matching,
     names_measures,
     scenario_table,
 )
-from .summary.summarise import Summaries
+from .figure_layout import FigureSpec
+from .figures import draw, save_default_figures
+from .report import brief_text, study_report
+from .summaries import Summaries
 from .tables import FORMATS, TableSpec, table_text
 
 if TYPE_CHECKING:
@@ -36,10 +44,9 @@ if TYPE_CHECKING:
 
 
 _MOST_LINES = 100  # of a table that is to be brief
+_FIRST_COLUMNS = ("scenario", "n", "estimator", "parameter", "replicate", "estimate", "stderr")
 Functions = Mapping[str, Callable[..., Any]]
 Where = Mapping[str, Any] | None
-
-
 Names = str | Sequence[str] | None
 
 
@@ -102,8 +109,8 @@ class Results:
         self.columns = [(column["estimator"], column["parameter"]) for column in layout.columns]
         self.provenance = dict(file.attributes)
 
-    def _request(self, *options: Any) -> SummaryOptions:
-        return SummaryOptions.checked(self._file.layout, *options)
+    def _options(self, *given: Any) -> SummaryOptions:
+        return SummaryOptions.checked(self._file.layout, *given)
 
     def summary(
         self,
@@ -163,9 +170,9 @@ class Results:
            replicates  rmse  coverage
         0        2000   0.2       0.9
         """
-        request = self._request(reference, pool, quantiles, level, null, test_level)
-        request, names = request.for_measures(measures)
-        summary = self._source.selected(request, where)
+        options = self._options(reference, pool, quantiles, level, null, test_level)
+        options, names = options.for_measures(measures)
+        summary = self._source.selected(options, where)
         for name in names:
             check_measure(summary, name)
         return summary.reset_index(drop=True).copy()
@@ -208,8 +215,8 @@ class Results:
         0   whittle     1            True
         1       gph     2           False
         """
-        request = self._request(None, pool, None, level, null, test_level)
-        return self._source.selected_ranking(measure, request, where).reset_index(drop=True).copy()
+        options = self._options(None, pool, None, level, null, test_level)
+        return self._source.selected_ranking(measure, options, where).reset_index(drop=True).copy()
 
     @_measures_may_come_first
     def table(
@@ -283,19 +290,19 @@ class Results:
         256,0.2,0.1
         1024,0.1,0.0
         """
-        request = self._request(reference, pool, quantiles, level, null, test_level)
+        options = self._options(reference, pool, quantiles, level, null, test_level)
         spec = TableSpec(
             format, rows, columns, digits, mcse, bold, scale, caption, style, marks, names
         )
         if checks.flag("brief", brief):
-            if (request, spec, measures, where) != (PLAIN, TableSpec(), None, None):
+            if (options, spec, measures, where) != (PLAIN, TableSpec(), None, None):
                 raise InputError(
                     f"{option('brief', True)} is for the whole plain summary; "
                     "leave out the other options"
                 )
             if len(self._source.summary()) + len(self._file.layout.scenarios) > _MOST_LINES:
                 return brief_text(self._source)
-        return table_text(self._source, request, measures, where, spec)
+        return table_text(self._source, options, measures, where, spec)
 
     def figure(
         self,
@@ -353,8 +360,8 @@ class Results:
         >>> figure.axes[0].get_ylabel()
         'bias of $d$'
         """
-        request = self._request(reference, pool, None, level, null, test_level)
-        spec = FigureSpec(kind, x, y, measure, by, row, col, where, width, height, request)
+        options = self._options(reference, pool, None, level, null, test_level)
+        spec = FigureSpec(kind, x, y, measure, by, row, col, where, width, height, options)
         return draw(self._source, spec)
 
     def plot(self, folder: PathLike, *, every_scenario: bool = False) -> list[Path]:
@@ -396,7 +403,9 @@ class Results:
         'report.html'
         """
         target = output_path(path, self.path)
-        return write_text(target, study_report(self._source))
+        with self._source.reader() as reader:
+            failures = _failure_table(reader, most=3)
+        return write_text(target, study_report(self._source, failures))
 
     @functools.cached_property
     def _source(self) -> Summaries:
@@ -446,7 +455,7 @@ class Results:
         50
         """
         with self._source.reader() as reader:
-            return estimate_frame(reader, where)
+            return _estimate_frame(reader, where)
 
     def failures(self) -> "pd.DataFrame":
         """The estimates that failed.
@@ -463,7 +472,7 @@ class Results:
         [0, 1]
         """
         with self._source.reader() as reader:
-            return failure_table(reader)
+            return _failure_table(reader)
 
     def frequencies(
         self, parameters: str | Sequence[str], *, where: Where = None
@@ -493,7 +502,7 @@ class Results:
         1         1        0.5
         """
         with self._source.reader() as reader:
-            return frequency_table(reader, parameters, where)
+            return _frequency_table(reader, parameters, where)
 
     def _largest_bias_mcse(self) -> float:
         return self._source.largest_bias_error()
@@ -568,3 +577,142 @@ class Results:
             f"Results({self.name!r}, scenarios={len(self._file.layout.scenarios)}, "
             f"n={list(self.n)}, columns={len(self.columns)}, replicates={self.replicates}{partial})"
         )
+
+
+def _estimate_frame(reader: CellReader, where: Where) -> "pd.DataFrame":
+    import pandas as pd
+
+    result, axes = reader.result, reader.axes
+    cells = np.flatnonzero(matching(axes.cells, {} if where is None else where))
+    count = np.array([size(ranges) for ranges in result.done])[axes.scenario[cells]].sum()
+    require_memory(
+        12 * (len(axes.cells.columns) + 10) * max(count, cells.size * reader.replicates / 8),
+        f"a frame of {count:,} estimates",
+        f"take a part of it with {option('where')}",
+    )
+    kept = _computed(reader)[axes.scenario[cells]]
+    row, replicate = np.nonzero(kept)
+
+    def plane(name: str) -> np.ndarray:
+        return reader.read(name, cells, slice(0, reader.replicates))[kept]
+
+    frame = axes.cells.take(cells[row]).reset_index(drop=True)
+    frame["replicate"] = replicate
+    for name in ("estimate", "stderr"):
+        frame[name] = plane(name)
+    if axes.truth_varies[cells].any():
+        frame["truth"] = reader.truth(cells, slice(0, reader.replicates))[kept]
+    if "error" not in frame:  # as a key of the user's own
+        frame["error"] = frame["estimate"] - frame["truth"]
+    if "lower" in result.layout.planes:
+        frame["lower"], frame["upper"] = plane("lower"), plane("upper")
+    on_bound = plane("at_bound")
+    frame["at_bound"] = on_bound > 0
+    if (on_bound < 0).any():
+        frame["at_bound"] = pd.arrays.BooleanArray(on_bound > 0, on_bound < 0)
+    if result.outdated:
+        frame["outdated"] = _is_outdated(reader, cells)[kept]
+    messages = pd.Series(result.messages).array
+    for name in ("failure", "warning"):
+        frame[name] = messages.take(plane(name).clip(0))
+    return frame[list(dict.fromkeys([*_FIRST_COLUMNS, "truth", *frame]))]
+
+
+def _computed(reader: CellReader) -> np.ndarray:
+    """By (scenario, replicate)."""
+    computed = np.zeros((len(reader.result.done), reader.replicates), bool)
+    for scenario, ranges in enumerate(reader.result.done):
+        for start, stop in ranges:
+            computed[scenario, start:stop] = True
+    return computed
+
+
+def _is_outdated(reader: CellReader, cells: np.ndarray) -> np.ndarray:
+    """By (cell, replicate)."""
+    axes = reader.axes
+    outdated = np.zeros((cells.size, reader.replicates), bool)
+    for (scenario, start, stop, own), _, _ in reader.result.outdated:
+        rows = np.arange(*axes.scenario[cells].searchsorted([scenario, scenario + 1]))
+        is_own = axes.layout.mask(own)[axes.length[cells[rows]], axes.column[cells[rows]]]
+        outdated[rows[is_own], start:stop] = True
+    return outdated
+
+
+def _failure_table(reader: CellReader, most: float = math.inf) -> "pd.DataFrame":
+    """A row for each failed estimate, or for the first `most` of each scenario, n and estimator."""
+    import pandas as pd
+
+    result, axes = reader.result, reader.axes
+    names = ["scenario", "n", "estimator"]
+    cells = reader.with_values("failure", axes.cells.drop_duplicates(names).index.to_numpy())
+    parts = []
+    for rows in batches(cells.size, PIECE // reader.replicates):
+        codes = reader.read("failure", cells[rows], slice(0, reader.replicates))
+        row, replicate = np.nonzero(codes)
+        early = np.arange(row.size) - row.searchsorted(row) < most
+        row = row[early]
+        replicate = replicate[early]
+        if row.size:
+            messages = np.array(result.messages, object)[codes[row, replicate]]
+            part = axes.cells[names].take(cells[rows][row])
+            parts.append(part.assign(replicate=replicate, message=messages))
+    if not parts:
+        return pd.DataFrame(columns=[*names, "replicate", "message"])
+    return pd.concat(parts, ignore_index=True)
+
+
+def _frequency_table(reader: CellReader, parameters: Any, where: Where) -> "pd.DataFrame":
+    """How often each outcome occurs, for the estimators that give all the parameters."""
+    import pandas as pd
+
+    axes = reader.axes
+    known = list(axes.cells["parameter"].unique())
+    names = list(
+        dict.fromkeys(checks.choice("parameter", one, known) for one in listed(parameters))
+    )
+    if not names:
+        raise InputError(f"name the parameters to count, among {', '.join(known)}")
+    places = [*axes.path_axes, "estimator"]
+    table = axes.cells[matching(axes.cells, {} if where is None else where)]
+    lines = []
+    for _, own in table[table["parameter"].isin(names)].groupby(
+        ["scenario", *places], sort=False, dropna=False
+    ):
+        cell_of = dict(zip(own["parameter"], own.index, strict=True))
+        if len(cell_of) == len(names):
+            cells = np.array([cell_of[name] for name in names])
+            counts = _outcomes(reader, cells)
+            lines += [
+                (cells[0], *outcome, counts[outcome], counts.total()) for outcome in sorted(counts)
+            ]
+    if not lines:
+        raise InputError(f"no estimator here has given a value of {' and '.join(names)} together")
+    cells, *outcomes, count, total = np.array(lines).T
+    described = axes.cells[["scenario", "label", *axes.parameters, *places]].take(cells)
+    counted = dict(zip(names, outcomes, strict=True)) | {"count": count, "replicates": total}
+    frequency = count / total
+    counted |= {
+        "frequency": frequency,
+        "frequency_mcse": np.sqrt(frequency * (1 - frequency) / total),
+    }
+    described = described.rename(columns={name: f"model_{name}" for name in counted})
+    return pd.concat([described.reset_index(drop=True), pd.DataFrame(counted)], axis=1)
+
+
+def _outcomes(reader: CellReader, cells: np.ndarray) -> collections.Counter[tuple[int, ...]]:
+    """How many replicates give each combination of the cells' values. Failed ones are left out."""
+    counts: collections.Counter[tuple[int, ...]] = collections.Counter()
+    for span in reader.spans():
+        values = reader.values(cells, span)
+        values = values[:, ~np.isnan(values).any(axis=0)]
+        is_whole = (values == values.round()) & (np.abs(values) < 2**53)
+        if not is_whole.all():
+            cell = reader.axes.cells.iloc[cells[is_whole.all(axis=1).argmin()]]
+            raise InputError(
+                f"{cell['estimator']} gives {cell['parameter']} = {values[~is_whole][0]:g}, "
+                "and only whole numbers are counted; choose another parameter, or the estimators "
+                f"with {option('where')}"
+            )
+        outcomes, times = np.unique(values.astype(int), axis=1, return_counts=True)
+        counts.update(dict(zip(map(tuple, outcomes.T.tolist()), times.tolist(), strict=True)))
+    return counts

@@ -23,10 +23,10 @@ from .._render.tables import (
     with_inequalities,
 )
 from .._store.corrections import how_to_recompute
+from . import cells
+from .cells import COUNTS, LEVEL, MEANINGS, SummaryOptions, listed, split_tests
 from .labels import SELF_EVIDENT, Labels, in_words
-from .summary import cells
-from .summary.cells import COUNTS, LEVEL, MEANINGS, SummaryOptions, listed, split_tests
-from .summary.summarise import RANKED, Summaries
+from .summaries import RANKED, Summaries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,13 +94,134 @@ class TableSpec:
         return self.format in ("csv", "json")
 
 
+def table_text(
+    source: Summaries,
+    options: SummaryOptions,
+    measures: Any,
+    where: Mapping[str, Any] | None,
+    spec: TableSpec,
+) -> str:
+    further = [cells.quantile_name(level) for level in options.quantiles]
+    options, names = options.for_measures(measures)
+    summary = source.selected(options, where)
+    chosen = [cells.check_measure(summary, name) for name in names]
+    writer = TableWriter(source, spec, options)
+    writer.labels.warn_of_unknown_names(summary)
+    if not spec.marks and (summary["outdated"] != "").any():
+        warn(f"some unmarked cells are outdated; {how_to_recompute()}", DataWarning)
+    if spec.is_wide:
+        chosen = chosen or (
+            ["bias", "rmse"] if len(split_tests(summary)[0]) else ["rejection_rate"]
+        )
+        narrowed, _ = source.narrowed(options, where)
+        best = _best(source, narrowed, summary, chosen) if spec.bold else {}
+        wide = WideTable(writer, summary, chosen, best)
+        if spec.is_for_machines:
+            return _data_text(wide.frame(), spec.format)
+        return writer.text(wide.text_table())
+    if spec.is_for_machines:
+        return writer.data(_chosen_columns(source, summary, chosen))
+    tables = _long_tables(writer, summary, chosen, further)
+    if spec.format != "table":
+        return "\n\n".join(map(writer.text, tables))
+    text = "\n\n".join(map(_for_a_terminal, tables))
+    return "\n".join([text, *study_notes(source)])
+
+
+def _best(
+    source: Summaries, options: SummaryOptions, summary: "pd.DataFrame", chosen: list[str]
+) -> dict[str, np.ndarray]:
+    """For each measure that ranks, the rows that cannot be told apart from the best."""
+    if not any(name in RANKED for name in chosen):
+        raise InputError(f"bold needs a measure that ranks the estimators: {', '.join(RANKED)}")
+    return {
+        name: source.ranks_of(name, options, summary)["tied_with_best"].isin([True]).to_numpy()
+        for name in chosen
+        if name in RANKED and summary[name].notna().any()
+    }
+
+
+def _chosen_columns(source: Summaries, summary: "pd.DataFrame", chosen: list[str]) -> Any:
+    """With the axes too, if the rows are pooled and so have no scenario to look those up by."""
+    if not chosen:
+        return summary
+    described = [] if "scenario" in summary else source.axes.parameters
+    always = [name for name in (*_ALWAYS, *source.axes.path_axes, *described) if name in summary]
+    kept = [name for name in summary if name.removesuffix("_mcse") in chosen]
+    outdated = ["outdated"] if (summary["outdated"] != "").any() else []
+    return summary[list(dict.fromkeys([*always, *kept, *outdated]))]
+
+
+def _long_tables(
+    writer: "TableWriter", summary: "pd.DataFrame", chosen: list[str], further: list[str]
+) -> list[TextTable]:
+    """By default, the main measures and the `further` ones, and a table apart for tests."""
+    if chosen:
+        useful = summary[summary[chosen].notna().any(axis=1)]
+        is_about_tests = set(chosen) <= set(OF_TESTS) and len(useful)
+        return [writer.long(useful if is_about_tests else summary, chosen)]
+    axes = writer.source.axes
+    median = "median_error" if axes.truth_varies.any() else "median"
+    main = _OF_FORECASTERS if axes.layout.horizon else (median, *_OF_ESTIMATORS)
+    with_errors = _ERRORS_ON_A_TERMINAL if writer.spec.format == "table" else None
+    parts = zip(split_tests(summary), ([*main, *further], OF_TESTS), strict=True)
+    return [writer.long(rows, names, with_errors) for rows, names in parts if len(rows)]
+
+
+def _for_a_terminal(table: TextTable) -> str:
+    """Each scenario is a heading rather than a column."""
+    narrow = TextTable(table.header[1:], [row[1:] for row in table.rows], 2)
+    header, *lines = narrow.plain().split("\n")
+    body = [
+        f"{visible(row[0])}\n  {line}" if row[0] else f"  {line}"
+        for row, line in zip(table.rows, lines, strict=True)
+    ]
+    return "\n".join([f"  {header}", *body, *map(visible, table.notes)])
+
+
+def estimates_text(frame: "pd.DataFrame", spec: TableSpec) -> str:
+    chosen = "csv" if spec.format == "table" else spec.format
+    checks.choice("format for every estimate", chosen, ("csv", "json"))
+    if spec.digits is not None:
+        rounded = ("estimate", "stderr", "error", "lower", "upper")
+        frame = frame.round(dict.fromkeys(rounded, spec.digits))
+    return _data_text(frame, chosen)
+
+
+def ranking_text(source: Summaries, ranking: "pd.DataFrame", measure: str, spec: TableSpec) -> str:
+    writer = TableWriter(source, spec, SummaryOptions())
+    if spec.format == "csv":
+        ranking = ranking.assign(tied_with=ranking["tied_with"].map("; ".join))
+    if spec.is_for_machines:
+        return writer.data(ranking)
+    lines = []
+    contest = None
+    for row in ranking.to_dict("records"):
+        is_best = row["contest"] != contest
+        contest = row["contest"]
+        line = [place_text(row, source.axes.path_axes) if is_best else ""]
+        line += [_marked(writer.value("estimator", row["estimator"]), row["marks"] * spec.marks)]
+        line += [writer.value("parameter", row["parameter"]), str(row["rank"])]
+        line += [writer.entry(measure, row[measure], row[f"{measure}_mcse"])]
+        behind = writer.entry(measure, row["behind"], row["behind_mcse"])
+        lines.append([*line, "" if is_best else behind])
+    notes = [
+        "An estimator's rank is 1 plus the number that beat it by more than Monte Carlo error.",
+        *([f"Entries are × {spec.scale:g}."] if spec.scale != 1 else []),
+        *cells.legend(cells.all_of(ranking["marks"]) * spec.marks),
+        *([PARTIAL_NOTE] if source.file.partial else []),
+    ]
+    header = ["scenario", "estimator", "parameter", "rank", writer.name(measure), "behind the best"]
+    return writer.text(TextTable(header, lines, 3, tuple(notes)))
+
+
 class TableWriter:
     """Turns rows of the summary into tables, with their numbers and words as `spec` asks."""
 
-    def __init__(self, source: Summaries, spec: TableSpec, request: SummaryOptions) -> None:
+    def __init__(self, source: Summaries, spec: TableSpec, options: SummaryOptions) -> None:
         self.source = source
         self.spec = spec
-        self.request = request
+        self.options = options
         self.labels = Labels(source.axes, escape, spec.names)
 
     def decimals(self, measure: str) -> int:
@@ -156,13 +277,13 @@ class TableWriter:
         if set(cells.FORECAST_MEASURES) & set(measures):
             references = [self.value("estimator", label) for label in summary["reference"].unique()]
             notes += [_joined("Ratios are to ", label, ".") for label in references if label][:1]
-        if self.request.test_level and set(OF_TESTS) & set(measures):
-            notes.append(f"The tests' level is {100 * self.request.test_level:g}%.")
+        if self.options.test_level and set(OF_TESTS) & set(measures):
+            notes.append(f"The tests' level is {100 * self.options.test_level:g}%.")
         return notes + (self._mark_notes(summary) if self.spec.marks else [])
 
     def _levels(self, summary: "pd.DataFrame") -> list[str]:
         """The intervals' levels that are not the usual one."""
-        level = self.request.level
+        level = self.options.level
         notes: list[str] = [f"The intervals' level is {100 * level:g}%."] if level != LEVEL else []
         if "interval_level" in summary:
             own = summary[["estimator", "interval_level"]].dropna().drop_duplicates()
@@ -410,127 +531,6 @@ class WideTable:
             sides.append([""] * same + [cell or Styled("-", "--") for cell in full[same:]])
             last = full
         return sides, breaks
-
-
-def table_text(
-    source: Summaries,
-    request: SummaryOptions,
-    measures: Any,
-    where: Mapping[str, Any] | None,
-    spec: TableSpec,
-) -> str:
-    further = [cells.quantile_name(level) for level in request.quantiles]
-    request, names = request.for_measures(measures)
-    summary = source.selected(request, where)
-    chosen = [cells.check_measure(summary, name) for name in names]
-    writer = TableWriter(source, spec, request)
-    writer.labels.warn_of_unknown_names(summary)
-    if not spec.marks and (summary["outdated"] != "").any():
-        warn(f"some unmarked cells are outdated; {how_to_recompute()}", DataWarning)
-    if spec.is_wide:
-        chosen = chosen or (
-            ["bias", "rmse"] if len(split_tests(summary)[0]) else ["rejection_rate"]
-        )
-        narrowed, _ = source.narrowed(request, where)
-        best = _best(source, narrowed, summary, chosen) if spec.bold else {}
-        wide = WideTable(writer, summary, chosen, best)
-        if spec.is_for_machines:
-            return _data_text(wide.frame(), spec.format)
-        return writer.text(wide.text_table())
-    if spec.is_for_machines:
-        return writer.data(_chosen_columns(source, summary, chosen))
-    tables = _long_tables(writer, summary, chosen, further)
-    if spec.format != "table":
-        return "\n\n".join(map(writer.text, tables))
-    text = "\n\n".join(map(_for_a_terminal, tables))
-    return "\n".join([text, *study_notes(source)])
-
-
-def _best(
-    source: Summaries, request: SummaryOptions, summary: "pd.DataFrame", chosen: list[str]
-) -> dict[str, np.ndarray]:
-    """For each measure that ranks, the rows that cannot be told apart from the best."""
-    if not any(name in RANKED for name in chosen):
-        raise InputError(f"bold needs a measure that ranks the estimators: {', '.join(RANKED)}")
-    return {
-        name: source.ranks_of(name, request, summary)["tied_with_best"].isin([True]).to_numpy()
-        for name in chosen
-        if name in RANKED and summary[name].notna().any()
-    }
-
-
-def _chosen_columns(source: Summaries, summary: "pd.DataFrame", chosen: list[str]) -> Any:
-    """With the axes too, if the rows are pooled and so have no scenario to look those up by."""
-    if not chosen:
-        return summary
-    described = [] if "scenario" in summary else source.axes.parameters
-    always = [name for name in (*_ALWAYS, *source.axes.path_axes, *described) if name in summary]
-    kept = [name for name in summary if name.removesuffix("_mcse") in chosen]
-    outdated = ["outdated"] if (summary["outdated"] != "").any() else []
-    return summary[list(dict.fromkeys([*always, *kept, *outdated]))]
-
-
-def _long_tables(
-    writer: TableWriter, summary: "pd.DataFrame", chosen: list[str], further: list[str]
-) -> list[TextTable]:
-    """By default, the main measures and the `further` ones, and a table apart for tests."""
-    if chosen:
-        useful = summary[summary[chosen].notna().any(axis=1)]
-        is_about_tests = set(chosen) <= set(OF_TESTS) and len(useful)
-        return [writer.long(useful if is_about_tests else summary, chosen)]
-    axes = writer.source.axes
-    median = "median_error" if axes.truth_varies.any() else "median"
-    main = _OF_FORECASTERS if axes.layout.horizon else (median, *_OF_ESTIMATORS)
-    with_errors = _ERRORS_ON_A_TERMINAL if writer.spec.format == "table" else None
-    parts = zip(split_tests(summary), ([*main, *further], OF_TESTS), strict=True)
-    return [writer.long(rows, names, with_errors) for rows, names in parts if len(rows)]
-
-
-def _for_a_terminal(table: TextTable) -> str:
-    """Each scenario is a heading rather than a column."""
-    narrow = TextTable(table.header[1:], [row[1:] for row in table.rows], 2)
-    header, *lines = narrow.plain().split("\n")
-    body = [
-        f"{visible(row[0])}\n  {line}" if row[0] else f"  {line}"
-        for row, line in zip(table.rows, lines, strict=True)
-    ]
-    return "\n".join([f"  {header}", *body, *map(visible, table.notes)])
-
-
-def estimates_text(frame: "pd.DataFrame", spec: TableSpec) -> str:
-    chosen = "csv" if spec.format == "table" else spec.format
-    checks.choice("format for every estimate", chosen, ("csv", "json"))
-    if spec.digits is not None:
-        rounded = ("estimate", "stderr", "error", "lower", "upper")
-        frame = frame.round(dict.fromkeys(rounded, spec.digits))
-    return _data_text(frame, chosen)
-
-
-def ranking_text(source: Summaries, ranking: "pd.DataFrame", measure: str, spec: TableSpec) -> str:
-    writer = TableWriter(source, spec, SummaryOptions())
-    if spec.format == "csv":
-        ranking = ranking.assign(tied_with=ranking["tied_with"].map("; ".join))
-    if spec.is_for_machines:
-        return writer.data(ranking)
-    lines = []
-    contest = None
-    for row in ranking.to_dict("records"):
-        is_best = row["contest"] != contest
-        contest = row["contest"]
-        line = [place_text(row, source.axes.path_axes) if is_best else ""]
-        line += [_marked(writer.value("estimator", row["estimator"]), row["marks"] * spec.marks)]
-        line += [writer.value("parameter", row["parameter"]), str(row["rank"])]
-        line += [writer.entry(measure, row[measure], row[f"{measure}_mcse"])]
-        behind = writer.entry(measure, row["behind"], row["behind_mcse"])
-        lines.append([*line, "" if is_best else behind])
-    notes = [
-        "An estimator's rank is 1 plus the number that beat it by more than Monte Carlo error.",
-        *([f"Entries are × {spec.scale:g}."] if spec.scale != 1 else []),
-        *cells.legend(cells.all_of(ranking["marks"]) * spec.marks),
-        *([PARTIAL_NOTE] if source.file.partial else []),
-    ]
-    header = ["scenario", "estimator", "parameter", "rank", writer.name(measure), "behind the best"]
-    return writer.text(TextTable(header, lines, 3, tuple(notes)))
 
 
 def place_text(row: Any, path_axes: Sequence[str]) -> str:

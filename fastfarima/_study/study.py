@@ -17,8 +17,8 @@ from .._core import checks
 from .._core.errors import FastfarimaWarning, StorageError, StudyInterrupted, warn
 from .._core.files import PathLike, result_path
 from .._core.public import public
+from .._results.cells import scenario_table
 from .._results.results import Functions, Results
-from .._results.summary.cells import scenario_table
 from .._store.merge import merge
 from .._store.result_file import ResultFile
 from .design.design import Design, located

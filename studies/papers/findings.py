@@ -1,4 +1,9 @@
-"""What an item gives, and the one rule by which a paper's number or claim is compared with ours."""
+"""What an item gives, and the one rule by which a paper's number or claim is compared with ours.
+
+Our simulation allows a band of 2.5 standard deviations on each side of our value. The paper states
+a set of values: those that round to its number, or those for which its claim holds. They agree if
+the two meet. An agreement counts only if a wrong model, put to the same rule, does not agree.
+"""
 
 import decimal
 import math
@@ -14,15 +19,6 @@ from fastfarima._render.tables import TextTable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-# The one rule by which a paper's number or claim is compared with ours.
-#
-# Our simulation allows a band of 2.5 standard deviations on each side of our value. The paper
-# states a set of values: those that round to its number, or those for which its claim holds. They
-# agree if the two meet. An agreement counts only if a wrong model, put to the same rule, does not
-# agree.
-
 
 REACH = 2.5
 # The verdicts.
@@ -44,6 +40,16 @@ class Comparison:
     wrong: str
     verdict: str
     why: str = ""
+
+
+@dataclass
+class Finding:
+    """What an item gives."""
+
+    text: str
+    figures: Sequence["Figure"] = ()
+    tables: Sequence[TextTable] = ()
+    comparisons: Sequence[Comparison] = ()
 
 
 class Band(NamedTuple):
@@ -154,17 +160,6 @@ def usually(
 def needs_data(what: str, printed: str, why: str = "") -> Comparison:
     """We put this value into our simulation, so to estimate it back would show nothing."""
     return Comparison(what, printed, "", "", "", NEEDS_DATA, why)
-
-
-# What an item gives: figures, tables, and the paper's numbers and claims beside ours.
-
-
-@dataclass
-class Finding:
-    text: str
-    figures: Sequence["Figure"] = ()
-    tables: Sequence[TextTable] = ()
-    comparisons: Sequence[Comparison] = ()
 
 
 def box_plot(ax: "Axes", samples: Mapping[str, Any], truth: float | None = None) -> None:

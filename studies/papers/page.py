@@ -1,6 +1,5 @@
 """The output folder of `fastfarima reproduce`: each item's record, and the page."""
 
-import base64
 import collections
 import dataclasses
 import functools
@@ -19,9 +18,6 @@ from fastfarima._render.tables import TextTable
 
 from .catalogue import ITEMS, PAPERS, Item
 from .findings import CONSISTENT, DIFFERS, NEEDS_DATA, REACH, REPRODUCED, UNDECIDED, Comparison
-
-# Running an item once, and keeping what it gave in the output folder.
-
 
 Record = dict[str, Any]
 _MARK = "an item of fastfarima reproduce"
@@ -97,8 +93,7 @@ def compute(item: Item, folder: Path, series: Any = None) -> None:
     write_text(_record_path(item, folder), json.dumps(record, indent=1))
 
 
-# The page of `fastfarima reproduce`.
-
+# The page.
 
 _TITLE = "The papers, reproduced by fastfarima"
 _VERDICTS = {
@@ -118,15 +113,36 @@ _READING = (
 _NO_CAUSE = "We know no cause. One comparison in eighty differs by chance."
 
 
+def write_page(folder: Path) -> Path:
+    """With every item that the folder holds. An equal page is left untouched."""
+    found = {item: stored(item, folder) for item in ITEMS}
+    records = {item: record for item, record in found.items() if record}
+    counts = collections.Counter(
+        row["verdict"] for record in records.values() for row in record["comparisons"]
+    )
+    page = _Reproduction(_TITLE)
+    page.paragraph(f"{len(records)} of {len(ITEMS)} items, by version {ff.__version__}.")
+    rows = [[verdict, meaning, str(counts[verdict])] for verdict, meaning in _VERDICTS.items()]
+    page.table(TextTable(["verdict", "meaning", "comparisons"], rows, left=2))
+    page.paragraph(_READING)
+    page.contents()
+    for paper, citation in PAPERS.items():
+        items = [item for item in records if item.paper == paper]
+        if items:
+            page.heading(citation)
+            page.links(items)
+        for item in items:
+            _add_item(page, item, records[item], folder)
+    target = unnamed_path(folder / "index.html", _TITLE)
+    if not target.exists() or target.read_bytes() != str(page).encode():
+        write_text(target, str(page))
+    return target
+
+
 class _Reproduction(Page):
     def item(self, item: Item) -> None:
         self._parts.append(f'<h3 id="{item.name}">{html.escape(item.title)}</h3>')
         self.paragraph(f"fastfarima reproduce {item.name}", "note")
-
-    def picture(self, file: Path, inches: float, description: str) -> None:
-        source = f"data:image/png;base64,{base64.b64encode(file.read_bytes()).decode()}"
-        width = round(115 * inches)
-        self._parts.append(f'<img alt="{html.escape(description)}" width={width} src="{source}">')
 
     def links(self, items: list[Item]) -> None:
         links = (
@@ -156,33 +172,8 @@ def _add_item(page: _Reproduction, item: Item, record: Record, folder: Path) -> 
     page.item(item)
     page.paragraph(record["text"])
     for figure in record["figures"]:
-        page.picture(folder / "figures" / figure["file"], figure["inches"], item.title)
+        png = (folder / "figures" / figure["file"]).read_bytes()
+        page.picture(png, figure["inches"], item.title)
     for table in record["tables"]:
         page.table(TextTable(*table))
     _add_comparisons(page, [Comparison(**row) for row in record["comparisons"]])
-
-
-def write_page(folder: Path) -> Path:
-    """With every item that the folder holds. An equal page is left untouched."""
-    found = {item: stored(item, folder) for item in ITEMS}
-    records = {item: record for item, record in found.items() if record}
-    counts = collections.Counter(
-        row["verdict"] for record in records.values() for row in record["comparisons"]
-    )
-    page = _Reproduction(_TITLE)
-    page.paragraph(f"{len(records)} of {len(ITEMS)} items, by version {ff.__version__}.")
-    rows = [[verdict, meaning, str(counts[verdict])] for verdict, meaning in _VERDICTS.items()]
-    page.table(TextTable(["verdict", "meaning", "comparisons"], rows, left=2))
-    page.paragraph(_READING)
-    page.contents()
-    for paper, citation in PAPERS.items():
-        items = [item for item in records if item.paper == paper]
-        if items:
-            page.heading(citation)
-            page.links(items)
-        for item in items:
-            _add_item(page, item, records[item], folder)
-    target = unnamed_path(folder / "index.html", _TITLE)
-    if not target.exists() or target.read_bytes() != str(page).encode():
-        write_text(target, str(page))
-    return target

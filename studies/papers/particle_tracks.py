@@ -12,8 +12,7 @@ from fastfarima._render.tables import TextTable
 
 from .findings import Comparison, Finding, box_plot, mark_papers_values, needs_data, number, one_of
 
-# Monograph, Section 6.3: mRNA molecules and telomeres. Its tables have a minus before theta.
-
+# mRNA molecules and telomeres. The monograph's tables have a minus before theta.
 
 _PATHS = 1000
 _WHY = (
@@ -88,7 +87,7 @@ def telomeres() -> Finding:
     return envelopes(TELOMERES)
 
 
-# Monograph, Section 6.3.2: a molecule whose steps change their variance, in two dimensions.
+# Section 6.3.2: a molecule whose steps change their variance, in two dimensions.
 
 
 # The paper prints neither the parameters of the NIG law nor the sizes of the steps.

@@ -28,7 +28,7 @@ from .findings import (
     usually,
 )
 
-# Monograph, Section 3.6.3: telling a stable law with alpha near 2 from the normal.
+# Section 3.6.3: telling a stable law with alpha near 2 from the normal.
 
 
 SAMPLE_SIZE = 5000
@@ -79,9 +79,8 @@ def density_and_fourth_moment(alpha: float, beta: float, settles: bool) -> Findi
     behaviour = "settles" if settles else "jumps"
     text = (
         f"{SAMPLE_SIZE} values of each law. The densities differ only in the last few points. "
-        "The normal "
-        f"sample's fourth moment tends to 12, and the paper's stable sample has one that "
-        f"{behaviour}. So do {len(alike)} of our {len(samples)}, and a typical one of them is "
+        "The normal sample's fourth moment tends to 12, and the paper's stable sample has one "
+        f"that {behaviour}. So do {len(alike)} of our {len(samples)}, and a typical one of them is "
         "shown. Table 3.1 has the comparisons."
     )
     return Finding(text, [_figure(law, typical, _NORMAL.sample(SAMPLE_SIZE, rng=32))])
@@ -131,7 +130,7 @@ def recognition() -> Finding:
     return Finding(text, comparisons=comparisons)
 
 
-# Monograph, Chapters 4 and 5: the figures of one path, and how far one path can be trusted.
+# Chapters 4 and 5: the figures of one path, and how far one path can be trusted.
 
 
 _PATHS = 400
@@ -284,7 +283,7 @@ def mean_squared_displacement() -> Finding:
     )
 
 
-# Monograph, Chapters 4 and 5: the box plots of estimators, from the built-in studies.
+# Chapters 4 and 5: the box plots of estimators, from the built-in studies.
 
 
 _NAMES = {"pvar": "p-variation", "firt": "FIRT", "msd": "MSD", "rs": "RS", "mrs": "MRS"}

@@ -1,7 +1,7 @@
 import pytest
 
-from fastfarima._cli import messages
 from fastfarima._cli.arguments import parse
+from fastfarima._cli.main import say, speak_for
 from fastfarima._core.errors import option
 
 
@@ -24,11 +24,11 @@ from fastfarima._core.errors import option
     ],
 )
 def test_advice_names_only_what_the_command_takes(command, written, shown, capsys):
-    messages.speak_for(parse(command.split()))
+    speak_for(parse(command.split()))
     try:
-        messages.say(f"use {option(*written)}")
+        say(f"use {option(*written)}")
     finally:
-        messages.speak_for(None)
+        speak_for(None)
     assert capsys.readouterr().err == f"fastfarima: use {shown}\n"
 
 

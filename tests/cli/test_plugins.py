@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import fastfarima as ff
-from fastfarima._cli.named_study import plugin_functions
+from fastfarima._cli.arguments import plugin_functions
 
 FILES = {
     "plugin.py": """

@@ -9,8 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy import stats
 
 import fastfarima as ff
+from fastfarima._results.cells import Axes
 from fastfarima._results.labels import Labels
-from fastfarima._results.summary.cells import Axes
 from fastfarima._study.design.study_file import built_in_studies
 from tests import toy_studies as toy
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize, signal, stats
 
-from fastfarima._cli.named_study import named_study
+from fastfarima._cli.arguments import named_study
 from tests.commands import ROOT
 from tests.naive.designs import gaussian_arfima, gph
 

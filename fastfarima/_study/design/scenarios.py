@@ -30,7 +30,7 @@ from ..._noise.base import Law
 from ..._noise.user import SCIPY, UserLaw, unfrozen
 from ..._processes.base import MOST_INTEGRATIONS, Process, Sampler, Traits, sampler_for
 from ..._processes.contamination import Gaps, Step, UserStep, build_steps, keeps_truth
-from ..._results.summary.cells import RESERVED
+from ..._results.cells import RESERVED
 from ..._store.layout import Table, canonical
 from . import arithmetic, grid
 from .study_file import own_fields, plain

@@ -16,7 +16,7 @@ from ..._core.seeds import key_from_text
 from ..._core.user_functions import Remarks
 from ..._estimators.base import Batch, Estimator, Origin, planes_of, prepared, run
 from ..._processes.base import Process
-from ..._results.summary.cells import LEVEL
+from ..._results.cells import LEVEL
 from ..._store.layout import CODED, MARKS, TRUTH, Cells, Messages, Segment, Work, canonical
 from ..design.design import Design
 from ..design.methods import Method

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import fastfarima as ff
-from fastfarima._results.summary import cells as reader
-from fastfarima._results.summary import measures
+from fastfarima._results import cells, measures
 from tests import toy_studies as toy
 
 
@@ -66,18 +65,18 @@ def test_small_pieces_give_the_same_summary_and_boxes(results, monkeypatch):
         return fresh.summary(pool="d"), np.concatenate([line.get_ydata() for line in lines])
 
     whole, whole_boxes = everything()
-    monkeypatch.setattr(reader, "_LONGEST_SPAN", 70)
-    monkeypatch.setattr(reader, "_MOST_SORTED", 100)
-    monkeypatch.setattr(reader, "_PIVOTS", 8)
-    for module in (reader, measures):
+    monkeypatch.setattr(cells, "_LONGEST_SPAN", 70)
+    monkeypatch.setattr(cells, "_MOST_SORTED", 100)
+    monkeypatch.setattr(cells, "_PIVOTS", 8)
+    for module in (cells, measures):
         monkeypatch.setattr(module, "PIECE", 150)
-    monkeypatch.setattr(reader, "thread_count", lambda _: 1)
+    monkeypatch.setattr(cells, "thread_count", lambda _: 1)
     one_thread, pieced_boxes = everything()
     errors = whole.filter(like="_mcse").columns  # squared, since a root magnifies rounding at 0
     np.testing.assert_allclose(one_thread[errors] ** 2, whole[errors] ** 2, 1e-9, 1e-15)
     pd.testing.assert_frame_equal(*(t.drop(columns=errors) for t in (one_thread, whole)), rtol=1e-9)
     np.testing.assert_allclose(pieced_boxes, whole_boxes)
-    monkeypatch.setattr(reader, "thread_count", lambda _: 3)
+    monkeypatch.setattr(cells, "thread_count", lambda _: 3)
     pd.testing.assert_frame_equal(everything()[0], one_thread, check_exact=True)
 
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._compute.machine import require_memory
-from ..._core import checks
-from ..._core.errors import FastfarimaWarning, InputError, warn
-from ..._core.registry import ESTIMATORS
-from ..._store.layout import TRUTH, Layout, size
-from ..._store.result_file import ResultFile
+from .._compute.machine import require_memory
+from .._core import checks
+from .._core.errors import FastfarimaWarning, InputError, warn
+from .._core.registry import ESTIMATORS
+from .._store.layout import TRUTH, Layout, size
+from .._store.result_file import ResultFile
 from . import measures
 from .cells import (
     BASIC_MEASURES,
@@ -44,10 +44,161 @@ from .cells import (
     tukey_boxes,
     with_errors,
 )
-from .measures import Found, Interval, MeasureFamily, Replicates, Setting, average, indicator, sweep
+from .measures import (
+    CellSettings,
+    Interval,
+    MeasureFamily,
+    MeasureValues,
+    Replicates,
+    average,
+    indicator,
+    sweep,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Summaries:
+    """What tables, figures and reports draw on. They must not change the frames that they get."""
+
+    def __init__(self, file: ResultFile) -> None:
+        self.file = file
+        self._pooled: dict[str, SummaryRows] = {}
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    @functools.cached_property
+    def axes(self) -> Axes:
+        axes = Axes(self.file.layout)
+        if axes.truth_varies.any():  # a user's process may return no truth for some parameters
+            with opened(self.file, axes) as reader:
+                stored = reader.with_values(TRUTH, np.flatnonzero(axes.truth_varies))
+            axes.truth_varies = np.isin(np.arange(axes.truth.size), stored)
+            axes.has_truth = axes.truth_varies | ~np.isnan(axes.truth)
+        return axes
+
+    def reader(self) -> contextlib.AbstractContextManager[CellReader]:
+        return opened(self.file, self.axes)
+
+    def _intervals(self, level: float) -> Mapping[int, Interval]:
+        return {} if level == LEVEL else _rebuilt_intervals(self.file.layout)
+
+    def _rows(self, options: SummaryOptions) -> "SummaryRows":
+        key = repr((options.pool, options.within))
+        if key not in self._pooled:
+            self._pooled[key] = SummaryRows(self.axes, options.pool, options.within)
+        return self._pooled[key]
+
+    def summary(self, options: SummaryOptions = PLAIN) -> "pd.DataFrame":
+        """Without the user's measures, which `selected` adds."""
+        options = options.but(own_measures={})
+        key = repr(options)
+        if key not in self._frames:
+            rows = self._rows(options)
+            intervals = self._intervals(options.level)
+            with self.reader() as reader:
+                self._frames[key] = _summarise(reader, rows, options, intervals)
+        return self._frames[key]
+
+    def narrowed(
+        self, options: SummaryOptions, where: Mapping[str, Any] | None, always: bool = False
+    ) -> tuple[SummaryOptions, Any]:
+        """`where` in two parts: one chooses the cells to pool, and the rest the rows to show."""
+        if not (options.pool or always) or not isinstance(where, Mapping):
+            return options, {} if where is None else where
+        within = {name: checks.listed(where[name]) for name in where if name in self.axes.cells}
+        rest = {name: value for name, value in where.items() if name not in within}
+        return options.but(within=within), rest
+
+    def selected(self, options: SummaryOptions, where: Mapping[str, Any] | None) -> "pd.DataFrame":
+        options, rest = self.narrowed(options, where)
+        summary = self.summary(options)
+        summary = summary[matching(summary, rest)]
+        if not options.own_measures:
+            return summary
+        with self.reader() as reader:
+            return _with_own_measures(reader, self._rows(options), summary, options.own_measures)
+
+    def ranking(self, measure: str, options: SummaryOptions = PLAIN) -> "pd.DataFrame":
+        checks.choice("measure to rank by", measure, RANKED)
+        options = options.but(own_measures={})
+        key = repr((measure, options))
+        if key not in self._frames:
+            rows = self._rows(options)
+            by_cell = self.summary(options.but(pool=(), within={}, quantiles=()))
+            median = rows.mean(by_cell["median"].fillna(0).to_numpy())
+            median_error = rows.mean(by_cell["median_error"].fillna(0).to_numpy())
+            alone = self.summary(options) if measure in _UNPAIRED else None
+            centre = _centres(rows, median, median_error)
+            settings = CellSettings(self.axes, centre, options, self._intervals(options.level))
+            with self.reader() as reader:
+                self._frames[key] = _rank(reader, rows, settings, by_cell, measure, alone)
+        return self._frames[key]
+
+    def selected_ranking(
+        self, measure: str, options: SummaryOptions, where: Mapping[str, Any] | None
+    ) -> "pd.DataFrame":
+        options, rest = self.narrowed(options, where, always=True)
+        ranking = self.ranking(measure, options)
+        return ranking[matching(ranking, rest)]
+
+    def ranks_of(
+        self, measure: str, options: SummaryOptions, shown: "pd.DataFrame"
+    ) -> "pd.DataFrame":
+        """For each of some rows of the summary, its row in a ranking of just their estimators."""
+        if not set(options.pool) & set(self.axes.options):
+            labels = list(shown["estimator"].unique())
+            if len(labels) < len(self.file.layout.estimators):
+                options = options.but(within={**options.within, "estimator": labels})
+        keys = self._rows(options).keys
+        return shown[keys].merge(self.ranking(measure, options), "left", keys)
+
+    def largest_bias_error(self) -> float:
+        """The largest Monte Carlo error of a bias. With no truth, of a mean or a test's rate."""
+        summary = self.summary()
+        estimates, tests = split_tests(summary)
+        if summary["bias"].notna().any():
+            return summary["bias_mcse"][summary["bias"].notna()].max()
+        return np.fmax(estimates["mean_mcse"].max(), tests["rejection_rate_mcse"].max())
+
+    def ordered(
+        self, options: SummaryOptions, positions: np.ndarray, of_errors: bool, levels: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For the summary's rows at `positions`: the count of estimates, and the ranks and values
+        of those at these levels of their distribution."""
+
+        def ranks(counts: np.ndarray) -> np.ndarray:
+            return np.minimum(levels * counts, counts - 1).astype(int)
+
+        with self.reader() as reader:
+            cells = self._rows(options).cells[positions]
+            counts, values = order_statistics(reader, cells, ranks, of_errors)
+        return counts, ranks(counts[:, None]), values
+
+    def boxes(self, options: SummaryOptions, positions: np.ndarray, of_errors: bool) -> list[Any]:
+        """Those of the summary's rows at `positions`."""
+        table = self.summary(options).take(positions)
+        cells = self._rows(options).cells[positions]
+        quartiles = table[["q25", "median", "q75"]].to_numpy()
+        if of_errors and "error_q25" in table:
+            quartiles = table[["error_q25", "median_error", "error_q75"]].to_numpy()
+        elif of_errors:
+            quartiles = quartiles - table[["truth"]].to_numpy()
+        with self.reader() as reader:
+            return tukey_boxes(reader, cells, quartiles, of_errors)
+
+
+def _rebuilt_intervals(layout: Layout) -> dict[int, Interval]:
+    """By column, the rules that give an estimator's own limits from its standard errors."""
+    identities = {entry["label"]: entry["identity"] for entry in layout.estimators}
+    intervals: dict[int, Interval] = {}
+    for k, column in enumerate(layout.columns):
+        if column["has_own_interval"] and "interval_level" not in column:
+            options = dict(identities[column["estimator"]])
+            options.pop("component", None)
+            name = checks.choice("method in the result", options.pop("method", None), ESTIMATORS)
+            intervals[k] = ESTIMATORS.build(name, options).interval
+    return intervals
 
 
 # The summary: one row for each scenario, n, estimator and parameter, or pooled over some.
@@ -56,31 +207,6 @@ if TYPE_CHECKING:
 Columns = dict[str, Any]
 _INDEPENDENT_QUARTILES = 1 / 3  # the correlation of a sample's first and third quartiles
 _ZERO = 1e-12  # a true value below this is a zero with rounding error
-
-
-def groups(table: "pd.DataFrame", keys: Sequence[str]) -> np.ndarray:
-    """The positions of the rows that agree in `keys`: a line for each group, padded with -1."""
-    if not keys:
-        return np.arange(len(table))[None]
-    grouped = table.groupby(list(keys), sort=False, dropna=False)
-    group = grouped.ngroup().to_numpy()
-    place = grouped.cumcount().to_numpy()
-    positions = np.full((group.max() + 1, place.max() + 1), -1)
-    positions[group, place] = np.arange(len(table))
-    return positions
-
-
-def _settings_text(settings: dict[str, object], separator: str = " ") -> str:
-    """Such as "arfima d=0.2 stable alpha=1.8"."""
-    parts = []
-    for name, value in settings.items():
-        if value is None or value != value or (name, value) == ("law", "normal"):
-            continue
-        if name in ("process", "law"):
-            parts.append(str(value))
-        else:
-            parts.append(f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}")
-    return separator.join(parts)
 
 
 class SummaryRows:
@@ -101,7 +227,7 @@ class SummaryRows:
         self.path_keys = self._kept(axes.path_axes)
         self.keys = [*self.scenario_keys, *self.path_keys, *self.estimator_keys, "parameter"]
         chosen = np.flatnonzero(matching(axes.cells, within))
-        places = groups(axes.cells.take(chosen), self.keys)
+        places = _groups(axes.cells.take(chosen), self.keys)
         self.cells = np.where(places < 0, -1, chosen[places])
         self.table = self._describe()
 
@@ -147,7 +273,7 @@ class SummaryRows:
         said = (texts != "")[self.cells] & (self.cells >= 0)
         return texts[self.cells[np.arange(len(said)), said.argmax(axis=1)]].tolist()
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def broadcast(self, values: np.ndarray) -> np.ndarray:
         """For each cell, the value of its row."""
         by_cell = np.full(len(self.axes.cells) + 1, np.nan)
         by_cell[self.cells] = values[:, None]
@@ -158,23 +284,48 @@ class SummaryRows:
         return np.where(positions[..., None] < 0, -1, self.cells[positions])
 
 
-def summarise(
+def _groups(table: "pd.DataFrame", keys: Sequence[str]) -> np.ndarray:
+    """The positions of the rows that agree in `keys`: a line for each group, padded with -1."""
+    if not keys:
+        return np.arange(len(table))[None]
+    grouped = table.groupby(list(keys), sort=False, dropna=False)
+    group = grouped.ngroup().to_numpy()
+    place = grouped.cumcount().to_numpy()
+    positions = np.full((group.max() + 1, place.max() + 1), -1)
+    positions[group, place] = np.arange(len(table))
+    return positions
+
+
+def _settings_text(settings: dict[str, object], separator: str = " ") -> str:
+    """Such as "arfima d=0.2 stable alpha=1.8"."""
+    parts = []
+    for name, value in settings.items():
+        if value is None or value != value or (name, value) == ("law", "normal"):
+            continue
+        if name in ("process", "law"):
+            parts.append(str(value))
+        else:
+            parts.append(f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}")
+    return separator.join(parts)
+
+
+def _summarise(
     reader: CellReader,
     rows: SummaryRows,
-    request: SummaryOptions,
+    options: SummaryOptions,
     intervals: Mapping[int, Interval],
 ) -> "pd.DataFrame":
     axes = rows.axes
-    usable, found = _quantiles(reader, rows, request.quantiles)
+    usable, found = _quantiles(reader, rows, options.quantiles)
     result = reader.result
-    setting = Setting(
-        axes, centres(rows, found["median"], found["median_error"]), request, intervals
+    settings = CellSettings(
+        axes, _centres(rows, found["median"], found["median_error"]), options, intervals
     )
-    references = setting.reference
-    found |= _moments(reader, rows, setting)
+    references = settings.reference
+    found |= _moments(reader, rows, settings)
     if "mse" in found:
-        found |= _rates(reader, rows, setting, found["mse"], usable)
-    found |= _tests(reader, rows, setting, request.null)
+        found |= _rates(reader, rows, settings, found["mse"], usable)
+    found |= _tests(reader, rows, settings, options.null)
     found |= _remarks(reader, rows, usable)
     done = np.array([size(ranges) for ranges in result.done])
     found["replicates"] = rows.total(done[axes.scenario])
@@ -182,18 +333,18 @@ def summarise(
     labels = axes.cells["estimator"].to_numpy(object)
     found["reference"] = rows.first_text(np.where(references < 0, "", labels[references]))
     found["seconds"] = rows.mean(result.seconds.ravel())
-    if setting.is_stored.any():
-        found["interval_level"] = np.where(setting.has_interval, setting.level, np.nan)[
+    if settings.is_stored.any():
+        found["interval_level"] = np.where(settings.has_interval, settings.level, np.nan)[
             rows.cells[:, 0]
         ]
-        _warn_of_other_levels(axes, setting)
-    contaminated = bool((setting.clean >= 0).any())
+        _warn_of_other_levels(axes, settings)
+    contaminated = bool((settings.clean >= 0).any())
     if contaminated and "scenario" in rows.table:
-        found["clean_scenario"] = _scenario_numbers(rows, setting.clean)
+        found["clean_scenario"] = _scenario_numbers(rows, settings.clean)
     return _ordered(rows, found, contaminated)
 
 
-def with_own_measures(
+def _with_own_measures(
     reader: CellReader, rows: SummaryRows, summary: "pd.DataFrame", own: Mapping[str, Measure]
 ) -> "pd.DataFrame":
     """Some rows of the summary, with two more columns for each of the user's measures."""
@@ -224,7 +375,7 @@ def _quantiles(
         counts, values, errors = quantiles(reader, rows.cells, list(levels.values()), of_errors)
         correlation: Any = _INDEPENDENT_QUARTILES
         if rows.cells.shape[1] > 1:
-            limits = {name: rows.spread(values[:, k]) for k, name in enumerate(levels)}
+            limits = {name: rows.broadcast(values[:, k]) for k, name in enumerate(levels)}
             ratios, correlation = _dependence(reader, rows, limits, counts, of_errors)
             errors *= ratios
         found = {}
@@ -272,8 +423,8 @@ def _dependence(
     lowest = np.full(len(axes.cells), -np.inf)
     families = [_share(name, lowest, limit, of_errors) for name, limit in limits.items()]
     families.append(_share("middle", limits["q25"], limits["q75"], of_errors))
-    setting = Setting(axes, np.zeros(lowest.size))
-    shares = sweep(reader, setting, rows.cells[:, None], families)
+    settings = CellSettings(axes, np.zeros(lowest.size))
+    shares = sweep(reader, settings, rows.cells[:, None], families)
     values = np.hstack([shares[name].value for name in limits])
     errors = np.hstack([shares[name].error for name in limits])
     ratios = errors / np.sqrt(values * (1 - values) / counts[:, None])
@@ -294,23 +445,23 @@ def _share(name: str, low: np.ndarray, high: np.ndarray, of_errors: bool) -> Mea
     return average(name, is_between, binomial=True)
 
 
-def centres(rows: SummaryRows, median: np.ndarray, median_error: np.ndarray) -> np.ndarray:
+def _centres(rows: SummaryRows, median: np.ndarray, median_error: np.ndarray) -> np.ndarray:
     """For each cell, its row's median error; without a truth, the median."""
     return np.nan_to_num(
-        np.where(rows.axes.has_truth, rows.spread(median_error), rows.spread(median))
+        np.where(rows.axes.has_truth, rows.broadcast(median_error), rows.broadcast(median))
     )
 
 
-def _families(rows: SummaryRows, setting: Setting) -> dict[measures.MeasureFamily, np.ndarray]:
+def _families(rows: SummaryRows, settings: CellSettings) -> dict[MeasureFamily, np.ndarray]:
     """Each family of measures, and the rows that it applies to."""
     every = np.ones(len(rows.cells), bool)
     known = rows.total(~rows.axes.has_truth) == 0
     has_scale = rows.total(~(np.abs(rows.axes.truth) > _ZERO)) == 0
-    intervals = rows.total(setting.has_interval) > 0
-    forecasts = rows.total(setting.is_forecast) > 0
-    rejects = (intervals & ~forecasts) | (rows.total(~np.isnan(setting.test_level)) > 0)
-    compared = known & (rows.total(setting.reference >= 0) > 0)
-    paired = rows.total(setting.clean >= 0) > 0
+    intervals = rows.total(settings.has_interval) > 0
+    forecasts = rows.total(settings.is_forecast) > 0
+    rejects = (intervals & ~forecasts) | (rows.total(~np.isnan(settings.test_level)) > 0)
+    compared = known & (rows.total(settings.reference >= 0) > 0)
+    paired = rows.total(settings.clean >= 0) > 0
     return {
         measures.MEAN: every,
         measures.SPREAD: every,
@@ -320,7 +471,7 @@ def _families(rows: SummaryRows, setting: Setting) -> dict[measures.MeasureFamil
         measures.RELATIVE_BIAS: has_scale,
         measures.COVERAGE: known & intervals,
         measures.WIDTH: intervals,
-        measures.STANDARD_ERRORS: rows.total(setting.has_stderr) > 0,
+        measures.STANDARD_ERRORS: rows.total(settings.has_stderr) > 0,
         measures.REJECTION: rejects,
         measures.EFFICIENCY: compared,
         measures.PRECISION: compared,
@@ -331,15 +482,15 @@ def _families(rows: SummaryRows, setting: Setting) -> dict[measures.MeasureFamil
     }
 
 
-def _moments(reader: CellReader, rows: SummaryRows, setting: Setting) -> Columns:
-    families = _families(rows, setting)
-    is_test = rows.total(~np.isnan(setting.test_level)) > 0
+def _moments(reader: CellReader, rows: SummaryRows, settings: CellSettings) -> Columns:
+    families = _families(rows, settings)
+    is_test = rows.total(~np.isnan(settings.test_level)) > 0
     kinds = np.column_stack([*families.values(), is_test]) @ (1 << np.arange(len(families) + 1))
     columns: Columns = {}
     for kind in np.unique(kinds):
         chosen = np.flatnonzero(kinds == kind)
         applying = [family for family, applies in families.items() if applies[chosen[0]]]
-        for name, found in sweep(reader, setting, rows.cells[chosen, None], applying).items():
+        for name, found in sweep(reader, settings, rows.cells[chosen, None], applying).items():
             for column, values in ((name, found.value), (f"{name}_mcse", found.error)):
                 columns.setdefault(column, np.full(kinds.size, np.nan))[chosen] = values[:, 0]
     # A bias that is unknown still has a known precision.
@@ -349,7 +500,11 @@ def _moments(reader: CellReader, rows: SummaryRows, setting: Setting) -> Columns
 
 
 def _rates(
-    reader: CellReader, rows: SummaryRows, setting: Setting, mse: np.ndarray, counts: np.ndarray
+    reader: CellReader,
+    rows: SummaryRows,
+    settings: CellSettings,
+    mse: np.ndarray,
+    counts: np.ndarray,
 ) -> Columns:
     """r in RMSE ~ n^-r, by least squares on the logarithms.
 
@@ -358,13 +513,13 @@ def _rates(
     """
     if "n" not in rows.keys or rows.table["n"].nunique() == 1 or rows.axes.layout.horizon:
         return {}
-    positions = groups(rows.table, [key for key in rows.keys if key != "n"])
+    positions = _groups(rows.table, [key for key in rows.keys if key != "n"])
     logs = np.log(rows.table["n"].to_numpy(float))[positions]
     logs -= logs.mean(axis=1, keepdims=True)
     weights = np.empty(mse.size)
     weights[positions] = -logs / (2 * (logs**2).sum(axis=1, keepdims=True))
     mse = np.where(mse > 0, mse, np.nan)
-    slopes, means = rows.spread(weights / (mse * counts)), rows.spread(mse)
+    slopes, means = rows.broadcast(weights / (mse * counts)), rows.broadcast(mse)
     contributions = MeasureFamily(
         lambda sample: {"r": sample.each(slopes) * (sample.squared_errors - sample.each(means))},
         lambda tally: {"rate": tally.total("r")},
@@ -372,21 +527,21 @@ def _rates(
     pooled = np.sort(rows.side_by_side(positions).reshape(len(positions), 1, -1))[..., ::-1]
     rate, error = np.empty((2, mse.size))
     rate[positions] = (weights * np.log(mse))[positions].sum(axis=1, keepdims=True)
-    error[positions] = sweep(reader, setting, pooled, [contributions])["rate"].error
+    error[positions] = sweep(reader, settings, pooled, [contributions])["rate"].error
     return {"rate": rate, "rate_mcse": np.where(np.isnan(rate), np.nan, error)}
 
 
 def _tests(
-    reader: CellReader, rows: SummaryRows, setting: Setting, null: Mapping[str, Any] | None
+    reader: CellReader, rows: SummaryRows, settings: CellSettings, null: Mapping[str, Any] | None
 ) -> Columns:
     """Pooled rows take the mean of their cells' errors, which is an upper bound."""
     scenarios = _null_scenarios(rows.axes, null)
     nulls = rows.axes.in_scenarios(scenarios)
     if (nulls < 0).all():
         return {}
-    adjusted, adjusted_error = _size_adjusted_power(reader, setting.test_level, nulls)
+    adjusted, adjusted_error = _size_adjusted_power(reader, settings.test_level, nulls)
     distinct = np.unique(nulls[nulls >= 0])
-    rate = sweep(reader, setting, distinct[:, None, None], [measures.REJECTION])["rejection_rate"]
+    rate = sweep(reader, settings, distinct[:, None, None], [measures.REJECTION])["rejection_rate"]
     which = distinct.searchsorted(nulls)
     found = {
         "test_size": rows.mean(np.where(nulls < 0, np.nan, rate.value[which, 0])),
@@ -551,12 +706,12 @@ def _warnings(reader: CellReader, every: np.ndarray) -> tuple[np.ndarray, ...]:
     return counts, texts
 
 
-def _warn_of_other_levels(axes: Axes, setting: Setting) -> None:
-    labels = axes.cells["estimator"][setting.is_stored & ~setting.has_interval].unique()
+def _warn_of_other_levels(axes: Axes, settings: CellSettings) -> None:
+    labels = axes.cells["estimator"][settings.is_stored & ~settings.has_interval].unique()
     if len(labels):
         warn(
             f"the intervals of {', '.join(labels[:5])} were stored at another level, so they have "
-            f"no coverage at {setting.options.level:g}; add the estimator again with that `level`",
+            f"no coverage at {settings.options.level:g}; add the estimator again with that `level`",
             FastfarimaWarning,
         )
 
@@ -606,41 +761,45 @@ _PAIRED = {
     "rejection_rate": measures.REJECTION,
 }
 # These come from order statistics, and are compared as if the trajectories were not shared.
-UNPAIRED = ("median_error", "iqr", "size_adjusted_power")
-RANKED = (*_PAIRED, *UNPAIRED)
-FALSE_ALARMS = 0.05
-MOST_COMPARED = 40
+_UNPAIRED = ("median_error", "iqr", "size_adjusted_power")
+RANKED = (*_PAIRED, *_UNPAIRED)
+_FALSE_ALARMS = 0.05
+_MOST_COMPARED = 40
 _ROUNDING = 1e-9
 
 
 def _ideals(
-    rows: SummaryRows, setting: Setting, by_cell: "pd.DataFrame", measure: str
+    rows: SummaryRows, settings: CellSettings, by_cell: "pd.DataFrame", measure: str
 ) -> np.ndarray:
     """Each row's best value. Where the null hypothesis holds, a test should keep its level."""
     if measure not in ("rejection_rate", "size_adjusted_power"):
-        return rows.mean(setting.level) if measure == "coverage" else np.zeros(len(rows.cells))
-    is_test = ~np.isnan(setting.test_level)
-    is_null = np.isclose(rows.axes.truth, setting.no_effect)
+        return rows.mean(settings.level) if measure == "coverage" else np.zeros(len(rows.cells))
+    is_test = ~np.isnan(settings.test_level)
+    is_null = np.isclose(rows.axes.truth, settings.no_effect)
     if "null_scenario" in by_cell:
         is_null |= (by_cell["null_scenario"] == by_cell["scenario"]).to_numpy()
-    levels = np.where(is_test, setting.test_level, 1 - setting.level)
+    levels = np.where(is_test, settings.test_level, 1 - settings.level)
     return np.where(rows.total(~is_null) == 0, rows.mean(levels), 1.0)
 
 
-def _independent(summary: "pd.DataFrame", measure: str, positions: np.ndarray) -> Found:
+def _independent(summary: "pd.DataFrame", measure: str, positions: np.ndarray) -> MeasureValues:
     value = np.where(positions < 0, np.nan, summary[measure].to_numpy()[positions])
     error = summary[f"{measure}_mcse"].to_numpy()[positions]
     is_diagonal = np.eye(positions.shape[1], dtype=bool)
-    return Found(value, np.where(is_diagonal, error[:, :, None] ** 2, 0.0))
+    return MeasureValues(value, np.where(is_diagonal, error[:, :, None] ** 2, 0.0))
 
 
-def _loss(found: Found, ideal: np.ndarray) -> Found:
+def _loss(found: MeasureValues, ideal: np.ndarray) -> MeasureValues:
     """The smaller the better: the distance from the ideal value."""
     sign = np.where(found.value < ideal, -1, 1)
-    return Found(np.abs(found.value - ideal), found.covariance * sign[:, :, None] * sign[:, None])
+    return MeasureValues(
+        np.abs(found.value - ideal), found.covariance * sign[:, :, None] * sign[:, None]
+    )
 
 
-def _compare(loss: Found, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _compare(
+    loss: MeasureValues, replicates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By (contest, estimator, rival): how far it is behind, the error, and whether that is real."""
     from scipy.special import stdtrit
 
@@ -651,7 +810,7 @@ def _compare(loss: Found, replicates: np.ndarray) -> tuple[np.ndarray, np.ndarra
     # Bonferroni's rule, over the rivals of one estimator.
     rivals = ((~np.isnan(loss.value)).sum(axis=1) - 1).clip(1)
     # Student's quantile, for the one of a pair that has fewer replicates.
-    own = stdtrit((replicates - 1).clip(1), 1 - FALSE_ALARMS / 2 / rivals[:, None])
+    own = stdtrit((replicates - 1).clip(1), 1 - _FALSE_ALARMS / 2 / rivals[:, None])
     critical = np.maximum(own[:, :, None], own[:, None])
     least = critical * error + _ROUNDING * loss.value[:, None]
     return behind, error, behind > least
@@ -685,26 +844,19 @@ def leading(summary: "pd.DataFrame") -> list[str]:
     Every pair is compared, so a report on all of very many would take quadratic time.
     """
     labels = summary["estimator"]
-    if labels.nunique() <= MOST_COMPARED:
+    if labels.nunique() <= _MOST_COMPARED:
         return list(labels.unique())
     keys = ["scenario", "n", "horizon"] if "rmse_ratio" in summary else ["scenario", "n"]
     places = [summary[key] for key in keys]
     ranks = summary["rmse"].groupby([*places, quantities(summary)], dropna=False).rank()
     order = ranks.groupby(labels, sort=False).agg(["min", "mean"]).sort_values(["min", "mean"])
-    return list(order.index[:MOST_COMPARED])
+    return list(order.index[:_MOST_COMPARED])
 
 
-def _pooled_marks(rows: SummaryRows, by_cell: "pd.DataFrame") -> np.ndarray:
-    signs = np.full(len(rows.cells), "", object)
-    for sign, cells in marked(by_cell).items():
-        signs[rows.total(cells) > 0] += sign
-    return signs
-
-
-def rank(
+def _rank(
     reader: CellReader,
     rows: SummaryRows,
-    setting: Setting,
+    settings: CellSettings,
     by_cell: "pd.DataFrame",
     measure: str,
     summary: "pd.DataFrame | None",
@@ -717,13 +869,13 @@ def rank(
     keys = [key for key in rows.keys if key not in (*rows.estimator_keys, "parameter")]
     contests = rows.table.take(entrants)
     contests = contests[keys].assign(parameter=quantities(contests))
-    places = groups(contests, [*keys, "parameter"])
+    places = _groups(contests, [*keys, "parameter"])
     positions = np.where(places < 0, -1, entrants[places])
     if summary is None:
-        found = sweep(reader, setting, rows.side_by_side(positions), [_PAIRED[measure]])[measure]
+        found = sweep(reader, settings, rows.side_by_side(positions), [_PAIRED[measure]])[measure]
     else:
         found = _independent(summary, measure, positions)
-    loss = _loss(found, _ideals(rows, setting, by_cell, measure)[positions])
+    loss = _loss(found, _ideals(rows, settings, by_cell, measure)[positions])
     usable = (by_cell["replicates"] - by_cell["failed"]).to_numpy()
     behind, error, beaten = _compare(loss, rows.mean(usable)[positions])
 
@@ -746,150 +898,8 @@ def rank(
     table["tied_with"] = [
         tuple(labels[k, alike[k, own]]) for k, own in zip(contest, side, strict=True)
     ]
-    table["marks"] = _pooled_marks(rows, by_cell)[chosen]
+    signs = np.full(len(rows.cells), "", object)
+    for sign, cells in marked(by_cell).items():
+        signs[rows.total(cells) > 0] += sign
+    table["marks"] = signs[chosen]
     return table
-
-
-# A result file, with the summaries and rankings that are asked of it.
-
-
-def _rebuilt_intervals(layout: Layout) -> dict[int, Interval]:
-    """By column, the rules that give an estimator's own limits from its standard errors."""
-    identities = {entry["label"]: entry["identity"] for entry in layout.estimators}
-    intervals: dict[int, Interval] = {}
-    for k, column in enumerate(layout.columns):
-        if column["has_own_interval"] and "interval_level" not in column:
-            options = dict(identities[column["estimator"]])
-            options.pop("component", None)
-            name = checks.choice("method in the result", options.pop("method", None), ESTIMATORS)
-            intervals[k] = ESTIMATORS.build(name, options).interval
-    return intervals
-
-
-class Summaries:
-    """What tables, figures and reports draw on. They must not change the frames that they get."""
-
-    def __init__(self, file: ResultFile) -> None:
-        self.file = file
-        self._pooled: dict[str, SummaryRows] = {}
-        self._frames: dict[str, pd.DataFrame] = {}
-
-    @functools.cached_property
-    def axes(self) -> Axes:
-        axes = Axes(self.file.layout)
-        if axes.truth_varies.any():  # a user's process may return no truth for some parameters
-            with opened(self.file, axes) as reader:
-                stored = reader.with_values(TRUTH, np.flatnonzero(axes.truth_varies))
-            axes.truth_varies = np.isin(np.arange(axes.truth.size), stored)
-            axes.has_truth = axes.truth_varies | ~np.isnan(axes.truth)
-        return axes
-
-    def reader(self) -> contextlib.AbstractContextManager[CellReader]:
-        return opened(self.file, self.axes)
-
-    def _intervals(self, level: float) -> Mapping[int, Interval]:
-        return {} if level == LEVEL else _rebuilt_intervals(self.file.layout)
-
-    def _rows(self, request: SummaryOptions) -> SummaryRows:
-        key = repr((request.pool, request.within))
-        if key not in self._pooled:
-            self._pooled[key] = SummaryRows(self.axes, request.pool, request.within)
-        return self._pooled[key]
-
-    def summary(self, request: SummaryOptions = PLAIN) -> "pd.DataFrame":
-        """Without the user's measures, which `selected` adds."""
-        request = request.but(own_measures={})
-        key = repr(request)
-        if key not in self._frames:
-            rows = self._rows(request)
-            intervals = self._intervals(request.level)
-            with self.reader() as reader:
-                self._frames[key] = summarise(reader, rows, request, intervals)
-        return self._frames[key]
-
-    def narrowed(
-        self, request: SummaryOptions, where: Mapping[str, Any] | None, always: bool = False
-    ) -> tuple[SummaryOptions, Any]:
-        """`where` in two parts: one chooses the cells to pool, and the rest the rows to show."""
-        if not (request.pool or always) or not isinstance(where, Mapping):
-            return request, {} if where is None else where
-        within = {name: checks.listed(where[name]) for name in where if name in self.axes.cells}
-        rest = {name: value for name, value in where.items() if name not in within}
-        return request.but(within=within), rest
-
-    def selected(self, request: SummaryOptions, where: Mapping[str, Any] | None) -> "pd.DataFrame":
-        request, rest = self.narrowed(request, where)
-        summary = self.summary(request)
-        summary = summary[matching(summary, rest)]
-        if not request.own_measures:
-            return summary
-        with self.reader() as reader:
-            return with_own_measures(reader, self._rows(request), summary, request.own_measures)
-
-    def ranking(self, measure: str, request: SummaryOptions = PLAIN) -> "pd.DataFrame":
-        checks.choice("measure to rank by", measure, RANKED)
-        request = request.but(own_measures={})
-        key = repr((measure, request))
-        if key not in self._frames:
-            rows = self._rows(request)
-            by_cell = self.summary(request.but(pool=(), within={}, quantiles=()))
-            median = rows.mean(by_cell["median"].fillna(0).to_numpy())
-            median_error = rows.mean(by_cell["median_error"].fillna(0).to_numpy())
-            alone = self.summary(request) if measure in UNPAIRED else None
-            centre = centres(rows, median, median_error)
-            setting = Setting(self.axes, centre, request, self._intervals(request.level))
-            with self.reader() as reader:
-                self._frames[key] = rank(reader, rows, setting, by_cell, measure, alone)
-        return self._frames[key]
-
-    def selected_ranking(
-        self, measure: str, request: SummaryOptions, where: Mapping[str, Any] | None
-    ) -> "pd.DataFrame":
-        request, rest = self.narrowed(request, where, always=True)
-        ranking = self.ranking(measure, request)
-        return ranking[matching(ranking, rest)]
-
-    def ranks_of(
-        self, measure: str, request: SummaryOptions, shown: "pd.DataFrame"
-    ) -> "pd.DataFrame":
-        """For each of some rows of the summary, its row in a ranking of just their estimators."""
-        if not set(request.pool) & set(self.axes.options):
-            labels = list(shown["estimator"].unique())
-            if len(labels) < len(self.file.layout.estimators):
-                request = request.but(within={**request.within, "estimator": labels})
-        keys = self._rows(request).keys
-        return shown[keys].merge(self.ranking(measure, request), "left", keys)
-
-    def largest_bias_error(self) -> float:
-        """The largest Monte Carlo error of a bias. With no truth, of a mean or a test's rate."""
-        summary = self.summary()
-        estimates, tests = split_tests(summary)
-        if summary["bias"].notna().any():
-            return summary["bias_mcse"][summary["bias"].notna()].max()
-        return np.fmax(estimates["mean_mcse"].max(), tests["rejection_rate_mcse"].max())
-
-    def ordered(
-        self, request: SummaryOptions, positions: np.ndarray, of_errors: bool, levels: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For the summary's rows at `positions`: the count of estimates, and the ranks and values
-        of those at these levels of their distribution."""
-
-        def ranks(counts: np.ndarray) -> np.ndarray:
-            return np.minimum(levels * counts, counts - 1).astype(int)
-
-        with self.reader() as reader:
-            cells = self._rows(request).cells[positions]
-            counts, values = order_statistics(reader, cells, ranks, of_errors)
-        return counts, ranks(counts[:, None]), values
-
-    def boxes(self, request: SummaryOptions, positions: np.ndarray, of_errors: bool) -> list[Any]:
-        """Those of the summary's rows at `positions`."""
-        table = self.summary(request).take(positions)
-        cells = self._rows(request).cells[positions]
-        quartiles = table[["q25", "median", "q75"]].to_numpy()
-        if of_errors and "error_q25" in table:
-            quartiles = table[["error_q25", "median_error", "error_q75"]].to_numpy()
-        elif of_errors:
-            quartiles = quartiles - table[["truth"]].to_numpy()
-        with self.reader() as reader:
-            return tukey_boxes(reader, cells, quartiles, of_errors)

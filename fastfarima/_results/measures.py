@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.errors import InputError
+from .._core.errors import InputError
 from .cells import LEVEL, PIECE, PLAIN, Axes, CellReader, Measure, SummaryOptions, batches
 
 
@@ -140,7 +140,7 @@ Interval = Callable[[np.ndarray, np.ndarray, int, float], tuple[np.ndarray, np.n
 
 
 @dataclass
-class Setting:
+class CellSettings:
     """Arrays with a value for each cell."""
 
     axes: Axes
@@ -170,12 +170,12 @@ class Replicates:
     """Each array is by (row, side, pooled cell, replicate), and NaN where there is nothing."""
 
     def __init__(
-        self, reader: CellReader, setting: Setting, cells: np.ndarray, span: slice
+        self, reader: CellReader, settings: CellSettings, cells: np.ndarray, span: slice
     ) -> None:
         self._reader = reader
         self._cells = cells
         self._span = span
-        self.setting = setting
+        self.settings = settings
 
     def each(self, by_cell: np.ndarray) -> np.ndarray:
         return by_cell[self._cells][..., None]
@@ -185,15 +185,15 @@ class Replicates:
 
     def _partner(self, partners: np.ndarray) -> "Replicates":
         cells = np.where(self._cells < 0, -1, partners[self._cells])
-        return Replicates(self._reader, self.setting, cells, self._span)
+        return Replicates(self._reader, self.settings, cells, self._span)
 
     @cached_property
     def reference(self) -> "Replicates":
-        return self._partner(self.setting.reference)
+        return self._partner(self.settings.reference)
 
     @cached_property
     def clean(self) -> "Replicates":
-        return self._partner(self.setting.clean)
+        return self._partner(self.settings.clean)
 
     @cached_property
     def estimates(self) -> np.ndarray:
@@ -214,8 +214,8 @@ class Replicates:
     @cached_property
     def deviations(self) -> np.ndarray:
         """Of the errors from their centre, or of the estimates where the truth is unknown."""
-        truth = np.where(self.each(self.setting.axes.has_truth), self.truth, 0)
-        return self.estimates - (truth + self.each(self.setting.centre))
+        truth = np.where(self.each(self.settings.axes.has_truth), self.truth, 0)
+        return self.estimates - (truth + self.each(self.settings.centre))
 
     @cached_property
     def squared_deviations(self) -> np.ndarray:
@@ -229,24 +229,24 @@ class Replicates:
 
     @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
-        setting = self.setting
-        level = setting.options.level
+        settings = self.settings
+        level = settings.options.level
         half = statistics.NormalDist().inv_cdf((1 + level) / 2) * self.stderr
         lower, upper = self.estimates - half, self.estimates + half
-        own = setting.has_own[self._cells] & (self._cells >= 0)
-        in_file = own & (setting.is_stored[self._cells] | (level == LEVEL))
+        own = settings.has_own[self._cells] & (self._cells >= 0)
+        in_file = own & (settings.is_stored[self._cells] | (level == LEVEL))
         for place in map(tuple, np.argwhere(own & ~in_file)):
             cell = self._cells[place]
-            interval = setting.intervals[setting.axes.column[cell]]
-            n = setting.axes.layout.n[setting.axes.length[cell]]
+            interval = settings.intervals[settings.axes.column[cell]]
+            n = settings.axes.layout.n[settings.axes.length[cell]]
             lower[place], upper[place] = interval(
                 self.estimates[place], self.stderr[place], n, level
             )
         if own.any():
             lower[in_file] = self._reader.read("lower", self._cells[in_file], self._span)
             upper[in_file] = self._reader.read("upper", self._cells[in_file], self._span)
-            needed = np.where(self.each(setting.is_stored), self.estimates, half)
-            lower[np.isnan(needed) | np.isnan(upper) | ~self.each(setting.has_interval)] = np.nan
+            needed = np.where(self.each(settings.is_stored), self.estimates, half)
+            lower[np.isnan(needed) | np.isnan(upper) | ~self.each(settings.has_interval)] = np.nan
         return lower, upper
 
     def covers(self, value: np.ndarray) -> np.ndarray:
@@ -257,10 +257,10 @@ class Replicates:
     @cached_property
     def rejections(self) -> np.ndarray:
         """By a test at its level, or by an interval that leaves out the value for no effect."""
-        level = self.each(self.setting.test_level)
+        level = self.each(self.settings.test_level)
         is_test = ~np.isnan(level)
         if not is_test.any():
-            return 1 - self.covers(self.each(self.setting.no_effect))
+            return 1 - self.covers(self.each(self.settings.no_effect))
         return indicator(self.estimates <= level, np.isnan(self.estimates) | ~is_test)
 
 
@@ -371,7 +371,7 @@ _RESAMPLES = 200  # they give a Monte Carlo error to within about 5%
 _MOST_RESAMPLED = 5000
 
 
-class Found(NamedTuple):
+class MeasureValues(NamedTuple):
     value: np.ndarray  # (row, side)
     covariance: np.ndarray  # (row, side, side)
 
@@ -396,7 +396,7 @@ def _pooled(terms: Terms) -> Terms:
 
 def _tally_piece(
     reader: CellReader,
-    setting: Setting,
+    settings: CellSettings,
     cells: np.ndarray,
     families: Sequence[MeasureFamily],
     span: slice,
@@ -407,7 +407,7 @@ def _tally_piece(
     totals: list[Terms] = [{} for _ in families]
     tallies = []
     for part in parts:
-        sample = Replicates(reader, setting, cells[..., part], span)
+        sample = Replicates(reader, settings, cells[..., part], span)
         for total, family in zip(totals, families, strict=True):
             for name, term in _pooled(family.terms(sample)).items():
                 total[name] = total[name] + term if name in total else term
@@ -422,10 +422,10 @@ def _merged(first: list[Tally], second: list[Tally]) -> list[Tally]:
 
 
 def _sweep_slab(
-    reader: CellReader, setting: Setting, cells: np.ndarray, families: Sequence[MeasureFamily]
-) -> dict[str, Found]:
+    reader: CellReader, settings: CellSettings, cells: np.ndarray, families: Sequence[MeasureFamily]
+) -> dict[str, MeasureValues]:
     def piece(rows: slice, span: slice) -> list[Tally]:
-        return _tally_piece(reader, setting, cells[rows], families, span)
+        return _tally_piece(reader, settings, cells[rows], families, span)
 
     by_batch = [
         functools.reduce(_merged, along_spans)
@@ -435,20 +435,20 @@ def _sweep_slab(
     for index, family in enumerate(families):
         tally = Tally.stack([tallies[index] for tallies in by_batch])
         for name, measured in family.formulas(tally).items():
-            found[name] = Found(measured.value, tally.covariance(measured, family.binomial))
+            found[name] = MeasureValues(measured.value, tally.covariance(measured, family.binomial))
     return found
 
 
 def sweep(
-    reader: CellReader, setting: Setting, cells: np.ndarray, families: Sequence[MeasureFamily]
-) -> dict[str, Found]:
+    reader: CellReader, settings: CellSettings, cells: np.ndarray, families: Sequence[MeasureFamily]
+) -> dict[str, MeasureValues]:
     """The measures of `cells`, which are given by (row, side, pooled cell)."""
     slabs = [
-        _sweep_slab(reader, setting, cells[rows], families)
+        _sweep_slab(reader, settings, cells[rows], families)
         for rows in batches(len(cells), _SLAB // cells.shape[1] ** 2)
     ]
     return {
-        name: Found(
+        name: MeasureValues(
             np.concatenate([slab[name].value for slab in slabs]),
             np.concatenate([slab[name].covariance for slab in slabs]),
         )

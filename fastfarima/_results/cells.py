@@ -13,22 +13,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from ..._compute.machine import require_memory, thread_count
-from ..._core import checks, registry, text
-from ..._core.errors import InputError
-from ..._render.tables import value_text
-from ..._store.layout import TRUTH, Layout, Table, canonical
-from ..._store.result_file import PlaneReader, ResultFile
+from .._compute.machine import require_memory, thread_count
+from .._core import checks, registry, text
+from .._core.errors import InputError
+from .._render.tables import value_text
+from .._store.layout import TRUTH, Layout, Table, canonical
+from .._store.result_file import PlaneReader, ResultFile
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-# A study's cells, each a scenario, an n, an estimator and a parameter.
-#
-# In order: the names of the summary's columns, the options of a summary, the table of all the
-# cells, the signs that mark a cell, and choosing and grouping rows by their columns.
-
 
 Measure = Callable[[np.ndarray, Any], Any]  # a user's, of the estimates and the truth
 

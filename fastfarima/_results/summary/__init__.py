@@ -1,1 +1,0 @@
-"""Performance measures and rankings from a result file."""
