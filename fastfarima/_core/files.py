@@ -28,12 +28,12 @@ PathLike = str | os.PathLike[str]
 
 DRAFT_SUFFIX = ".tmp"
 STANDARD_INPUT = "-"
-_PARTS_SUFFIX = ".parts"
-_PIECE_SIGNATURE = b"ffpiece\n"
-_HDF5_SIGNATURE = b"\x89HDF"
-_RESULT_FORMAT = "fastfarima results"
-_RESULT_SEAL = b"ffsealed"
-_LARGEST_STUDY = 16 << 20
+PARTS_SUFFIX = ".parts"
+PIECE_SIGNATURE = b"ffpiece\n"
+HDF5_SIGNATURE = b"\x89HDF"
+RESULT_FORMAT = "fastfarima results"
+RESULT_SEAL = b"ffsealed"
+LARGEST_STUDY = 16 << 20
 _LONGEST_DRAFT_STEM = 200  # bytes; most file systems allow 255 in a name
 _A_RESULT = "a study's result"
 _DISK_TROUBLES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
@@ -71,7 +71,7 @@ def result_path(path: PathLike, *inputs: PathLike | None) -> Path:
         _refuse(target, obstacle)
     if _is_stream(target):
         raise InputError(f"{target} is not a plain file, which a result needs; choose another name")
-    parts = Path(f"{target}{_PARTS_SUFFIX}")
+    parts = Path(f"{target}{PARTS_SUFFIX}")
     if parts.exists() and not parts.is_dir():
         raise InputError(
             f"the pieces of {target} need the folder {parts}, which is a file; choose another name"
@@ -172,12 +172,12 @@ def _obstacle(target: Path, inputs: Sequence[PathLike | None]) -> str | None:
     if _holds_pieces(real.parent) or _holds_pieces(real):
         return "kept for the pieces of a study"
     if not target.is_file():
-        return _A_RESULT if _holds_pieces(Path(f"{target}{_PARTS_SUFFIX}")) else None
+        return _A_RESULT if _holds_pieces(Path(f"{target}{PARTS_SUFFIX}")) else None
     if _is_input(target, inputs):
         return "the input"
     if _is_result(target):
         return _A_RESULT
-    if _starts_with(target, _PIECE_SIGNATURE):
+    if _starts_with(target, PIECE_SIGNATURE):
         return "a piece of a study"
     if _is_study(target):
         return "a study file"
@@ -215,9 +215,9 @@ def _may_feed_the_pipe(target: Path, inputs: Sequence[PathLike | None]) -> bool:
 
 def _is_result(target: Path) -> bool:
     """By its bytes, since HDF5 can hang on a damaged attribute."""
-    if _ends_with(target, _RESULT_SEAL):
+    if _ends_with(target, RESULT_SEAL):
         return True
-    if not _starts_with(target, _HDF5_SIGNATURE):
+    if not _starts_with(target, HDF5_SIGNATURE):
         return False
     import h5py
 
@@ -226,13 +226,13 @@ def _is_result(target: Path) -> bool:
             h5py.File(raw, "r").close()
     except (OSError, RuntimeError, ValueError):  # perhaps a damaged result, yet to be rescued
         return True
-    return _contains(target, _RESULT_FORMAT)
+    return _contains(target, RESULT_FORMAT)
 
 
 def _is_study(target: Path) -> bool:
     if ".toml" in (target.suffix.lower(), _real(target).suffix.lower()):
         return True
-    if target.stat().st_size > _LARGEST_STUDY:
+    if target.stat().st_size > LARGEST_STUDY:
         return False
     try:
         return "models" in tomllib.loads(decode(target.read_bytes(), str(target)))
@@ -241,7 +241,7 @@ def _is_study(target: Path) -> bool:
 
 
 def _holds_pieces(folder: Path) -> bool:
-    if folder.suffix != _PARTS_SUFFIX or not os.path.isdir(folder):
+    if folder.suffix != PARTS_SUFFIX or not os.path.isdir(folder):
         return False
     return folder.with_suffix("").is_file() or any(folder.glob("*.piece"))
 

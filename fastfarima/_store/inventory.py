@@ -29,6 +29,7 @@ from .layout import (
     Ranges,
     StoredRange,
     Table,
+    Task,
     Timings,
     place,
     shard_share,
@@ -42,15 +43,20 @@ from .pieces import (
     START,
     STOP,
     SUFFIX,
+    WHOLE_STUDY,
     DamagedPiece,
-    Kind,
     Piece,
+    SegmentKind,
     Shard,
     name_stem,
     parts_folder,
 )
 from .result_file import ResultFile
 
+# `Study.run` has no such option, so this names the command in Python too.
+HOW_TO_START_AGAIN = (
+    "choose another result path, or move that one away, as `fastfarima run --fresh` does"
+)
 _MOST_SHOWN = 5
 
 
@@ -167,7 +173,7 @@ def _listing(spans: Ranges) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Holding:
+class _StoredStudy:
     """The estimates that the result file holds, or all the pieces of one layout."""
 
     path: Path  # of the file, or of the first piece
@@ -176,7 +182,7 @@ class Holding:
     outdated: list[Outdated]
 
     @classmethod
-    def of_pieces(cls, pieces: list[Piece]) -> "Holding":
+    def of_pieces(cls, pieces: list[Piece]) -> "_StoredStudy":
         spans: dict[Cells, list[np.ndarray]] = {}
         for piece in pieces:
             numbers: dict[Cells, list[int]] = {}
@@ -202,7 +208,7 @@ class Holding:
             return self.stored
         return Coverage(self.layout, (each.stored for each in self.outdated)).outside(self.stored)
 
-    def misfit(self, target: Layout) -> str | None:
+    def mismatch(self, target: Layout) -> str | None:
         """Why `target` has no place for some of these estimates, if it has none."""
         try:
             if target.digest != self.layout.digest:
@@ -232,10 +238,10 @@ class Inventory:
             self._read(layout, None)
         self.layout, self._placements = self._place_all(layout)
         self.segments, self.kinds = self._index_all()
-        self.coverage = Coverage(self.layout, self._moved(self._holdings))
+        self.coverage = Coverage(self.layout, self._moved(self._stored))
         self.current = self.coverage  # without the outdated estimates
-        if any(holding.outdated for holding in self._holdings):
-            self.current = Coverage(self.layout, self._moved(self._holdings, only_current=True))
+        if any(study.outdated for study in self._stored):
+            self.current = Coverage(self.layout, self._moved(self._stored, only_current=True))
         if recompute:
             self.coverage = self.current
         least = self._least_replicates()
@@ -246,27 +252,27 @@ class Inventory:
         self.damaged: list[Path] = []
         self._timings = Timings()
         # Pieces come first: a merge elsewhere writes the result before it removes them.
-        pieces = list(self._sound(_piece_paths(parts_folder(self.path), layout, shard)))
+        pieces = list(self._undamaged(_piece_paths(parts_folder(self.path), layout, shard)))
         pieces.sort(key=lambda piece: piece.started)
         self.result = ResultFile(self.path, quiet=True) if self.path.exists() else None
-        self.merged: Holding | None = None
+        self.merged: _StoredStudy | None = None
         if self.result:
             stored = self.result.stored()
-            self.merged = Holding(self.path, self.result.layout, stored, self.result.outdated)
+            self.merged = _StoredStudy(self.path, self.result.layout, stored, self.result.outdated)
             self._count_time_of(self.result, stored)
         by_layout: dict[int, list[Piece]] = {}
         for piece in pieces:
             if len(piece.index):
                 by_layout.setdefault(id(piece.layout), []).append(piece)
-        self._holdings = [self.merged] if self.merged and self.merged.stored else []
-        self._rivals: list[Holding] = []
-        for holding in map(Holding.of_pieces, by_layout.values()):
-            is_rival = any(_are_rivals(earlier, holding) for earlier in self._holdings)
-            (self._rivals if is_rival else self._holdings).append(holding)
+        self._stored = [self.merged] if self.merged and self.merged.stored else []
+        self._rivals: list[_StoredStudy] = []
+        for study in map(_StoredStudy.of_pieces, by_layout.values()):
+            is_rival = any(_are_rivals(earlier, study) for earlier in self._stored)
+            (self._rivals if is_rival else self._stored).append(study)
         foreign = {id(rival.layout) for rival in self._rivals}
         self.pieces = [piece for piece in pieces if id(piece.layout) not in foreign]
 
-    def _sound(self, paths: list[Path]) -> Iterator[Piece]:
+    def _undamaged(self, paths: list[Path]) -> Iterator[Piece]:
         for path in paths:
             try:
                 yield Piece.check(path, self._timings)
@@ -287,9 +293,9 @@ class Inventory:
         result = self.result
         if result and result.partial and result.layout.replicates > layout.replicates:
             return True
-        return any(holding.misfit(layout) for holding in self._holdings)
+        return any(study.mismatch(layout) for study in self._stored)
 
-    def _studies(self) -> list[Layout]:
+    def _candidates(self) -> list[Layout]:
         """Those that may be meant when none is given, the likeliest first."""
         layouts = [piece.layout for piece in reversed(self.pieces) if not piece.is_spare]
         layouts += [self.result.layout] if self.result else []
@@ -298,19 +304,19 @@ class Inventory:
 
     def _place_all(self, wanted: Layout | None) -> tuple[Layout, dict[int, Placement]]:
         refusals = []
-        for target in [wanted] if wanted else self._studies():
+        for target in [wanted] if wanted else self._candidates():
             placements = {}
-            for holding in self._holdings:
+            for study in self._stored:
                 try:
-                    placements[id(holding.layout)] = place(holding.layout, target, holding.stored)
+                    placements[id(study.layout)] = place(study.layout, target, study.stored)
                 except Mismatch as mismatch:
-                    where = self.path if holding is self.merged else holding.path.parent
+                    where = self.path if study is self.merged else study.path.parent
                     refusals.append(f"{where} holds a different study: {mismatch}")
                     break
             else:
                 return target, placements
         if refusals:
-            raise InputError(f"{refusals[0]}; choose another result path, or move that one away")
+            raise InputError(f"{refusals[0]}; {HOW_TO_START_AGAIN}")
         raise InputError(
             f"there is no result at {self.path}, and no sound piece of one; run the study"
         )
@@ -319,14 +325,14 @@ class Inventory:
         """Of the result's layout, or a piece's."""
         return self._placements[id(source)]
 
-    def _index_all(self) -> tuple[np.ndarray, list[tuple[Placement, Kind, int]]]:
+    def _index_all(self) -> tuple[np.ndarray, list[tuple[Placement, SegmentKind, int]]]:
         """All the pieces' indexes as one, and each kind with its placement and format version.
 
         Scenarios are numbered as in this study, and kinds across the pieces.
         """
         counts = [len(piece.index) for piece in self.pieces]
         segments = np.empty((sum(counts), PIECE + 1), np.int64)
-        kinds: dict[tuple[Placement, Kind, int], int] = {}
+        kinds: dict[tuple[Placement, SegmentKind, int], int] = {}
         end = 0
         for piece, count in zip(self.pieces, counts, strict=True):
             if not count:
@@ -342,19 +348,21 @@ class Inventory:
         segments[:, PIECE] = np.repeat(np.arange(len(counts)), counts)
         return segments, list(kinds)
 
-    def _moved(self, holdings: list[Holding], only_current: bool = False) -> Iterator[StoredRange]:
+    def _moved(
+        self, studies: list[_StoredStudy], only_current: bool = False
+    ) -> Iterator[StoredRange]:
         """Their ranges, numbered as in this study."""
-        for holding in holdings:
-            ranges = holding.current if only_current else holding.stored
-            yield from map(self.placement(holding.layout).moved, ranges)
+        for study in studies:
+            ranges = study.current if only_current else study.stored
+            yield from map(self.placement(study.layout).moved, ranges)
 
     def _least_replicates(self) -> int:
         """A complete result never shrinks. A partial one may, where pieces hold what it loses."""
         stops = [self.complete_replicates]
-        merged = [holding for holding in self._holdings if holding is self.merged]
+        merged = [study for study in self._stored if study is self.merged]
         if merged and merged[0].layout.replicates > self.layout.replicates:
             for only_current in (False, True):
-                in_pieces = Coverage(self.layout, self._moved(self._holdings[1:], only_current))
+                in_pieces = Coverage(self.layout, self._moved(self._stored[1:], only_current))
                 stops += [
                     part.stop for part in in_pieces.outside(self._moved(merged, only_current))
                 ]
@@ -364,9 +372,9 @@ class Inventory:
         """The outdated estimates that no new ones replace, among the first `replicates`."""
         last = replicates or self.layout.replicates
         found = []
-        for holding in self._holdings:
-            placement = self.placement(holding.layout)
-            for each in holding.outdated:
+        for study in self._stored:
+            placement = self.placement(study.layout)
+            for each in study.outdated:
                 moved = placement.moved(each.stored._replace(stop=min(each.stored.stop, last)))
                 if moved.start < moved.stop:
                     found += [each._replace(stored=part) for part in self.current.outside([moved])]
@@ -424,7 +432,7 @@ class Inventory:
         begun.update(self.result.shard_boundaries if self.result else ())
         return [(replicates, self._boundary(replicates)) for replicates in sorted(begun)]
 
-    def missing(self, shard: Shard = (0, 1)) -> list[Ranges]:
+    def missing(self, shard: Shard = WHOLE_STUDY) -> list[Ranges]:
         """By scenario. The replicates of one range lack the same `cells`.
 
         Shards divide the replicates below the boundary, and those beyond it, each by themselves. So
@@ -439,15 +447,19 @@ class Inventory:
             missing.append(self.coverage.missing(k, union(share)))
         return missing
 
-    def cells(self, scenario: int, replicate: int) -> Cells:
-        """Those that a replicate lacks."""
-        return self.coverage.lacking(scenario, replicate)
+    def tasks(self, shard: Shard) -> list[Task]:
+        """The missing ranges, each with the cells that it lacks."""
+        return [
+            Task(scenario, start, stop, self.coverage.lacking(scenario, start))
+            for scenario, spans in enumerate(self.missing(shard))
+            for start, stop in spans
+        ]
 
     def warn_of_rivals(self) -> None:
         for rival in {rival.layout.digest: rival for rival in self._rivals}.values():
             warn(
                 f"{rival.path.parent} also has pieces of a different study, which are left out: "
-                f"{rival.misfit(self.layout)}; to go on with that study, move the files "
+                f"{rival.mismatch(self.layout)}; to go on with that study, move the files "
                 f"{rival.layout.digest}-* to the .parts folder of another result path",
                 FastfarimaWarning,
             )
@@ -476,9 +488,9 @@ def _estimates(stored: list[StoredRange]) -> int:
     return sum((stop - start) * len(cells or ()) for _, start, stop, cells in stored)
 
 
-def _are_rivals(one: Holding, other: Holding) -> bool:
+def _are_rivals(one: _StoredStudy, other: _StoredStudy) -> bool:
     """Of two runs in turn, the later had a place for the earlier's work. Rivals ran together."""
-    return bool(one.misfit(other.layout) and other.misfit(one.layout))
+    return bool(one.mismatch(other.layout) and other.mismatch(one.layout))
 
 
 def _piece_paths(folder: Path, layout: Layout | None, shard: Shard | None) -> list[Path]:

@@ -17,12 +17,27 @@ import numpy as np
 
 from .._core.errors import InputError
 
-# What a study's results consist of, as the plain data that files of any format version carry.
-
-
 FORMAT_VERSION = 3
-MOST_CELLS = 5_000_000
+_MOST_CELLS = 5_000_000
 Table = dict[str, Any]
+
+Ranges = list[tuple[int, int]]  # sorted and disjoint, each as [start, stop)
+
+MARKS = {"failure": np.int16, "warning": np.int16, "at_bound": np.int8}  # mostly zeros
+TRUTH = "replicate_truth"  # where each replicate has a true value of its own
+OPTIONAL = (*MARKS, TRUTH)  # these planes have every column, and a segment may leave them out
+CODED = ("failure", "warning")  # these index the messages
+NOT_RECORDED = -1  # in "at_bound", for estimates that were stored in format 1
+
+CellSet = frozenset[tuple[int, int]]  # pairs of an index into n and an index into the estimators
+Cells = CellSet | None  # None stands for all of them
+
+_MOST_MESSAGES = 10_000
+_OTHER_MESSAGE = f"(more than {_MOST_MESSAGES:,} different messages; this one was not kept)"
+
+NOWHERE = -1  # the place of a scenario, n, estimator or column that has no stored estimate
+_SHOWN_KEYS = ("label", "truth", "truth_by_n", "truth_varies")
+_MOST_SHOWN = 200  # characters of an identity
 
 
 @dataclass(frozen=True)
@@ -50,11 +65,11 @@ class Layout:
     scenarios: list[Table]
     estimators: list[Table]
     columns: list[Table]
-    notes: list[str] = dataclasses.field(default_factory=list)  # what was understood, or skipped
+    notes: list[str] = field(default_factory=list)  # what was understood, or skipped
     horizon: int = 0  # of a forecast study
 
     def as_table(self) -> Table:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
 
     @functools.cached_property
     def packed(self) -> bytes:
@@ -111,12 +126,11 @@ class Layout:
         return list(columns.values())
 
     @functools.cached_property
-    def cells(self) -> frozenset[tuple[int, int]]:
-        """Every pair of an index into n and an index into the estimators."""
+    def cells(self) -> CellSet:
         return frozenset((n, k) for n in range(len(self.n)) for k in range(len(self.estimators)))
 
-    def mask(self, cells: frozenset[tuple[int, int]] | None) -> np.ndarray:
-        """By n and column, whether it is among `cells`. None stands for all."""
+    def mask(self, cells: Cells) -> np.ndarray:
+        """By n and column, whether it is among `cells`."""
         mask = np.full((len(self.n), len(self.columns)), cells is None)
         for n, estimator in cells or ():
             mask[n, self.estimator_columns[estimator]] = True
@@ -155,10 +169,10 @@ class Layout:
 def check_size(scenarios: int, lengths: int, columns: int) -> None:
     """The result file, the summary and the report take time and memory for each cell."""
     count = scenarios * lengths * columns
-    if count > MOST_CELLS:
+    if count > _MOST_CELLS:
         raise InputError(
             f"the study would have {count:,} cells (scenarios times lengths times estimated "
-            f"parameters), and the limit is {MOST_CELLS:,}; use fewer of one of them, or split it"
+            f"parameters), and the limit is {_MOST_CELLS:,}; use fewer of one of them, or split it"
         )
 
 
@@ -166,22 +180,92 @@ def canonical(value: Any) -> str:
     return json.dumps(value, sort_keys=True, ensure_ascii=False)
 
 
-# Ranges of replicates, the results of one range, and which estimates are stored.
+# The results of a range of replicates.
 
 
-Ranges = list[tuple[int, int]]  # sorted and disjoint, each as [start, stop)
+@dataclass
+class Segment:
+    """Each plane has axes (n, its columns, replicate). Only its `cells` were computed."""
 
-MARKS = {"failure": np.int16, "warning": np.int16, "at_bound": np.int8}  # mostly zeros
-TRUTH = "replicate_truth"  # where each replicate has a true value of its own
-OPTIONAL = (*MARKS, TRUTH)  # these planes have every column, and a segment may leave them out
-CODED = ("failure", "warning")  # these index the messages
-NOT_RECORDED = -1  # in "at_bound", for estimates that were stored in format 1
+    scenario: int
+    start: int
+    stop: int
+    planes: dict[str, np.ndarray]
+    messages: list[str] = field(default_factory=lambda: [""])
+    cells: Cells = None
 
-# Pairs of an index into n and an index into the estimators. None stands for all of them.
-Cells = frozenset[tuple[int, int]] | None
+    @property
+    def nbytes(self) -> int:
+        return sum(plane.nbytes for plane in self.planes.values())
 
-_MOST_MESSAGES = 10_000
-_OTHER_MESSAGE = f"(more than {_MOST_MESSAGES:,} different messages; this one was not kept)"
+    def follows(self, other: "Segment") -> bool:
+        alike = self.scenario == other.scenario and self.cells == other.cells
+        return alike and self.start == other.stop
+
+
+@dataclass
+class Work:
+    """A computed segment, with the seconds by (n, column) and in all, and what computed it."""
+
+    segment: Segment
+    estimator_seconds: np.ndarray
+    seconds: float
+    build: Table
+
+
+class Messages:
+    """Numbers for the texts of failures and warnings, from 1; 0 stands for none."""
+
+    def __init__(self) -> None:
+        self._codes = {"": 0}
+
+    def code(self, message: str) -> int:
+        if message not in self._codes and len(self._codes) > _MOST_MESSAGES:
+            message = _OTHER_MESSAGE
+        return self._codes.setdefault(message, len(self._codes))
+
+    def codes(self, messages: Iterable[str]) -> np.ndarray:
+        return np.array([self.code(message) for message in messages], np.int16)
+
+    @property
+    def texts(self) -> list[str]:
+        return list(self._codes)
+
+
+def blank(plane: str, shape: int | tuple[int, ...]) -> np.ndarray:
+    """What a plane holds where nothing is stored."""
+    return np.zeros(shape, MARKS[plane]) if plane in MARKS else np.full(shape, np.nan)
+
+
+def join(segments: list[Segment]) -> list[Segment]:
+    """The same results, with neighbours made one."""
+    runs: list[list[Segment]] = []
+    for segment in sorted(segments, key=lambda s: (s.scenario, s.start)):
+        if runs and segment.follows(runs[-1][-1]):
+            runs[-1].append(segment)
+        else:
+            runs.append([segment])
+    return [_concatenate(run) for run in runs]
+
+
+def _concatenate(run: list[Segment]) -> Segment:
+    first = run[0]
+    if len(run) == 1:
+        return first
+    messages = Messages()
+    planes: dict[str, np.ndarray] = {}
+    for segment in run:
+        place = slice(segment.start - first.start, segment.stop - first.start)
+        for name, values in segment.planes.items():
+            if name not in planes:
+                planes[name] = blank(name, (*values.shape[:-1], run[-1].stop - first.start))
+            if name in CODED:
+                values = messages.codes(segment.messages)[values]
+            planes[name][..., place] = values
+    return Segment(first.scenario, first.start, run[-1].stop, planes, messages.texts, first.cells)
+
+
+# Ranges of replicates, and which estimates are stored.
 
 
 def union(ranges: Iterable[tuple[int, int]]) -> Ranges:
@@ -217,91 +301,6 @@ def shard_share(first: int, stop: int, scenario: int, index: int, count: int) ->
     return [(start, start + length)] if length else []
 
 
-def blank(plane: str, shape: int | tuple[int, ...]) -> np.ndarray:
-    """What a plane holds where nothing is stored."""
-    return np.zeros(shape, MARKS[plane]) if plane in MARKS else np.full(shape, np.nan)
-
-
-class Messages:
-    """Numbers for the texts of failures and warnings, from 1; 0 stands for none."""
-
-    def __init__(self) -> None:
-        self._codes = {"": 0}
-
-    def code(self, message: str) -> int:
-        if message not in self._codes and len(self._codes) > _MOST_MESSAGES:
-            message = _OTHER_MESSAGE
-        return self._codes.setdefault(message, len(self._codes))
-
-    def codes(self, messages: Iterable[str]) -> np.ndarray:
-        return np.array([self.code(message) for message in messages], np.int16)
-
-    @property
-    def texts(self) -> list[str]:
-        return list(self._codes)
-
-
-@dataclass
-class Segment:
-    """Each plane has axes (n, its columns, replicate). Only its `cells` were computed."""
-
-    scenario: int
-    start: int
-    stop: int
-    planes: dict[str, np.ndarray]
-    messages: list[str] = field(default_factory=lambda: [""])
-    cells: Cells = None
-
-    @property
-    def nbytes(self) -> int:
-        return sum(plane.nbytes for plane in self.planes.values())
-
-    def follows(self, other: "Segment") -> bool:
-        alike = self.scenario == other.scenario and self.cells == other.cells
-        return alike and self.start == other.stop
-
-
-@dataclass
-class Work:
-    """A computed segment, with the seconds by (n, column) and in all, and what computed it."""
-
-    segment: Segment
-    estimator_seconds: np.ndarray
-    seconds: float
-    build: Table
-
-
-def join(segments: list[Segment]) -> list[Segment]:
-    """The same results, with neighbours made one."""
-    runs: list[list[Segment]] = []
-    for segment in sorted(segments, key=lambda s: (s.scenario, s.start)):
-        if runs and segment.follows(runs[-1][-1]):
-            runs[-1].append(segment)
-        else:
-            runs.append([segment])
-    return [_concatenate(run) for run in runs]
-
-
-def _concatenate(run: list[Segment]) -> Segment:
-    first = run[0]
-    if len(run) == 1:
-        return first
-    messages = Messages()
-    planes: dict[str, np.ndarray] = {}
-    for segment in run:
-        place = slice(segment.start - first.start, segment.stop - first.start)
-        for name, values in segment.planes.items():
-            if name not in planes:
-                planes[name] = blank(name, (*values.shape[:-1], run[-1].stop - first.start))
-            if name in CODED:
-                values = messages.codes(segment.messages)[values]
-            planes[name][..., place] = values
-    return Segment(first.scenario, first.start, run[-1].stop, planes, messages.texts, first.cells)
-
-
-CellSet = frozenset[tuple[int, int]]
-
-
 class StoredRange(NamedTuple):
     """Consecutive replicates of one scenario, and the cells that they have."""
 
@@ -309,6 +308,9 @@ class StoredRange(NamedTuple):
     start: int
     stop: int
     cells: Cells
+
+
+Task = StoredRange  # replicates to compute, with the cells that they lack
 
 
 class Coverage:
@@ -376,14 +378,6 @@ def _steps(by_cells: dict[CellSet, Ranges]) -> dict[int, CellSet]:
 
 
 # Where the estimates and timings of a stored study go in one that has grown from it.
-
-
-# Where the estimates of a stored study go in one that has grown from it.
-
-
-NOWHERE = -1  # the place of a scenario, n, estimator or column that has no stored estimate
-_SHOWN_KEYS = ("label", "truth", "truth_by_n", "truth_varies")
-_SHOWN = 200  # characters of an identity
 
 
 class Mismatch(Exception):
@@ -490,7 +484,7 @@ def _place_scenarios(source: Layout, target: Layout, used: list[int]) -> list[in
         edited = [target.scenarios[j] for j in free]
         edited = [other for other in edited if other["label"] == entry["label"]]
         if edited:
-            raise Mismatch(_edit(f"scenario {k} ({entry['label']})", entry, edited[0]))
+            raise Mismatch(_what_changed(f"scenario {k} ({entry['label']})", entry, edited[0]))
         raise Mismatch(
             f"its scenario {k} ({entry['label']}) is not in this one, "
             "and stored estimates are never dropped"
@@ -505,7 +499,7 @@ def _place_estimators(source: Layout, target: Layout, used: list[int]) -> list[i
         entry = source.estimators[k]
         label = entry["label"]
         if k not in places and label in labelled:
-            raise Mismatch(_edit(f"estimator {label}", entry, labelled[label]))
+            raise Mismatch(_what_changed(f"estimator {label}", entry, labelled[label]))
         if k not in places:
             raise Mismatch(
                 f"its list of estimators has {label}, which this one lacks, "
@@ -541,14 +535,14 @@ def _meaning(entry: Table) -> str:
     return canonical({key: value for key, value in entry["identity"].items() if key != "truth"})
 
 
-def _edit(what: str, old: Table, new: Table) -> str:
+def _what_changed(what: str, old: Table, new: Table) -> str:
     before, after = old["identity"], new["identity"]
     if before.get("version") != after.get("version"):
         versions = [canonical(identity.get("version", "none")) for identity in (before, after)]
         return f"its {what} is of version {versions[0]}, not {versions[1]}"
     if "code" in before and before | {"code": ""} == after | {"code": ""}:
         return f"its {what} is a function whose code has changed"
-    return f"its {what} is {canonical(before)[:_SHOWN]}, not {canonical(after)[:_SHOWN]}"
+    return f"its {what} is {canonical(before)[:_MOST_SHOWN]}, not {canonical(after)[:_MOST_SHOWN]}"
 
 
 def _parameters(layout: Layout, estimator: int) -> list[str]:

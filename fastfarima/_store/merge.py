@@ -17,7 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.errors import FastfarimaWarning, InputError, StorageError, option, warn
-from .._core.files import DRAFT_SUFFIX, replacing
+from .._core.files import DRAFT_SUFFIX, RESULT_FORMAT, replacing
 from .._core.version import __version__
 from .inventory import Inventory
 from .layout import (
@@ -33,8 +33,8 @@ from .layout import (
     Table,
     blank,
     cut,
+    size,
 )
-from .layout import size as size_of
 from .pieces import (
     AFTER,
     BEFORE,
@@ -47,296 +47,28 @@ from .pieces import (
     START,
     STOP,
     DamagedPiece,
-    Kind,
+    SegmentKind,
     parts_folder,
 )
 from .result_file import (
     CHUNK,
-    FORMAT_NAME,
     PLANES,
     UNREAD,
-    Grid,
+    ChunkGrid,
     PlaneReader,
     ResultFile,
     content_checksum,
     write_seal,
 )
 
-# Gathering stored estimates into windows: parts of the result that consist of whole chunks.
-#
-# However the work was cut into shards, each stored segment is read once and each chunk is made
-# whole in memory, so that the cost of a merge hardly depends on the number of pieces.
-
-
-# A part of a result in memory, and how stored segments are put into it.
-
-WINDOW_BYTES = 32 << 20
+_WINDOW_BYTES = 32 << 20
 _SMALL_BYTES = 1 << 15  # segments below this are put in place together, as a loop would cost more
 _BATCH_BYTES = 1 << 20  # of those, so that they stay in the cache
 
-
-class _Move(NamedTuple):
-    """How one plane of a segment goes into a window."""
-
-    name: str
-    dtype: np.dtype
-    height: int  # its rows in the segment
-    taken: Any  # the rows to take, or None for all
-    given: Any  # their rows in the window, or None for all
-    codes: np.ndarray | None  # its messages' codes in the result
-
-
-class Route:
-    """How the segments of one kind go into a window."""
-
-    def __init__(
-        self, placement: Placement, kind: Kind, format_version: int, messages: Messages
-    ) -> None:
-        names = (*placement.source.planes, *kind.optional_planes)
-        self.moves = [_move(placement, kind, name, messages) for name in names]
-        self.mark_rows = _move(placement, kind, "at_bound", messages).given
-        self.absent_marks = [name for name in MARKS if name not in kind.optional_planes]
-        self.format_version = format_version
-
-
-def _move(placement: Placement, kind: Kind, name: str, messages: Messages) -> _Move:
-    source, target = placement.source, placement.target
-    height = len(source.n) * len(source.columns_of(name))
-    dtype = np.dtype(MARKS.get(name, "<f8"))
-    codes = messages.codes(kind.messages) if name in CODED else None
-    taken, given = placement.rows(name, kind.cells)
-    every_row = list(range(len(target.n) * len(target.columns_of(name))))
-    if taken.tolist() == given.tolist() == every_row and height == len(every_row):
-        return _Move(name, dtype, height, None, None, codes)
-    return _Move(name, dtype, height, taken, given, codes)
-
-
-@dataclass
-class Window:
-    """Each plane has axes (scenario, row, replicate); a row is an n and one of its columns."""
-
-    layout: Layout
-    scenarios: range
-    start: int
-    stop: int
-    planes: dict[str, np.ndarray] = field(default_factory=dict)
-
-    def plane(self, name: str) -> np.ndarray:
-        if name not in self.planes:
-            rows = len(self.layout.n) * len(self.layout.columns_of(name))
-            self.planes[name] = blank(name, (len(self.scenarios), rows, self.stop - self.start))
-        return self.planes[name]
-
-    def add(self, route: Route, scenario: int, start: int, stop: int, raw: bytes) -> None:
-        """The part of one segment that lies in this window."""
-        first, last = max(start, self.start), min(stop, self.stop)
-        span = slice(first - self.start, last - self.start)
-        level = scenario - self.scenarios.start
-
-        def put(name: str, rows: Any, values: Any) -> None:
-            self.plane(name)[level, slice(None) if rows is None else rows, span] = values
-
-        offset = 0
-        for move in route.moves:
-            values = np.ndarray((move.height, stop - start), move.dtype, raw, offset)
-            offset += values.nbytes
-            put(move.name, move.given, _moved(move, values[:, first - start : last - start]))
-        self._clear_marks(route, put)
-
-    def add_many(self, route: Route, index: np.ndarray, offsets: np.ndarray, raw: Any) -> None:
-        """Segments of one length that lie wholly in this window, each at its offset in `raw`."""
-        length = int(index[0, STOP] - index[0, START])
-        levels = index[:, SCENARIO] - self.scenarios.start
-        starts = index[:, START] - self.start
-
-        def put(name: str, rows: Any, values: Any) -> None:
-            spans = sliding_window_view(self.plane(name), length, axis=2, writeable=True)
-            if rows is None:
-                spans[levels, :, starts] = values
-            else:
-                spans[levels[:, None], rows, starts[:, None]] = values
-
-        for move in route.moves:
-            item = move.dtype.itemsize
-            size = move.height * length * item
-            shape = (len(raw) - size + 1, move.height, length)
-            from_each_byte = np.ndarray(shape, move.dtype, raw, strides=(1, length * item, item))
-            put(move.name, move.given, _moved(move, from_each_byte[offsets]))
-            offsets = offsets + size
-        self._clear_marks(route, put)
-
-    def _clear_marks(self, route: Route, put: Callable[[str, Any, Any], None]) -> None:
-        for name in route.absent_marks:
-            if name in self.planes:  # a twin job's segment may have been here first
-                put(name, route.mark_rows, 0)
-        if route.format_version == 1:
-            put("at_bound", route.mark_rows, NOT_RECORDED)
-
-
-def _moved(move: _Move, values: np.ndarray) -> np.ndarray:
-    if move.taken is not None:
-        values = values[..., move.taken, :]
-    return values if move.codes is None else move.codes[values]
-
-
-class Gatherer:
-    """Makes the windows of a layout from all that an inventory has found."""
-
-    def __init__(self, inventory: Inventory, layout: Layout, messages: Messages) -> None:
-        self._inventory = inventory
-        self._layout = layout
-        self._messages = messages
-        self._routes: dict[int, Route] = {}
-        self._unfinished: list[tuple[Route, int, int, int, bytes]] = []
-        self._versions = np.array([version for _, _, version in inventory.kinds], int)
-        merged = inventory.merged
-        self._merged_outdated = [each.stored for each in merged.outdated] if merged else []
-        self._merged_current = merged.current if merged else []
-
-    def windows(self, chunk: int, checkpoint: Callable[[], None]) -> Iterator[Window]:
-        """All, in order. `checkpoint` may raise to stop."""
-        replicates = self._layout.replicates
-        fitting = max(chunk, WINDOW_BYTES // self._layout.replicate_bytes)
-        width = replicates if fitting >= replicates else fitting - fitting % chunk
-        height = max(1, fitting // replicates)
-        count = len(self._layout.scenarios)
-        corners = list(itertools.product(range(0, count, height), range(0, replicates, width)))
-        arrivals = self._arrivals(height, width, len(corners))
-        for (first, start), rows in zip(corners, arrivals, strict=True):
-            checkpoint()
-            scenarios = range(first, min(first + height, count))
-            window = Window(self._layout, scenarios, start, min(start + width, replicates))
-            yield self._filled(window, self._inventory.segments[rows])
-
-    def window(self, scenario: int, start: int, stop: int) -> Window:
-        """Any replicates of one scenario."""
-        index = self._inventory.segments
-        overlaps = (index[:, START] < stop) & (index[:, STOP] > start)
-        window = Window(self._layout, range(scenario, scenario + 1), start, stop)
-        self._unfinished = []
-        return self._filled(window, index[overlaps & (index[:, SCENARIO] == scenario)])
-
-    def _arrivals(self, height: int, width: int, count: int) -> list[np.ndarray]:
-        """For each window, which segments begin in it."""
-        index = self._inventory.segments
-        across = -(-self._layout.replicates // width)
-        numbers = index[:, SCENARIO] // height * across + index[:, START] // width
-        numbers[index[:, START] >= self._layout.replicates] = count
-        order = np.argsort(numbers, kind="stable")
-        return np.split(order, numbers[order].searchsorted(np.arange(1, count + 1)))[:-1]
-
-    def _filled(self, window: Window, index: np.ndarray) -> Window:
-        """Where estimates are stored twice, what comes later here counts.
-
-        So outdated estimates give way to new ones, and nothing else that was merged ever changes.
-        """
-        carried = self._unfinished
-        self._unfinished = []
-        self._add_result(window, self._merged_outdated)
-        for version in np.unique(self._versions):
-            for segment in carried:
-                if segment[0].format_version == version:
-                    self._add_segment(window, *segment)
-            self._add_segments(window, index[self._versions[index[:, KIND]] == version])
-        self._add_result(window, self._merged_current)
-        return window
-
-    def _add_segments(self, window: Window, index: np.ndarray) -> None:
-        is_inside = (index[:, START] >= window.start) & (index[:, STOP] <= window.stop)
-        is_small = is_inside & (index[:, SIZE] < _SMALL_BYTES)
-        for segment in index[~is_small].tolist():
-            raw = self._read(segment, segment)
-            scenario, start, stop = segment[:KIND]
-            self._add_segment(window, self._route(segment[KIND]), scenario, start, stop, raw)
-        small = index[is_small]
-        for first, last in _runs(np.diff(small[:, SIZE].cumsum() // _BATCH_BYTES) > 0, len(small)):
-            self._add_small(window, small[first:last])
-
-    def _read(self, first: list[int], last: list[int]) -> bytes:
-        """The bytes of segments that follow one another in a piece."""
-        size = last[OFFSET] + last[SIZE] - first[OFFSET]
-        raw = self._inventory.pieces[first[PIECE]].read(first[OFFSET], size)
-        if len(raw) < size or zlib.crc32(raw, first[BEFORE]) != last[AFTER]:
-            raise DamagedPiece
-        return raw
-
-    def _add_small(self, window: Window, index: np.ndarray) -> None:
-        is_in_next_piece = np.diff(index[:, PIECE]) != 0
-        is_further_on = np.diff(index[:, OFFSET]) != index[:-1, SIZE]
-        runs = _runs(is_in_next_piece | is_further_on, len(index))
-        raw = b"".join(self._read(index[a].tolist(), index[b - 1].tolist()) for a, b in runs)
-        offsets = index[:, SIZE].cumsum() - index[:, SIZE]
-        shapes = index[:, KIND] * _SMALL_BYTES + index[:, SIZE]
-        order = np.argsort(shapes, kind="stable")
-        for first, last in _runs(np.diff(shapes[order]) != 0, len(order)):
-            alike = order[first:last]
-            window.add_many(self._route(index[alike[0], KIND]), index[alike], offsets[alike], raw)
-
-    def _add_segment(
-        self, window: Window, route: Route, scenario: int, start: int, stop: int, raw: bytes
-    ) -> None:
-        window.add(route, scenario, start, stop, raw)
-        if window.stop < min(stop, self._layout.replicates):
-            self._unfinished.append((route, scenario, start, stop, raw))
-
-    def _route(self, kind: int) -> Route:
-        if kind not in self._routes:
-            self._routes[kind] = Route(*self._inventory.kinds[kind], self._messages)
-        return self._routes[kind]
-
-    def _add_result(self, window: Window, parts: list[StoredRange]) -> None:
-        result = self._inventory.result
-        if result is None or not parts:
-            return
-        placement = self._inventory.placement(result.layout)
-        codes = self._messages.codes(result.messages)
-        with result.reading() as file:
-            for stored in parts:
-                first, last = max(stored.start, window.start), min(stored.stop, window.stop)
-                if placement.scenarios[stored.scenario] in window.scenarios and first < last:
-                    part = stored._replace(start=first, stop=last)
-                    _copy(window, result, file, placement, part, codes)
-
-
-def _copy(
-    window: Window,
-    result: ResultFile,
-    file: PlaneReader,
-    placement: Placement,
-    part: StoredRange,
-    codes: np.ndarray,
-) -> None:
-    level = placement.scenarios[part.scenario] - window.scenarios.start
-    span = slice(part.start - window.start, part.stop - window.start)
-    height = max(1, _BATCH_BYTES // (8 * (part.stop - part.start)))  # rows at a time
-    for name in (*result.layout.planes, *OPTIONAL):
-        columns = np.array(result.layout.columns_of(name))
-        taken, given = placement.rows(name, part.cells)
-        cells = result.grid.cell(
-            part.scenario, taken // columns.size, columns[taken % columns.size]
-        )
-        if (
-            name in result.layout.planes
-            or name in window.planes
-            or file.has_values(name, cells).any()
-        ):
-            for first, last in cut(0, cells.size, height):
-                values = result.read(file, name, cells[first:last], part.start, part.stop)
-                window.plane(name)[level, given[first:last], span] = (
-                    codes[values] if name in CODED else values
-                )
-
-
-def _runs(breaks: np.ndarray, count: int) -> list[tuple[int, int]]:
-    """0 .. count - 1 as ranges, of which one ends after each item where `breaks` holds."""
-    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), count]
-    return list(itertools.pairwise(edges)) if count else []
-
-
-AXES = ("scenario", "n", "column", "replicate")
-_RETRIES = 3
+_AXES = ("scenario", "n", "column", "replicate")
+_ATTEMPTS = 4
 _LABELS = ("estimator", "parameter", "label")
-_OWN_NAMES = (*AXES, *PLANES, *_LABELS, "truth", "truth_by_n", "seconds", "message")
+_OWN_NAMES = (*_AXES, *PLANES, *_LABELS, "truth", "truth_by_n", "seconds", "message")
 _MOST_PARAMETERS = 500  # HDF5 is slow to attach more to one axis; the layout has them all
 _LONGEST_NAME = 60  # characters, of up to 4 bytes; netCDF allows 256 bytes
 _LONGEST_CHUNK = 1 << 15
@@ -345,14 +77,6 @@ _HDF5_FORMAT = ("v110", "v110")  # the first with checksums on its indexes of ch
 
 class _Overtaken(Exception):
     """Another job has merged meanwhile."""
-
-
-def storage_error(path: Path, error: OSError) -> StorageError:
-    reason = getattr(error.__cause__, "strerror", None) or error.strerror or error
-    return StorageError(
-        f"cannot write {path}: {reason}; what was stored is kept, "
-        "so make room or fix the access, and run the same command again"
-    )
 
 
 def merge(
@@ -365,7 +89,7 @@ def merge(
 
     Without a `layout`, a finished result of an older format is written again in today's.
     """
-    for retries_left in range(_RETRIES, -1, -1):
+    for attempt in range(1, _ATTEMPTS + 1):
         inventory = Inventory(path, layout)
         if layout is None and _only_a_run_began(inventory):
             warn(
@@ -373,19 +97,19 @@ def merge(
                 FastfarimaWarning,
             )
             return ResultFile(path)
-        if retries_left == _RETRIES:
+        if attempt == 1:
             inventory.warn_of_rivals()
         is_old = inventory.result and inventory.result.format_version < FORMAT_VERSION
         try:
             if not inventory.is_merged or (is_old and layout is None):
                 # A killed merge leaves a draft that may fill the disk. It may also be a live one's,
                 # so a retry leaves it: otherwise two merges could undo each other for ever.
-                if retries_left == _RETRIES:
+                if attempt == 1:
                     _remove_drafts(parts_folder(path), "*-merge")
                 _write(inventory, partial, checkpoint)
             break
         except (FileNotFoundError, DamagedPiece, _Overtaken) as error:
-            if not retries_left:
+            if attempt == _ATTEMPTS:
                 raise StorageError(
                     f"the pieces of {path} keep changing; merge when all jobs have ended"
                 ) from error
@@ -427,11 +151,6 @@ def _write(inventory: Inventory, partial: bool, checkpoint: Callable[[], None]) 
             raise _Overtaken
 
 
-def _remove_drafts(folder: Path, prefix: str) -> None:
-    for draft in folder.glob(f"{prefix}*{DRAFT_SUFFIX}"):
-        draft.unlink(missing_ok=True)
-
-
 def _clear(inventory: Inventory, replicates: int) -> None:
     """Remove this study's files. Pieces with replicates beyond those merged are kept as spares."""
     folder = parts_folder(inventory.path)
@@ -451,7 +170,313 @@ def _clear(inventory: Inventory, replicates: int) -> None:
         folder.rmdir()
 
 
-class _Forgiving:
+def _remove_drafts(folder: Path, prefix: str) -> None:
+    for draft in folder.glob(f"{prefix}*{DRAFT_SUFFIX}"):
+        draft.unlink(missing_ok=True)
+
+
+def storage_error(path: Path, error: OSError) -> StorageError:
+    reason = getattr(error.__cause__, "strerror", None) or error.strerror or error
+    return StorageError(
+        f"cannot write {path}: {reason}; what was stored is kept, "
+        "so make room or fix the access, and run the same command again"
+    )
+
+
+# Reading what is stored into windows: parts of the result that consist of whole chunks.
+#
+# However the work was cut into shards, each stored segment is read once and each chunk is made
+# whole in memory, so that the cost of a merge hardly depends on the number of pieces.
+
+
+class _Move(NamedTuple):
+    """How one plane of a segment goes into a window."""
+
+    name: str
+    dtype: np.dtype
+    height: int  # its rows in the segment
+    taken: Any  # the rows to take, or None for all
+    given: Any  # their rows in the window, or None for all
+    codes: np.ndarray | None  # its messages' codes in the result
+
+
+class _Route:
+    """How the segments of one kind go into a window."""
+
+    def __init__(
+        self, placement: Placement, kind: SegmentKind, format_version: int, messages: Messages
+    ) -> None:
+        names = (*placement.source.planes, *kind.optional_planes)
+        self.moves = [_move(placement, kind, name, messages) for name in names]
+        self.mark_rows = _move(placement, kind, "at_bound", messages).given
+        self.absent_marks = [name for name in MARKS if name not in kind.optional_planes]
+        self.format_version = format_version
+
+
+def _move(placement: Placement, kind: SegmentKind, name: str, messages: Messages) -> _Move:
+    source, target = placement.source, placement.target
+    height = len(source.n) * len(source.columns_of(name))
+    dtype = np.dtype(MARKS.get(name, "<f8"))
+    codes = messages.codes(kind.messages) if name in CODED else None
+    taken, given = placement.rows(name, kind.cells)
+    every_row = list(range(len(target.n) * len(target.columns_of(name))))
+    if taken.tolist() == given.tolist() == every_row and height == len(every_row):
+        return _Move(name, dtype, height, None, None, codes)
+    return _Move(name, dtype, height, taken, given, codes)
+
+
+def _moved(move: _Move, values: np.ndarray) -> np.ndarray:
+    if move.taken is not None:
+        values = values[..., move.taken, :]
+    return values if move.codes is None else move.codes[values]
+
+
+@dataclass
+class _Window:
+    """Each plane has axes (scenario, row, replicate); a row is an n and one of its columns."""
+
+    layout: Layout
+    scenarios: range
+    start: int
+    stop: int
+    planes: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def plane(self, name: str) -> np.ndarray:
+        if name not in self.planes:
+            rows = len(self.layout.n) * len(self.layout.columns_of(name))
+            self.planes[name] = blank(name, (len(self.scenarios), rows, self.stop - self.start))
+        return self.planes[name]
+
+    def add(self, route: _Route, scenario: int, start: int, stop: int, raw: bytes) -> None:
+        """The part of one segment that lies in this window."""
+        first, last = max(start, self.start), min(stop, self.stop)
+        span = slice(first - self.start, last - self.start)
+        level = scenario - self.scenarios.start
+
+        def put(name: str, rows: Any, values: Any) -> None:
+            self.plane(name)[level, slice(None) if rows is None else rows, span] = values
+
+        offset = 0
+        for move in route.moves:
+            values = np.ndarray((move.height, stop - start), move.dtype, raw, offset)
+            offset += values.nbytes
+            put(move.name, move.given, _moved(move, values[:, first - start : last - start]))
+        self._clear_marks(route, put)
+
+    def add_many(self, route: _Route, index: np.ndarray, offsets: np.ndarray, raw: Any) -> None:
+        """Segments of one length that lie wholly in this window, each at its offset in `raw`."""
+        length = int(index[0, STOP] - index[0, START])
+        levels = index[:, SCENARIO] - self.scenarios.start
+        starts = index[:, START] - self.start
+
+        def put(name: str, rows: Any, values: Any) -> None:
+            spans = sliding_window_view(self.plane(name), length, axis=2, writeable=True)
+            if rows is None:
+                spans[levels, :, starts] = values
+            else:
+                spans[levels[:, None], rows, starts[:, None]] = values
+
+        for move in route.moves:
+            item = move.dtype.itemsize
+            nbytes = move.height * length * item
+            shape = (len(raw) - nbytes + 1, move.height, length)
+            from_each_byte = np.ndarray(shape, move.dtype, raw, strides=(1, length * item, item))
+            put(move.name, move.given, _moved(move, from_each_byte[offsets]))
+            offsets = offsets + nbytes
+        self._clear_marks(route, put)
+
+    def _clear_marks(self, route: _Route, put: Callable[[str, Any, Any], None]) -> None:
+        for name in route.absent_marks:
+            if name in self.planes:  # a twin job's segment may have been here first
+                put(name, route.mark_rows, 0)
+        if route.format_version == 1:
+            put("at_bound", route.mark_rows, NOT_RECORDED)
+
+
+class WindowReader:
+    """Makes the windows of a layout from all that an inventory has found."""
+
+    def __init__(self, inventory: Inventory, layout: Layout, messages: Messages) -> None:
+        self._inventory = inventory
+        self._layout = layout
+        self._messages = messages
+        self._routes: dict[int, _Route] = {}
+        self._unfinished: list[tuple[_Route, int, int, int, bytes]] = []
+        self._versions = np.array([version for _, _, version in inventory.kinds], int)
+        merged = inventory.merged
+        self._merged_outdated = [each.stored for each in merged.outdated] if merged else []
+        self._merged_current = merged.current if merged else []
+
+    def windows(self, chunk: int, checkpoint: Callable[[], None]) -> Iterator[_Window]:
+        """All, in order. `checkpoint` may raise to stop."""
+        replicates = self._layout.replicates
+        fitting = max(chunk, _WINDOW_BYTES // self._layout.replicate_bytes)
+        width = replicates if fitting >= replicates else fitting - fitting % chunk
+        height = max(1, fitting // replicates)
+        count = len(self._layout.scenarios)
+        corners = list(itertools.product(range(0, count, height), range(0, replicates, width)))
+        arrivals = self._arrivals(height, width, len(corners))
+        for (first, start), rows in zip(corners, arrivals, strict=True):
+            checkpoint()
+            scenarios = range(first, min(first + height, count))
+            window = _Window(self._layout, scenarios, start, min(start + width, replicates))
+            yield self._filled(window, self._inventory.segments[rows])
+
+    def window(self, scenario: int, start: int, stop: int) -> _Window:
+        """Any replicates of one scenario."""
+        index = self._inventory.segments
+        overlaps = (index[:, START] < stop) & (index[:, STOP] > start)
+        window = _Window(self._layout, range(scenario, scenario + 1), start, stop)
+        self._unfinished = []
+        return self._filled(window, index[overlaps & (index[:, SCENARIO] == scenario)])
+
+    def _arrivals(self, height: int, width: int, count: int) -> list[np.ndarray]:
+        """For each window, which segments begin in it."""
+        index = self._inventory.segments
+        across = -(-self._layout.replicates // width)
+        numbers = index[:, SCENARIO] // height * across + index[:, START] // width
+        numbers[index[:, START] >= self._layout.replicates] = count
+        order = np.argsort(numbers, kind="stable")
+        return np.split(order, numbers[order].searchsorted(np.arange(1, count + 1)))[:-1]
+
+    def _filled(self, window: _Window, index: np.ndarray) -> _Window:
+        """Where estimates are stored twice, what comes later here counts.
+
+        So outdated estimates give way to new ones, and nothing else that was merged ever changes.
+        """
+        carried = self._unfinished
+        self._unfinished = []
+        self._add_result(window, self._merged_outdated)
+        for version in np.unique(self._versions):
+            for segment in carried:
+                if segment[0].format_version == version:
+                    self._add_segment(window, *segment)
+            self._add_segments(window, index[self._versions[index[:, KIND]] == version])
+        self._add_result(window, self._merged_current)
+        return window
+
+    def _add_segments(self, window: _Window, index: np.ndarray) -> None:
+        is_inside = (index[:, START] >= window.start) & (index[:, STOP] <= window.stop)
+        is_small = is_inside & (index[:, SIZE] < _SMALL_BYTES)
+        for segment in index[~is_small].tolist():
+            raw = self._read(segment, segment)
+            scenario, start, stop = segment[:KIND]
+            self._add_segment(window, self._route(segment[KIND]), scenario, start, stop, raw)
+        small = index[is_small]
+        for first, last in _runs(np.diff(small[:, SIZE].cumsum() // _BATCH_BYTES) > 0, len(small)):
+            self._add_small(window, small[first:last])
+
+    def _read(self, first: list[int], last: list[int]) -> bytes:
+        """The bytes of segments that follow one another in a piece."""
+        nbytes = last[OFFSET] + last[SIZE] - first[OFFSET]
+        raw = self._inventory.pieces[first[PIECE]].read(first[OFFSET], nbytes)
+        if len(raw) < nbytes or zlib.crc32(raw, first[BEFORE]) != last[AFTER]:
+            raise DamagedPiece
+        return raw
+
+    def _add_small(self, window: _Window, index: np.ndarray) -> None:
+        is_in_next_piece = np.diff(index[:, PIECE]) != 0
+        is_further_on = np.diff(index[:, OFFSET]) != index[:-1, SIZE]
+        runs = _runs(is_in_next_piece | is_further_on, len(index))
+        raw = b"".join(self._read(index[a].tolist(), index[b - 1].tolist()) for a, b in runs)
+        offsets = index[:, SIZE].cumsum() - index[:, SIZE]
+        shapes = index[:, KIND] * _SMALL_BYTES + index[:, SIZE]
+        order = np.argsort(shapes, kind="stable")
+        for first, last in _runs(np.diff(shapes[order]) != 0, len(order)):
+            alike = order[first:last]
+            window.add_many(self._route(index[alike[0], KIND]), index[alike], offsets[alike], raw)
+
+    def _add_segment(
+        self, window: _Window, route: _Route, scenario: int, start: int, stop: int, raw: bytes
+    ) -> None:
+        window.add(route, scenario, start, stop, raw)
+        if window.stop < min(stop, self._layout.replicates):
+            self._unfinished.append((route, scenario, start, stop, raw))
+
+    def _route(self, kind: int) -> _Route:
+        if kind not in self._routes:
+            self._routes[kind] = _Route(*self._inventory.kinds[kind], self._messages)
+        return self._routes[kind]
+
+    def _add_result(self, window: _Window, parts: list[StoredRange]) -> None:
+        result = self._inventory.result
+        if result is None or not parts:
+            return
+        placement = self._inventory.placement(result.layout)
+        codes = self._messages.codes(result.messages)
+        with result.reading() as file:
+            for stored in parts:
+                first, last = max(stored.start, window.start), min(stored.stop, window.stop)
+                if placement.scenarios[stored.scenario] in window.scenarios and first < last:
+                    part = stored._replace(start=first, stop=last)
+                    _copy_from_result(window, result, file, placement, part, codes)
+
+
+def _copy_from_result(
+    window: _Window,
+    result: ResultFile,
+    file: PlaneReader,
+    placement: Placement,
+    part: StoredRange,
+    codes: np.ndarray,
+) -> None:
+    level = placement.scenarios[part.scenario] - window.scenarios.start
+    span = slice(part.start - window.start, part.stop - window.start)
+    height = max(1, _BATCH_BYTES // (8 * (part.stop - part.start)))  # rows at a time
+    for name in (*result.layout.planes, *OPTIONAL):
+        columns = np.array(result.layout.columns_of(name))
+        taken, given = placement.rows(name, part.cells)
+        n, column = np.divmod(taken, columns.size)
+        cells = result.grid.cell(part.scenario, n, columns[column])
+        is_needed = name in result.layout.planes or name in window.planes
+        if not (is_needed or file.has_values(name, cells).any()):
+            continue
+        for first, last in cut(0, cells.size, height):
+            values = result.read(file, name, cells[first:last], part.start, part.stop)
+            values = codes[values] if name in CODED else values
+            window.plane(name)[level, given[first:last], span] = values
+
+
+def _runs(breaks: np.ndarray, count: int) -> list[tuple[int, int]]:
+    """0 .. count - 1 as ranges, of which one ends after each item where `breaks` holds."""
+    edges = [0, *(np.flatnonzero(breaks) + 1).tolist(), count]
+    return list(itertools.pairwise(edges)) if count else []
+
+
+# Writing the result file.
+
+
+def _write_result(
+    raw: BinaryIO, inventory: Inventory, layout: Layout, checkpoint: Callable[[], None]
+) -> None:
+    """Write all that the inventory has found. `checkpoint` may raise to stop."""
+    messages = Messages()  # it fills up as the windows are made
+    windows = WindowReader(inventory, layout, messages).windows(_grid_of(layout).chunk, checkpoint)
+    seconds = inventory.mean_seconds()
+    guarded = _ErrorDeferringFile(raw)
+    try:
+        with h5py.File(guarded, "w", track_order=True, libver=_HDF5_FORMAT, rdcc_nbytes=0) as file:
+            _write_coordinates(file, layout)
+            _write_variable(file, "seconds", _AXES[:3], data=seconds)
+            planes = _PlaneWriter(file, layout)
+            for window in windows:
+                if guarded.error:
+                    return
+                planes.write(window)
+                del window  # before the next is filled
+            texts = [_storable(text) for text in messages.texts]
+            _write_axis(file, "message", texts)
+            attributes = _attributes(layout, inventory.builds())
+            attributes |= _coverage_attributes(layout, inventory)
+            file.attrs.update(attributes, checksum=content_checksum(attributes, texts, seconds))
+            chunks = planes.chunks()
+    finally:
+        if guarded.error:
+            raise guarded.error
+    write_seal(raw, chunks)
+
+
+class _ErrorDeferringFile:
     """A file that keeps its first error to itself: HDF5 cannot close after a failed write."""
 
     def __init__(self, file: BinaryIO) -> None:
@@ -470,43 +495,7 @@ class _Forgiving:
         return call
 
 
-def _grid_of(layout: Layout) -> Grid:
-    """One chunk of every n and column must fit in a window."""
-    shape = (len(layout.scenarios), len(layout.n), len(layout.columns), layout.replicates)
-    most = max(1, min(_LONGEST_CHUNK, WINDOW_BYTES // layout.replicate_bytes))
-    return Grid(shape, _even_chunk(layout.replicates, most))
-
-
-def _write_result(
-    raw: BinaryIO, inventory: Inventory, layout: Layout, checkpoint: Callable[[], None]
-) -> None:
-    """Write all that the inventory has found. `checkpoint` may raise to stop."""
-    messages = Messages()  # it fills up as the windows are made
-    windows = Gatherer(inventory, layout, messages).windows(_grid_of(layout).chunk, checkpoint)
-    seconds = inventory.mean_seconds()
-    guarded = _Forgiving(raw)
-    try:
-        with h5py.File(guarded, "w", track_order=True, libver=_HDF5_FORMAT, rdcc_nbytes=0) as file:
-            _write_coordinates(file, layout)
-            _write_variable(file, "seconds", AXES[:3], data=seconds)
-            planes = _Planes(file, layout)
-            for window in windows:
-                if guarded.error:
-                    return
-                planes.write(window)
-                del window  # before the next is filled
-            texts = [_storable(text) for text in messages.texts]
-            _write_axis(file, "message", texts)
-            attributes = _attributes(layout, inventory.builds()) | _extent(layout, inventory)
-            file.attrs.update(attributes, checksum=content_checksum(attributes, texts, seconds))
-            chunks = planes.chunks()
-    finally:
-        if guarded.error:
-            raise guarded.error
-    write_seal(raw, chunks)
-
-
-class _Planes:
+class _PlaneWriter:
     """The datasets with a value for each replicate, and the CRC-32 of each chunk written."""
 
     def __init__(self, file: h5py.File, layout: Layout) -> None:
@@ -523,9 +512,9 @@ class _Planes:
         if name in MARKS:
             options = {"dtype": MARKS[name], "compression": "gzip", "compression_opts": 1}
         options |= {"shape": self._grid.shape, "chunks": (1, 1, 1, self._grid.chunk)}
-        return _write_variable(self._file, name, AXES, fletcher32=True, **options)
+        return _write_variable(self._file, name, _AXES, fletcher32=True, **options)
 
-    def write(self, window: Window) -> None:
+    def write(self, window: _Window) -> None:
         for name, values in window.planes.items():
             for start, stop in cut(window.start, window.stop, self._grid.chunk):
                 chunks = values[..., start - window.start : stop - window.start]
@@ -582,36 +571,17 @@ def _is_empty(values: np.ndarray) -> bool:
     return values[0] != values[0] and bool(np.isnan(values).all())
 
 
-def _extent(layout: Layout, inventory: Inventory) -> Table:
-    """Which replicates have all their cells, which have only some, and which are outdated."""
-    coverage = inventory.coverage
-    stored = [coverage.between(k, 0, layout.replicates) for k in range(len(layout.scenarios))]
-    done = [[(p.start, p.stop) for p in parts if p.cells == layout.cells] for parts in stored]
-    begun = [
-        (part.scenario, part.start, part.stop, sorted(part.cells))
-        for parts in stored
-        for part in parts
-        if part.cells and part.cells != layout.cells
-    ]
-    partial = any(size_of(spans) < layout.replicates for spans in done)
-    outdated = [
-        [(*stored[:3], sorted(stored.cells or ())), *why]
-        for stored, *why in inventory.outdated(layout.replicates)
-    ]
-    return {
-        "partial": int(partial),
-        "done": json.dumps(done),
-        "begun": json.dumps(begun),
-        "outdated": json.dumps(outdated),
-        "complete_replicates": inventory.complete_replicates if partial else layout.replicates,
-        "shard_boundaries": json.dumps(
-            [
-                pair
-                for pair in inventory.shard_boundaries()
-                if partial or pair[0] > layout.replicates
-            ]
-        ),
-    }
+def _grid_of(layout: Layout) -> ChunkGrid:
+    """One chunk of every n and column must fit in a window."""
+    shape = (len(layout.scenarios), len(layout.n), len(layout.columns), layout.replicates)
+    most = max(1, min(_LONGEST_CHUNK, _WINDOW_BYTES // layout.replicate_bytes))
+    return ChunkGrid(shape, _even_chunk(layout.replicates, most))
+
+
+def _even_chunk(replicates: int, most: int) -> int:
+    """HDF5 pads the last chunk, so chunks are made as equal as can be."""
+    count = -(-replicates // most)
+    return -(-replicates // count)
 
 
 def _attributes(layout: Layout, builds: list[Table]) -> Table:
@@ -619,7 +589,7 @@ def _attributes(layout: Layout, builds: list[Table]) -> Table:
         return _storable("; ".join(dict.fromkeys(build[key] for build in builds)))
 
     return {
-        "format": FORMAT_NAME,
+        "format": RESULT_FORMAT,
         "format_version": FORMAT_VERSION,
         "name": _storable(layout.name),
         "study": _storable(layout.study),
@@ -636,22 +606,32 @@ def _attributes(layout: Layout, builds: list[Table]) -> Table:
     }
 
 
-def _storable(text: str) -> str:
-    """HDF5 takes neither a NUL nor half of a surrogate pair, so these are written as escapes."""
-    return text.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
-
-
-def _write_axis(file: h5py.File, name: str, items: list[Any]) -> None:
-    file.create_dataset(name, data=_values(items)).make_scale(name)
-
-
-def _write_variable(
-    file: h5py.File, name: str, axes: tuple[str, ...], **options: Any
-) -> h5py.Dataset:
-    dataset = file.create_dataset(name, **options)
-    for dimension, axis in zip(dataset.dims, axes, strict=True):
-        dimension.attach_scale(file[axis])
-    return dataset
+def _coverage_attributes(layout: Layout, inventory: Inventory) -> Table:
+    """Which replicates have all their cells, which have only some, and which are outdated."""
+    coverage = inventory.coverage
+    stored = [coverage.between(k, 0, layout.replicates) for k in range(len(layout.scenarios))]
+    done = [[(p.start, p.stop) for p in parts if p.cells == layout.cells] for parts in stored]
+    begun = [
+        (part.scenario, part.start, part.stop, sorted(part.cells))
+        for parts in stored
+        for part in parts
+        if part.cells and part.cells != layout.cells
+    ]
+    partial = any(size(spans) < layout.replicates for spans in done)
+    outdated = [
+        [(*stored[:3], sorted(stored.cells or ())), *why]
+        for stored, *why in inventory.outdated(layout.replicates)
+    ]
+    boundaries = inventory.shard_boundaries()
+    unfinished = [pair for pair in boundaries if partial or pair[0] > layout.replicates]
+    return {
+        "partial": int(partial),
+        "done": json.dumps(done),
+        "begun": json.dumps(begun),
+        "outdated": json.dumps(outdated),
+        "complete_replicates": inventory.complete_replicates if partial else layout.replicates,
+        "shard_boundaries": json.dumps(unfinished),
+    }
 
 
 def _write_coordinates(file: h5py.File, layout: Layout) -> None:
@@ -667,18 +647,16 @@ def _write_coordinates(file: h5py.File, layout: Layout) -> None:
         by_column["horizon"] = [entry.get("horizon") for entry in columns]
     for axis, labels in (("column", by_column), ("scenario", by_scenario)):
         for name, items in labels.items():
-            _write_variable(file, name, (axis,), data=_values(items))
+            _write_variable(file, name, (axis,), data=_column(items))
     values = np.array([entry["truth"] for entry in scenarios], float)
     truth = _write_variable(file, "truth", ("scenario", "column"), data=values)
     truth.attrs["coordinates"] = " ".join([*by_column, *by_scenario])
     if any("truth_by_n" in entry for entry in scenarios):
-        _write_variable(file, "truth_by_n", AXES[:3], data=layout.truths)
+        _write_variable(file, "truth_by_n", _AXES[:3], data=layout.truths)
 
 
-def _even_chunk(replicates: int, most: int) -> int:
-    """HDF5 pads the last chunk, so chunks are made as equal as can be."""
-    count = -(-replicates // most)
-    return -(-replicates // count)
+def _write_axis(file: h5py.File, name: str, items: list[Any]) -> None:
+    file.create_dataset(name, data=_column(items)).make_scale(name)
 
 
 def _write_replicate_axis(file: h5py.File, replicates: int) -> None:
@@ -687,6 +665,15 @@ def _write_replicate_axis(file: h5py.File, replicates: int) -> None:
     for start, stop in cut(0, replicates, 32 * chunk):
         axis[start:stop] = np.arange(start, stop)
     axis.make_scale("replicate")
+
+
+def _write_variable(
+    file: h5py.File, name: str, axes: tuple[str, ...], **options: Any
+) -> h5py.Dataset:
+    dataset = file.create_dataset(name, **options)
+    for dimension, axis in zip(dataset.dims, axes, strict=True):
+        dimension.attach_scale(file[axis])
+    return dataset
 
 
 def _parameters(layout: Layout) -> dict[str, list[Any]]:
@@ -704,7 +691,7 @@ def _parameters(layout: Layout) -> dict[str, list[Any]]:
     return parameters
 
 
-def _values(items: list[Any]) -> np.ndarray:
+def _column(items: list[Any]) -> np.ndarray:
     if not all(map(_is_number, items)):
         texts = ["" if item is None else _storable(str(item)) for item in items]
         return np.array(texts, h5py.string_dtype())
@@ -716,3 +703,8 @@ def _is_number(item: Any) -> bool:
     if isinstance(item, int):
         return abs(item) < 2**63
     return item is None or isinstance(item, float)
+
+
+def _storable(text: str) -> str:
+    """HDF5 takes neither a NUL nor half of a surrogate pair, so these are written as escapes."""
+    return text.replace("\0", "\\x00").encode(errors="backslashreplace").decode()

@@ -17,7 +17,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from .._core.errors import InputError
-from .._core.files import replacing
+from .._core.files import PARTS_SUFFIX, PIECE_SIGNATURE, replacing
 from .layout import (
     FORMAT_VERSION,
     MARKS,
@@ -33,12 +33,13 @@ from .layout import (
 
 SUFFIX = ".piece"
 SPARE = "spare-"  # starts the name of a piece that a merge kept for its further replicates
-_SIGNATURE = b"ffpiece\n"
 _PREAMBLE = struct.Struct("<8sII")
 _LONGEST_HEADER = 1 << 30
 _BLOCK = 1 << 18  # stays in the cache for its checksum
 _BUFFER = 1 << 16
-Shard = tuple[int, int]
+
+Shard = tuple[int, int]  # its index, and the number of shards
+WHOLE_STUDY = (0, 1)
 
 # The columns of a piece's index. A segment's bytes take the running CRC-32 from BEFORE to AFTER.
 SCENARIO, START, STOP, KIND, OFFSET, SIZE, BEFORE, AFTER = range(8)
@@ -49,7 +50,7 @@ class DamagedPiece(Exception):
     pass
 
 
-class Kind(NamedTuple):
+class SegmentKind(NamedTuple):
     """What a segment has beside its values; most segments of a piece are of one kind."""
 
     cells: Cells
@@ -58,7 +59,7 @@ class Kind(NamedTuple):
 
 
 def parts_folder(result: Path) -> Path:
-    return result.with_name(result.name + ".parts")
+    return result.with_name(result.name + PARTS_SUFFIX)
 
 
 def name_stem(layout: Layout, shard: Shard) -> str:
@@ -82,13 +83,14 @@ def write_piece(
     }
     described = zlib.compress(json.dumps(header).encode(), 1)
     packed = described + layout.packed + index.tobytes() + timings.tobytes()
+    preamble = _PREAMBLE.pack(PIECE_SIGNATURE, len(packed), zlib.crc32(packed))
     ending = f"shard{shard[0]}-{uuid.uuid4().hex[:12]}" if done else "study"
     target = folder / f"{name_stem(layout, shard)}-{ending}{SUFFIX}"
     for retries_left in (2, 1, 0):
         try:
             folder.mkdir(exist_ok=True)
             with replacing(target) as file:
-                file.write(_PREAMBLE.pack(_SIGNATURE, len(packed), zlib.crc32(packed)) + packed)
+                file.write(preamble + packed)
                 for array in arrays:
                     file.write(array.data)
             return
@@ -99,21 +101,22 @@ def write_piece(
 
 def _indexed(
     layout: Layout, segments: list[Segment]
-) -> tuple[list[Kind], np.ndarray, list[np.ndarray]]:
-    kinds: dict[Kind, int] = {}
+) -> tuple[list[SegmentKind], np.ndarray, list[np.ndarray]]:
+    kinds: dict[SegmentKind, int] = {}
     index = np.zeros((len(segments), 8), "<i8")
     arrays: list[np.ndarray] = []
     offset = crc = 0
     for row, segment in zip(index, segments, strict=True):
         optional = tuple(name for name in OPTIONAL if name in segment.planes)
-        kind = kinds.setdefault(Kind(segment.cells, optional, tuple(segment.messages)), len(kinds))
+        kind = SegmentKind(segment.cells, optional, tuple(segment.messages))
+        number = kinds.setdefault(kind, len(kinds))
         before = crc
         size = 0
         for name in (*layout.planes, *optional):
             arrays.append(np.ascontiguousarray(segment.planes[name], MARKS.get(name, "<f8")))
             crc = zlib.crc32(arrays[-1].data, crc)
             size += arrays[-1].nbytes
-        row[:] = segment.scenario, segment.start, segment.stop, kind, offset, size, before, crc
+        row[:] = segment.scenario, segment.start, segment.stop, number, offset, size, before, crc
         offset += size
     return list(kinds), index, arrays
 
@@ -131,73 +134,6 @@ def _timings(layout: Layout, done: list[Work]) -> np.ndarray:
     return totals
 
 
-def _read_header(file: BinaryIO) -> tuple[Table, bytes]:
-    """The JSON, and what follows it in the header."""
-    preamble = file.read(_PREAMBLE.size)
-    if len(preamble) < _PREAMBLE.size:
-        raise DamagedPiece
-    signature, length, checksum = _PREAMBLE.unpack(preamble)
-    if signature != _SIGNATURE or not 0 < length <= _LONGEST_HEADER:
-        raise DamagedPiece
-    packed = b"".join(file.read(min(_BLOCK, length - k)) for k in range(0, length, _BLOCK))
-    if zlib.crc32(packed) != checksum:
-        raise DamagedPiece
-    unpacker = zlib.decompressobj()
-    header = json.loads(unpacker.decompress(packed))
-    if header["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{file.name} was written by a newer fastfarima; upgrade to use it")
-    return header, unpacker.unused_data
-
-
-@functools.lru_cache(maxsize=4)
-def _layout(stored: bytes, format_version: int) -> Layout:
-    """A thousand pieces share one layout, which is parsed once."""
-    text = stored if format_version == 1 else zlib.decompress(stored)
-    return Layout(**json.loads(text))
-
-
-def _crc_of_the_rest(file: BinaryIO) -> int:
-    crc = 0
-    for block in iter(lambda: file.read(_BLOCK), b""):
-        crc = zlib.crc32(block, crc)
-    return crc
-
-
-class _Contents(NamedTuple):
-    layout: Layout
-    kinds: list[Kind]
-    segments: np.ndarray  # the index
-    timings: np.ndarray
-
-
-def _rest_of_header(file: BinaryIO, header: Table, rest: bytes) -> _Contents:
-    layout_size, index_size = header["sizes"]
-    index = np.frombuffer(rest, "<i8", index_size // 8, layout_size).reshape(-1, 8).copy()
-    if len(index) and _crc_of_the_rest(file) != index[-1, AFTER]:
-        raise DamagedPiece
-    kinds = [_kind(*entry) for entry in header["kinds"]]
-    timings = np.frombuffer(rest[layout_size + index_size :], "<f8")
-    return _Contents(_layout(rest[:layout_size], header["format_version"]), kinds, index, timings)
-
-
-def _rest_of_format_1(file: BinaryIO, header: Table, _: bytes) -> _Contents:
-    kinds: dict[Kind, int] = {}
-    index = np.zeros((len(header["segments"]), 8), np.int64)
-    offset = crc = 0
-    for row, (*span, messages, shapes) in zip(index, header["segments"], strict=True):
-        marks = tuple(name for name, _, _ in shapes if name in MARKS)
-        kind = kinds.setdefault(Kind(None, marks, tuple(messages)), len(kinds))
-        size = sum(np.dtype(dtype).itemsize * int(np.prod(shape)) for _, dtype, shape in shapes)
-        before = crc
-        crc = zlib.crc32(file.read(size), crc)
-        row[:] = *span, kind, offset, size, before, crc
-        offset += size
-    if crc != header["checksum"]:
-        raise DamagedPiece
-    timings = np.array([totals for _, totals in sorted(header["timings"])], float)
-    return _Contents(_layout(json.dumps(header["layout"]).encode(), 1), list(kinds), index, timings)
-
-
 @dataclass(frozen=True, eq=False)
 class Piece:
     path: Path
@@ -206,7 +142,7 @@ class Piece:
     shards: int
     started: float
     builds: list[Table]
-    kinds: list[Kind]
+    kinds: list[SegmentKind]
     index: np.ndarray  # a row for each segment; its OFFSET counts from the file's start
 
     @classmethod
@@ -234,6 +170,75 @@ class Piece:
         return self.path.name.startswith(SPARE)
 
 
-def _kind(cells: list[list[int]] | None, planes: list[str], messages: list[str]) -> Kind:
+def _read_header(file: BinaryIO) -> tuple[Table, bytes]:
+    """The JSON, and what follows it in the header."""
+    preamble = file.read(_PREAMBLE.size)
+    if len(preamble) < _PREAMBLE.size:
+        raise DamagedPiece
+    signature, length, checksum = _PREAMBLE.unpack(preamble)
+    if signature != PIECE_SIGNATURE or not 0 < length <= _LONGEST_HEADER:
+        raise DamagedPiece
+    packed = b"".join(file.read(min(_BLOCK, length - k)) for k in range(0, length, _BLOCK))
+    if zlib.crc32(packed) != checksum:
+        raise DamagedPiece
+    unpacker = zlib.decompressobj()
+    header = json.loads(unpacker.decompress(packed))
+    if header["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{file.name} was written by a newer fastfarima; upgrade to use it")
+    return header, unpacker.unused_data
+
+
+class _Contents(NamedTuple):
+    layout: Layout
+    kinds: list[SegmentKind]
+    segments: np.ndarray  # the index
+    timings: np.ndarray
+
+
+def _rest_of_header(file: BinaryIO, header: Table, rest: bytes) -> _Contents:
+    layout_size, index_size = header["sizes"]
+    index = np.frombuffer(rest, "<i8", index_size // 8, layout_size).reshape(-1, 8).copy()
+    if len(index) and _crc_of_the_rest(file) != index[-1, AFTER]:
+        raise DamagedPiece
+    kinds = [_kind_from_json(*entry) for entry in header["kinds"]]
+    timings = np.frombuffer(rest[layout_size + index_size :], "<f8")
+    return _Contents(_layout(rest[:layout_size], header["format_version"]), kinds, index, timings)
+
+
+def _rest_of_format_1(file: BinaryIO, header: Table, _: bytes) -> _Contents:
+    kinds: dict[SegmentKind, int] = {}
+    index = np.zeros((len(header["segments"]), 8), np.int64)
+    offset = crc = 0
+    for row, (*span, messages, shapes) in zip(index, header["segments"], strict=True):
+        marks = tuple(name for name, _, _ in shapes if name in MARKS)
+        kind = kinds.setdefault(SegmentKind(None, marks, tuple(messages)), len(kinds))
+        size = sum(np.dtype(dtype).itemsize * int(np.prod(shape)) for _, dtype, shape in shapes)
+        before = crc
+        crc = zlib.crc32(file.read(size), crc)
+        row[:] = *span, kind, offset, size, before, crc
+        offset += size
+    if crc != header["checksum"]:
+        raise DamagedPiece
+    timings = np.array([totals for _, totals in sorted(header["timings"])], float)
+    return _Contents(_layout(json.dumps(header["layout"]).encode(), 1), list(kinds), index, timings)
+
+
+def _kind_from_json(
+    cells: list[list[int]] | None, planes: list[str], messages: list[str]
+) -> SegmentKind:
     pairs = None if cells is None else frozenset((n, estimator) for n, estimator in cells)
-    return Kind(pairs, tuple(planes), tuple(messages))
+    return SegmentKind(pairs, tuple(planes), tuple(messages))
+
+
+@functools.lru_cache(maxsize=4)
+def _layout(stored: bytes, format_version: int) -> Layout:
+    """A thousand pieces share one layout, which is parsed once."""
+    text = stored if format_version == 1 else zlib.decompress(stored)
+    return Layout(**json.loads(text))
+
+
+def _crc_of_the_rest(file: BinaryIO) -> int:
+    crc = 0
+    for block in iter(lambda: file.read(_BLOCK), b""):
+        crc = zlib.crc32(block, crc)
+    return crc

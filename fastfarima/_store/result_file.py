@@ -24,6 +24,7 @@ import numpy as np
 
 from .._compute.machine import require_memory
 from .._core.errors import DataWarning, FastfarimaWarning, InputError, warn
+from .._core.files import RESULT_FORMAT, RESULT_SEAL
 from .corrections import Outdated, find_outdated, how_to_recompute, wrong_scenarios
 from .layout import (
     CODED,
@@ -44,12 +45,10 @@ from .layout import (
 )
 from .pieces import parts_folder
 
-FORMAT_NAME = "fastfarima results"
 PLANES = ("estimate", "stderr", "lower", "upper", "failure", "warning", "at_bound", TRUTH)
 CHUNK = np.dtype([("key", "<i8"), ("offset", "<i8"), ("size", "<u4"), ("crc", "<u4")])
 UNREAD = -1  # the key of a chunk that no result rests on
 
-_MARK = b"ffsealed"
 # The mark stands twice, so that a damaged seal is not taken for none.
 _TAIL = struct.Struct("<8sQII8s")  # mark, chunks, the table's CRC-32, that of the rest, mark
 _BLOCK = 1 << 22
@@ -57,12 +56,12 @@ _HDF5_ERRORS = (OSError, KeyError, RuntimeError)
 _PARSING_ERRORS = (*_HDF5_ERRORS, ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 
-class Damaged(Exception):
+class _Damaged(Exception):
     """Stored bytes differ from those that were written."""
 
 
 @dataclass(frozen=True)
-class Grid:
+class ChunkGrid:
     """The shape of a plane, and the number of replicates in a chunk."""
 
     shape: tuple[int, int, int, int]
@@ -79,49 +78,6 @@ class Grid:
         return (scenario * self.shape[1] + n) * self.shape[2] + column
 
 
-def write_seal(file: BinaryIO, chunks: np.ndarray) -> None:
-    end = file.seek(0, io.SEEK_END)
-    table = np.sort(chunks, order="key").tobytes()
-    tail = _TAIL.pack(_MARK, len(chunks), zlib.crc32(table), _other_crc(file, chunks, end), _MARK)
-    file.seek(end)
-    file.write(table + tail)
-
-
-def read_seal(file: BinaryIO) -> np.ndarray | None:
-    """The chunks in order of their keys, once all else is found sound; None without a seal."""
-    size = file.seek(0, io.SEEK_END)
-    if size < _TAIL.size:
-        return None
-    file.seek(size - _TAIL.size)
-    first_mark, count, table_crc, other_crc, last_mark = _TAIL.unpack(file.read(_TAIL.size))
-    if _MARK not in (first_mark, last_mark):
-        return None
-    end = size - _TAIL.size - count * CHUNK.itemsize
-    if end < 0:
-        raise Damaged("its list of checksums is broken")
-    file.seek(end)
-    table = file.read(count * CHUNK.itemsize)
-    if zlib.crc32(table) != table_crc:
-        raise Damaged("its list of checksums is broken")
-    chunks = np.frombuffer(table, CHUNK)
-    if _other_crc(file, chunks, end) != other_crc:
-        raise Damaged("the checksum of its description fails")
-    return chunks
-
-
-def _other_crc(file: BinaryIO, chunks: np.ndarray, end: int) -> int:
-    """Of every byte before `end` that is in no chunk."""
-    ordered = chunks[np.argsort(chunks["offset"])]
-    starts = np.append(0, ordered["offset"] + ordered["size"])
-    stops = np.append(ordered["offset"], end)
-    crc = 0
-    for gap in np.flatnonzero(starts < stops):
-        file.seek(starts[gap])
-        for start in range(starts[gap], stops[gap], _BLOCK):
-            crc = zlib.crc32(file.read(min(_BLOCK, stops[gap] - start)), crc)
-    return crc
-
-
 class PlaneReader(Protocol):
     """Any number of threads may share one. The cell NOWHERE holds nothing."""
 
@@ -130,113 +86,6 @@ class PlaneReader(Protocol):
 
     def has_values(self, plane: str, cells: np.ndarray) -> np.ndarray:
         """For each cell, False only if all are NaN or, in a plane of marks, zero."""
-
-
-class SealedReader:
-    """Goes by the seal's table of chunks, and checks each that it reads."""
-
-    def __init__(self, file: BinaryIO, chunks: np.ndarray, keys: np.ndarray, grid: Grid) -> None:
-        self._file = file
-        self._chunks = chunks
-        self._keys = keys
-        self._grid = grid
-        self._lock = threading.Lock()
-        self._has_descriptor = hasattr(file, "raw") and hasattr(os, "preadv")
-
-    def has_values(self, plane: str, cells: np.ndarray) -> np.ndarray:
-        first, beyond = (
-            self._keys.searchsorted(self._grid.key(plane, cells + k, 0)) for k in (0, 1)
-        )
-        return (first < beyond) & (cells != NOWHERE)
-
-    def read(self, plane: str, cells: np.ndarray, start: int, stop: int) -> np.ndarray:
-        values = np.empty((cells.size, stop - start), MARKS.get(plane, np.float64))
-        step = self._grid.chunk
-        for first, last in cut(start, stop, step):
-            wanted = values[:, first - start : last - start]
-            edge = first - first % step
-            whole = np.empty(min(step, self._grid.shape[3] - edge), values.dtype)
-            keys = self._grid.key(plane, cells, edge)
-            places = self._keys.searchsorted(keys).clip(max=self._keys.size - 1)
-            is_stored = (self._keys[places] == keys) & (cells != NOWHERE)
-            wanted[~is_stored] = blank(plane, 1)
-            rows = np.flatnonzero(is_stored)
-            for row, (_, *chunk) in zip(
-                rows.tolist(), self._chunks[places[rows]].tolist(), strict=True
-            ):
-                if whole.size == last - first:
-                    self._read_chunk(plane, wanted[row], *chunk)
-                else:
-                    self._read_chunk(plane, whole, *chunk)
-                    wanted[row] = whole[first - edge : last - edge]
-        return values
-
-    def _read_chunk(self, plane: str, out: np.ndarray, offset: int, size: int, crc: int) -> None:
-        if plane in MARKS:
-            packed = np.empty(size, np.uint8)
-            self._fill(packed, offset)
-            out[:] = _unpack(packed, out)
-        else:
-            self._fill(out, offset)
-        if zlib.crc32(out.data) != crc:
-            raise Damaged(f"a checksum of /{plane} fails")
-
-    def _fill(self, out: np.ndarray, offset: int) -> None:
-        if self._has_descriptor:
-            os.preadv(self._file.fileno(), [out.data], offset)
-            return
-        with self._lock:
-            self._file.seek(offset)
-            self._file.readinto(out.data)  # type: ignore[attr-defined]
-
-
-def _unpack(packed: np.ndarray, like: np.ndarray) -> np.ndarray:
-    try:
-        raw = zlib.decompressobj().decompress(packed.data, like.nbytes)
-        return np.frombuffer(raw, like.dtype, like.size)
-    except (zlib.error, ValueError):
-        raise Damaged("a compressed chunk is broken") from None
-
-
-class Hdf5Reader:
-    """For a file without a seal, whose chunks HDF5 checks."""
-
-    def __init__(self, file: h5py.File) -> None:
-        self._planes = {name: file[name] for name in file if file[name].ndim == 4}
-
-    def has_values(self, plane: str, cells: np.ndarray) -> np.ndarray:
-        return (cells != NOWHERE) & (plane in self._planes or plane == "at_bound")
-
-    def read(self, plane: str, cells: np.ndarray, start: int, stop: int) -> np.ndarray:
-        values = blank(plane, (cells.size, stop - start))
-        if plane in self._planes:
-            dataset = self._planes[plane]
-            for row in np.flatnonzero(cells != NOWHERE):
-                values[row] = dataset[*np.unravel_index(cells[row], dataset.shape[:3]), start:stop]
-        elif plane == "at_bound":
-            values[cells != NOWHERE] = NOT_RECORDED
-        return values
-
-
-class GrownReader:
-    """Finds the estimates of a loaded result in the file that has since taken its place."""
-
-    def __init__(
-        self, reader: PlaneReader, placement: Placement, grid: Grid, codes: np.ndarray
-    ) -> None:
-        self._reader = reader
-        self._codes = codes  # for each of the new file's messages, its code in the old
-        scenario, n, column = np.ix_(placement.scenarios, placement.n, placement.columns)
-        is_placed = (scenario != NOWHERE) & (n != NOWHERE) & (column != NOWHERE)
-        moved = np.where(is_placed, grid.cell(scenario, n, column), NOWHERE)
-        self._moved = np.append(moved, NOWHERE)
-
-    def has_values(self, plane: str, cells: np.ndarray) -> np.ndarray:
-        return self._reader.has_values(plane, self._moved[cells])
-
-    def read(self, plane: str, cells: np.ndarray, start: int, stop: int) -> np.ndarray:
-        values = self._reader.read(plane, self._moved[cells], start, stop)
-        return self._codes[values] if plane in CODED else values
 
 
 class ResultFile:
@@ -248,7 +97,7 @@ class ResultFile:
         self._successor: ResultFile | None = None
         with self._open() as raw, self._reporting(_PARSING_ERRORS):
             self._signature = self._signature_of(raw)
-            self._chunks = read_seal(raw)
+            self._chunks = _read_seal(raw)
             # The file is never changed in place, so it needs no locks, which fail on NFS and
             # Lustre. HDF5 takes none on a file that is already open.
             with h5py.File(raw, "r") as file:
@@ -259,7 +108,7 @@ class ResultFile:
 
     def _describe(self, file: h5py.File) -> None:
         self.attributes = {name: _plain(value) for name, value in file.attrs.items()}
-        if str(self.attributes.get("format")) != FORMAT_NAME:
+        if str(self.attributes.get("format")) != RESULT_FORMAT:
             raise InputError(f"{self.path} is an HDF5 file, but not a fastfarima result")
         self.format_version: int = self.attributes["format_version"]
         if self.format_version > FORMAT_VERSION:
@@ -271,32 +120,29 @@ class ResultFile:
         self.seconds: np.ndarray = file["seconds"][:]
         checksum = content_checksum(self.attributes, self.messages, self.seconds)
         if self.format_version > 1 and self.attributes.pop("checksum") != checksum:
-            raise Damaged("the checksum of its description fails")
-        self.layout = Layout(**json.loads(self.attributes.pop("layout")))
-        self.done: list[Ranges] = [
-            [(start, stop) for start, stop in spans]
-            for spans in json.loads(self.attributes.pop("done"))
-        ]
-        self._begun = json.loads(self.attributes.pop("begun", "[]"))
-        self.builds: list[Table] = json.loads(self.attributes.pop("builds"))
+            raise _Damaged("the checksum of its description fails")
+        self.layout = Layout(**self._take("layout"))
+        self.done: list[Ranges] = [[(a, b) for a, b in spans] for spans in self._take("done")]
+        self._begun = self._take("begun", "[]")
+        self.builds: list[Table] = self._take("builds")
         self.partial = bool(self.attributes["partial"])
         # How many replicates the last complete result had, which a partial merge remembers.
         whole = 0 if self.partial else self.layout.replicates
         self.complete_replicates: int = self.attributes.pop("complete_replicates", whole)
-        self.shard_boundaries: dict[int, int] = dict(
-            json.loads(self.attributes.pop("shard_boundaries", "[]"))
-        )
+        self.shard_boundaries: dict[int, int] = dict(self._take("shard_boundaries", "[]"))
         self.outdated = [
             Outdated(_stored_range(*stored), reason, has_wrong_series)
-            for stored, reason, has_wrong_series in json.loads(
-                self.attributes.pop("outdated", "[]")
-            )
+            for stored, reason, has_wrong_series in self._take("outdated", "[]")
         ]
         if self.format_version < FORMAT_VERSION:
             self.outdated += find_outdated(self.layout, self.format_version, self.stored())
-        self.grid = Grid(file["estimate"].shape, (file["estimate"].chunks or (1,))[-1])
+        self.grid = ChunkGrid(file["estimate"].shape, (file["estimate"].chunks or (1,))[-1])
         if self.format_version == 1:
             self._compare_copies(file)
+
+    def _take(self, name: str, *default: str) -> Any:
+        """An attribute that holds JSON. Those that are left are the result's provenance."""
+        return json.loads(self.attributes.pop(name, *default))
 
     def _compare_copies(self, file: h5py.File) -> None:
         """Format 1 has no checksum of its description, but states its main parts twice."""
@@ -311,7 +157,7 @@ class ResultFile:
             lacks_some == self.partial,
         )
         if not all(agreements):
-            raise Damaged("its description contradicts itself")
+            raise _Damaged("its description contradicts itself")
 
     def _warn(self) -> None:
         if self._chunks is None and self.format_version > 1:
@@ -363,7 +209,7 @@ class ResultFile:
             yield
         except (InputError, PermissionError, FileNotFoundError):
             raise
-        except Damaged as error:
+        except _Damaged as error:
             raise InputError(
                 f"{self.path} is damaged: {error}; restore it from a copy, or run the study again "
                 "to a new path"
@@ -377,7 +223,7 @@ class ResultFile:
     def verified_stream(self) -> Iterator[BinaryIO]:
         """The open file, for an HDF5 library. Damage that the library meets is reported."""
         with self._open() as raw, self._reporting(_HDF5_ERRORS):
-            read_seal(raw)
+            _read_seal(raw)
             raw.seek(0)
             yield raw
 
@@ -389,10 +235,10 @@ class ResultFile:
             if self._signature_of(raw) != self._signature:
                 reader = stack.enter_context(self._reading_successor())
             elif self._chunks is not None and self._keys is not None:
-                reader = SealedReader(raw, self._chunks, self._keys, self.grid)
+                reader = _SealedReader(raw, self._chunks, self._keys, self.grid)
             else:
                 with self._reporting(_PARSING_ERRORS):
-                    reader = Hdf5Reader(stack.enter_context(h5py.File(raw, "r")))
+                    reader = _Hdf5Reader(stack.enter_context(h5py.File(raw, "r")))
             yield reader
 
     @contextlib.contextmanager
@@ -409,7 +255,7 @@ class ResultFile:
         known = {message: code for code, message in enumerate(self.messages)}
         codes = np.array([known.get(message, 0) for message in successor.messages], np.int16)
         with successor.reading() as reader:
-            yield GrownReader(reader, placement, successor.grid, codes)
+            yield _GrownReader(reader, placement, successor.grid, codes)
 
     def read(
         self, file: PlaneReader, name: str, cells: np.ndarray, start: int, stop: int
@@ -423,9 +269,129 @@ class ResultFile:
         size = np.dtype(MARKS.get(name, np.float64)).itemsize * np.prod(shape, dtype=float)
         require_memory(size, f"the whole of /{name}", "read slices with h5py or xarray")
         with self.reading() as file:
-            return self.read(file, name, np.arange(math.prod(shape[:3])), 0, shape[3]).reshape(
-                shape
-            )
+            every_cell = np.arange(math.prod(shape[:3]))
+            return self.read(file, name, every_cell, 0, shape[3]).reshape(shape)
+
+
+def _stored_range(scenario: int, start: int, stop: int, cells: list[list[int]]) -> StoredRange:
+    return StoredRange(scenario, start, stop, frozenset((n, k) for n, k in cells))
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+# Three ways to read a plane.
+
+
+class _SealedReader:
+    """Goes by the seal's table of chunks, and checks each that it reads."""
+
+    def __init__(
+        self, file: BinaryIO, chunks: np.ndarray, keys: np.ndarray, grid: ChunkGrid
+    ) -> None:
+        self._file = file
+        self._chunks = chunks
+        self._keys = keys
+        self._grid = grid
+        self._lock = threading.Lock()
+        self._has_descriptor = hasattr(file, "raw") and hasattr(os, "preadv")
+
+    def has_values(self, plane: str, cells: np.ndarray) -> np.ndarray:
+        first = self._keys.searchsorted(self._grid.key(plane, cells, 0))
+        beyond = self._keys.searchsorted(self._grid.key(plane, cells + 1, 0))
+        return (first < beyond) & (cells != NOWHERE)
+
+    def read(self, plane: str, cells: np.ndarray, start: int, stop: int) -> np.ndarray:
+        values = np.empty((cells.size, stop - start), MARKS.get(plane, np.float64))
+        step = self._grid.chunk
+        for first, last in cut(start, stop, step):
+            wanted = values[:, first - start : last - start]
+            edge = first - first % step
+            whole = np.empty(min(step, self._grid.shape[3] - edge), values.dtype)
+            keys = self._grid.key(plane, cells, edge)
+            places = self._keys.searchsorted(keys).clip(max=self._keys.size - 1)
+            is_stored = (self._keys[places] == keys) & (cells != NOWHERE)
+            wanted[~is_stored] = blank(plane, 1)
+            rows = np.flatnonzero(is_stored)
+            chunks = self._chunks[places[rows]].tolist()
+            for row, (_, *chunk) in zip(rows.tolist(), chunks, strict=True):
+                if whole.size == last - first:
+                    self._read_chunk(plane, wanted[row], *chunk)
+                else:
+                    self._read_chunk(plane, whole, *chunk)
+                    wanted[row] = whole[first - edge : last - edge]
+        return values
+
+    def _read_chunk(self, plane: str, out: np.ndarray, offset: int, size: int, crc: int) -> None:
+        if plane in MARKS:
+            packed = np.empty(size, np.uint8)
+            self._fill(packed, offset)
+            out[:] = _unpack(packed, out)
+        else:
+            self._fill(out, offset)
+        if zlib.crc32(out.data) != crc:
+            raise _Damaged(f"a checksum of /{plane} fails")
+
+    def _fill(self, out: np.ndarray, offset: int) -> None:
+        if self._has_descriptor:
+            os.preadv(self._file.fileno(), [out.data], offset)
+            return
+        with self._lock:
+            self._file.seek(offset)
+            self._file.readinto(out.data)  # type: ignore[attr-defined]
+
+
+def _unpack(packed: np.ndarray, like: np.ndarray) -> np.ndarray:
+    try:
+        raw = zlib.decompressobj().decompress(packed.data, like.nbytes)
+        return np.frombuffer(raw, like.dtype, like.size)
+    except (zlib.error, ValueError):
+        raise _Damaged("a compressed chunk is broken") from None
+
+
+class _Hdf5Reader:
+    """For a file without a seal, whose chunks HDF5 checks."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._planes = {name: file[name] for name in file if file[name].ndim == 4}
+
+    def has_values(self, plane: str, cells: np.ndarray) -> np.ndarray:
+        return (cells != NOWHERE) & (plane in self._planes or plane == "at_bound")
+
+    def read(self, plane: str, cells: np.ndarray, start: int, stop: int) -> np.ndarray:
+        values = blank(plane, (cells.size, stop - start))
+        if plane in self._planes:
+            dataset = self._planes[plane]
+            for row in np.flatnonzero(cells != NOWHERE):
+                values[row] = dataset[*np.unravel_index(cells[row], dataset.shape[:3]), start:stop]
+        elif plane == "at_bound":
+            values[cells != NOWHERE] = NOT_RECORDED
+        return values
+
+
+class _GrownReader:
+    """Finds the estimates of a loaded result in the file that has since taken its place."""
+
+    def __init__(
+        self, reader: PlaneReader, placement: Placement, grid: ChunkGrid, codes: np.ndarray
+    ) -> None:
+        self._reader = reader
+        self._codes = codes  # for each of the new file's messages, its code in the old
+        scenario, n, column = np.ix_(placement.scenarios, placement.n, placement.columns)
+        is_placed = (scenario != NOWHERE) & (n != NOWHERE) & (column != NOWHERE)
+        moved = np.where(is_placed, grid.cell(scenario, n, column), NOWHERE)
+        self._moved = np.append(moved, NOWHERE)
+
+    def has_values(self, plane: str, cells: np.ndarray) -> np.ndarray:
+        return self._reader.has_values(plane, self._moved[cells])
+
+    def read(self, plane: str, cells: np.ndarray, start: int, stop: int) -> np.ndarray:
+        values = self._reader.read(plane, self._moved[cells], start, stop)
+        return self._codes[values] if plane in CODED else values
+
+
+# The checksums.
 
 
 def content_checksum(attributes: Table, messages: list[str], seconds: np.ndarray) -> int:
@@ -436,9 +402,45 @@ def content_checksum(attributes: Table, messages: list[str], seconds: np.ndarray
     return zlib.crc32(json.dumps([texts, messages]).encode() + seconds.tobytes())
 
 
-def _stored_range(scenario: int, start: int, stop: int, cells: list[list[int]]) -> StoredRange:
-    return StoredRange(scenario, start, stop, frozenset((n, k) for n, k in cells))
+def write_seal(file: BinaryIO, chunks: np.ndarray) -> None:
+    end = file.seek(0, io.SEEK_END)
+    table = np.sort(chunks, order="key").tobytes()
+    crcs = zlib.crc32(table), _other_crc(file, chunks, end)
+    tail = _TAIL.pack(RESULT_SEAL, len(chunks), *crcs, RESULT_SEAL)
+    file.seek(end)
+    file.write(table + tail)
 
 
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+def _read_seal(file: BinaryIO) -> np.ndarray | None:
+    """The chunks in order of their keys, once all else is found sound; None without a seal."""
+    size = file.seek(0, io.SEEK_END)
+    if size < _TAIL.size:
+        return None
+    file.seek(size - _TAIL.size)
+    first_mark, count, table_crc, other_crc, last_mark = _TAIL.unpack(file.read(_TAIL.size))
+    if RESULT_SEAL not in (first_mark, last_mark):
+        return None
+    end = size - _TAIL.size - count * CHUNK.itemsize
+    if end < 0:
+        raise _Damaged("its list of checksums is broken")
+    file.seek(end)
+    table = file.read(count * CHUNK.itemsize)
+    if zlib.crc32(table) != table_crc:
+        raise _Damaged("its list of checksums is broken")
+    chunks = np.frombuffer(table, CHUNK)
+    if _other_crc(file, chunks, end) != other_crc:
+        raise _Damaged("the checksum of its description fails")
+    return chunks
+
+
+def _other_crc(file: BinaryIO, chunks: np.ndarray, end: int) -> int:
+    """Of every byte before `end` that is in no chunk."""
+    ordered = chunks[np.argsort(chunks["offset"])]
+    starts = np.append(0, ordered["offset"] + ordered["size"])
+    stops = np.append(ordered["offset"], end)
+    crc = 0
+    for gap in np.flatnonzero(starts < stops):
+        file.seek(starts[gap])
+        for start in range(starts[gap], stops[gap], _BLOCK):
+            crc = zlib.crc32(file.read(min(_BLOCK, stops[gap] - start)), crc)
+    return crc

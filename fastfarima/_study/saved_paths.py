@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._compute.machine import format_bytes, require_memory
+from .._compute.machine import require_memory
 from .._compute.parallel import Workspace, block_rows, for_each_span
 from .._core import checks
 from .._core.errors import InputError, TooLargeError, option
@@ -24,7 +23,7 @@ from .._processes.contamination import refuse_as_path
 from .._store.layout import Table
 from .design.design import Design, SharedColumns
 from .design.source import PathBlock, SeriesSource
-from .running.runner import Progress
+from .running.runner import Progress, require_disk
 
 _DTYPES = ("float64", "float32")
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".npy", ".npz", ".parquet", ".mat", ".pt")
@@ -32,6 +31,82 @@ _BLOCK_VALUES = 1 << 21
 _BYTES_BESIDE_A_PATH = 400  # a bound on what its columns take while they are written
 _FORMAT = "fastfarima paths"
 _AXES = ("path", "time", "component")
+
+
+def save_paths(
+    design: Design,
+    path: PathLike,
+    n: int | None,
+    kind: str,
+    dtype: object,
+    threads: int,
+    progress: bool,
+) -> Path:
+    """Row scenario * replicates + replicate of the file is that trajectory."""
+    n = design.length(n)
+    is_path = checks.choice("kind", kind, KINDS) == "path"
+    precision = checks.choice("dtype", getattr(dtype, "__name__", str(dtype)), _DTYPES)
+    for scenario in design.scenarios if is_path else ():
+        refuse_as_path(scenario.possible_steps)
+    layout = design.layout
+    shape = (len(design.scenarios) * layout.replicates, n + design.horizon + is_path)
+    components = _components(design, n)
+    target = _checked_target(path, math.prod(shape + components) * np.dtype(precision).itemsize)
+    _require_memory(design, shape, threads)
+    origin = {"name": layout.name, "seed": layout.seed, "study": layout.study}
+    with (
+        replacing(target) as raw,
+        h5py.File(raw, "w") as file,
+        Progress(layout.name, progress).counting(shape[0]) as bar,
+    ):
+        values = create_values(file, (*shape, *components), precision, kind, origin)
+        writer = _Writer(design, values, n, threads)
+        for index in range(len(design.scenarios)):
+            writer.write_scenario(index, bar)
+        writer.columns.write(file)
+    return target
+
+
+def _components(design: Design, n: int) -> tuple[int, ...]:
+    """The size of a third axis, if a path has several series."""
+    shapes = set()
+    for index, scenario in enumerate(design.scenarios):
+        with _naming_the_failure(design, index):
+            own = design.trajectory(index, 0, n).shape[1:] if scenario.is_users else ()
+        shapes.add(own)
+    if len(shapes) > 1:
+        raise InputError("the models' paths differ in their number of series; save each by itself")
+    return shapes.pop()
+
+
+@contextlib.contextmanager
+def _naming_the_failure(design: Design, index: int) -> Iterator[None]:
+    scenario = design.scenarios[index]
+    try:
+        yield
+    except Exception as error:
+        if not scenario.code or isinstance(error, TooLargeError):
+            raise
+        raise InputError(
+            f"your process failed in scenario {index} ({scenario.label}), so no paths "
+            f"were saved: {describe(error)}"
+        ) from error
+
+
+def _checked_target(path: PathLike, size: int) -> Path:
+    if Path(path).suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"paths are saved as HDF5, so end the name {path} with .h5")
+    target = output_path(path)
+    if not target.is_char_device():
+        require_disk(size, "the paths", target.resolve().parent)
+    return target
+
+
+def _require_memory(design: Design, shape: tuple[int, int], threads: int) -> None:
+    blocks = 3 * 8 * max(_BLOCK_VALUES, shape[1])
+    needed = design.memory(threads) + blocks + _BYTES_BESIDE_A_PATH * shape[0]
+    request = f"saving {shape[0]:,} paths of length {shape[1]:,}"
+    require_memory(needed, request, "save fewer or shorter ones in each file")
 
 
 def create_values(
@@ -47,7 +122,72 @@ def create_values(
     return values
 
 
-class PathColumns:
+class _Writer:
+    def __init__(self, design: Design, values: h5py.Dataset, n: int, threads: int) -> None:
+        self._design = design
+        self._values = values
+        self._n = n
+        self._threads = threads
+        self._shared = SharedColumns(design.scenarios)
+        self.columns = _PathColumns()
+
+    def write_scenario(self, index: int, bar: Progress) -> None:
+        design = self._design
+        replicates = design.layout.replicates
+        source = design.source(design.scenarios[index], [self._n])
+        shape = (self._n + design.horizon, *self._values.shape[2:])
+        step = max(1, _BLOCK_VALUES // math.prod(shape))
+        for start in range(0, replicates, step):
+            out = np.empty((min(step, replicates - start), *shape))
+            with _naming_the_failure(design, index):
+                described = self._fill(source, index, start, out)
+            self._store(index * replicates + start, out)
+            for first, (count, rows) in sorted(described.items()):
+                self.columns.add(count, rows, first)
+            bar.advance(len(out))
+
+    def _fill(
+        self, source: SeriesSource, index: int, first: int, out: np.ndarray
+    ) -> dict[int, tuple[int, list[Table]]]:
+        """Returns the number of paths and their columns, by the first replicate of each block."""
+        described = {}
+
+        def task(start: int, stop: int, work: Workspace) -> None:
+            block = source.block(first + start, stop - start, work)
+            out[start:stop] = block.x
+            if block.has_own_truths or not start:
+                count = stop - start if block.has_own_truths else len(out)
+                described[first + start] = count, self._rows(index, block)
+
+        for_each_span(len(out), block_rows(self._design.lengths[-1]), task, self._threads)
+        return described
+
+    def _store(self, row: int, series: np.ndarray) -> None:
+        exact = series
+        if self._values.shape[1] > series.shape[1]:
+            exact = np.moveaxis(to_path(np.moveaxis(series, 1, -1)), -1, 1)
+        with np.errstate(over="ignore"):
+            stored = exact.astype(self._values.dtype, copy=False)
+        if stored is not exact and np.isinf(stored).sum() > np.isinf(exact).sum():
+            raise InputError(
+                f"some values are too large for float32; use {option('dtype', 'float64')}"
+            )
+        self._values[row : row + len(stored)] = stored
+
+    def _rows(self, index: int, block: PathBlock) -> list[Table]:
+        """One table for the block, or one for each path if they differ in their columns."""
+        truths = {f"true_{name}".replace("/", "_"): block.truth(name) for name in block.true_names}
+        about = {"scenario": index, "label": block.scenario.label}
+        if block.draws is None or block.draws.has_arrays:
+            return [about | self._shared.of(block.scenario, block.parameters) | truths]
+        by_row = {name: np.broadcast_to(value, len(block.x)) for name, value in truths.items()}
+        return [
+            about | self._shared.of(own) | {name: v.item(row) for name, v in by_row.items()}
+            for row, own in enumerate(block.draws.scenarios(block.values))
+        ]
+
+
+class _PathColumns:
     """A value for each path under each name, gathered block by block."""
 
     def __init__(self) -> None:
@@ -103,148 +243,3 @@ def _texts(items: list[Any]) -> np.ndarray:
         return b"" if is_absent else str(item).encode()
 
     return np.array(list(map(text, items)), bytes)
-
-
-def save_paths(
-    design: Design,
-    path: PathLike,
-    n: int | None,
-    kind: str,
-    dtype: object,
-    threads: int,
-    progress: bool,
-) -> Path:
-    """Row scenario * replicates + replicate of the file is that trajectory."""
-    n = design.length(n)
-    is_path = checks.choice("kind", kind, KINDS) == "path"
-    precision = checks.choice("dtype", getattr(dtype, "__name__", str(dtype)), _DTYPES)
-    for scenario in design.scenarios if is_path else ():
-        refuse_as_path(scenario.possible_steps)
-    layout = design.layout
-    shape = (len(design.scenarios) * layout.replicates, n + design.horizon + is_path)
-    components = _components(design, n)
-    target = _checked_target(path, math.prod(shape + components) * np.dtype(precision).itemsize)
-    _require_memory(design, shape, threads)
-    origin = {"name": layout.name, "seed": layout.seed, "study": layout.study}
-    with (
-        replacing(target) as raw,
-        h5py.File(raw, "w") as file,
-        Progress(layout.name, progress).counting(shape[0]) as bar,
-    ):
-        values = create_values(file, (*shape, *components), precision, kind, origin)
-        writer = _Writer(design, values, n, threads)
-        for index in range(len(design.scenarios)):
-            writer.write_scenario(index, bar)
-        writer.columns.write(file)
-    return target
-
-
-def _components(design: Design, n: int) -> tuple[int, ...]:
-    """The size of a third axis, if a path has several series."""
-    shapes = set()
-    for index, scenario in enumerate(design.scenarios):
-        with _failing_whole(design, index):
-            own = design.trajectory(index, 0, n).shape[1:] if scenario.is_users else ()
-        shapes.add(own)
-    if len(shapes) > 1:
-        raise InputError("the models' paths differ in their number of series; save each by itself")
-    return shapes.pop()
-
-
-@contextlib.contextmanager
-def _failing_whole(design: Design, index: int) -> Iterator[None]:
-    scenario = design.scenarios[index]
-    try:
-        yield
-    except Exception as error:
-        if not scenario.code or isinstance(error, TooLargeError):
-            raise
-        raise InputError(
-            f"your process failed in scenario {index} ({scenario.label}), so no paths "
-            f"were saved: {describe(error)}"
-        ) from error
-
-
-def _checked_target(path: PathLike, size: int) -> Path:
-    if Path(path).suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"paths are saved as HDF5, so end the name {path} with .h5")
-    target = output_path(path)
-    free = shutil.disk_usage(target.resolve().parent).free
-    if size > free and not target.is_char_device():
-        raise InputError(
-            f"the paths need {format_bytes(size)} of disk, and {format_bytes(free)} is free at "
-            f"{target.parent}; make room, choose another place, or use fewer replicates"
-        )
-    return target
-
-
-def _require_memory(design: Design, shape: tuple[int, int], threads: int) -> None:
-    blocks = 3 * 8 * max(_BLOCK_VALUES, shape[1])
-    needed = design.memory(threads) + blocks + _BYTES_BESIDE_A_PATH * shape[0]
-    request = f"saving {shape[0]:,} paths of length {shape[1]:,}"
-    require_memory(needed, request, "save fewer or shorter ones in each file")
-
-
-class _Writer:
-    def __init__(self, design: Design, values: h5py.Dataset, n: int, threads: int) -> None:
-        self._design = design
-        self._values = values
-        self._n = n
-        self._threads = threads
-        self._shared = SharedColumns(design.scenarios)
-        self.columns = PathColumns()
-
-    def write_scenario(self, index: int, bar: Progress) -> None:
-        design = self._design
-        replicates = design.layout.replicates
-        source = design.source(design.scenarios[index], [self._n])
-        shape = (self._n + design.horizon, *self._values.shape[2:])
-        step = max(1, _BLOCK_VALUES // math.prod(shape))
-        for start in range(0, replicates, step):
-            out = np.empty((min(step, replicates - start), *shape))
-            with _failing_whole(design, index):
-                described = self._fill(source, index, start, out)
-            self._store(index * replicates + start, out)
-            for first, (count, rows) in sorted(described.items()):
-                self.columns.add(count, rows, first)
-            bar.advance(len(out))
-
-    def _fill(
-        self, source: SeriesSource, index: int, first: int, out: np.ndarray
-    ) -> dict[int, tuple[int, list[Table]]]:
-        """Returns the number of paths and their columns, by the first replicate of each block."""
-        described = {}
-
-        def task(start: int, stop: int, work: Workspace) -> None:
-            block = source.block(first + start, stop - start, work)
-            out[start:stop] = block.x
-            if block.has_own_truths or not start:
-                count = stop - start if block.has_own_truths else len(out)
-                described[first + start] = count, self._rows(index, block)
-
-        for_each_span(len(out), block_rows(self._design.lengths[-1]), task, self._threads)
-        return described
-
-    def _store(self, row: int, series: np.ndarray) -> None:
-        exact = series
-        if self._values.shape[1] > series.shape[1]:
-            exact = np.moveaxis(to_path(np.moveaxis(series, 1, -1)), -1, 1)
-        with np.errstate(over="ignore"):
-            stored = exact.astype(self._values.dtype, copy=False)
-        if stored is not exact and np.isinf(stored).sum() > np.isinf(exact).sum():
-            raise InputError(
-                f"some values are too large for float32; use {option('dtype', 'float64')}"
-            )
-        self._values[row : row + len(stored)] = stored
-
-    def _rows(self, index: int, block: PathBlock) -> list[Table]:
-        """One table for the block, or one for each path if they differ in their columns."""
-        truths = {f"true_{name}".replace("/", "_"): block.truth(name) for name in block.true_names}
-        about = {"scenario": index, "label": block.scenario.label}
-        if block.draws is None or block.values is None or block.draws.has_arrays:
-            return [about | self._shared.of(block.scenario, block.parameters) | truths]
-        by_row = {name: np.broadcast_to(value, len(block.x)) for name, value in truths.items()}
-        return [
-            about | self._shared.of(own) | {name: v.item(row) for name, v in by_row.items()}
-            for row, own in enumerate(block.draws.scenarios(block.values))
-        ]

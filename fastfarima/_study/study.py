@@ -14,7 +14,7 @@ import numpy as np
 
 from .._compute.machine import thread_count
 from .._core import checks
-from .._core.errors import FastfarimaWarning, StorageError, StudyInterrupted, warn
+from .._core.errors import FastfarimaWarning, InputError, StorageError, StudyInterrupted, warn
 from .._core.files import PathLike, result_path
 from .._core.public import public
 from .._results.cells import scenario_table
@@ -24,7 +24,7 @@ from .._store.result_file import ResultFile
 from .design.design import Design, located
 from .design.study_file import read_study
 from .running.pilot import Cost, estimate_cost
-from .running.runner import Workers, compute_missing, staying_in_place
+from .running.runner import Run, Workers, restoring_directory
 from .running.stopping import Stop
 from .saved_paths import save_paths
 from .stored import warn_of_copies
@@ -158,6 +158,165 @@ class Study:
         """
         return self._of(_checked(self._design.changed(**changes), self._design))
 
+    def run(
+        self,
+        path: PathLike | None = None,
+        *,
+        threads: int | None = None,
+        workers: str = "auto",
+        executor: Executor | None = None,
+        max_time: float | None = None,
+        target_mcse: float | None = None,
+        recompute: bool = False,
+        progress: bool = True,
+    ) -> Results:
+        """Compute whatever `path` lacks, and merge it.
+
+        SIGTERM and SIGUSR1 store the finished work and raise StudyInterrupted; Ctrl-C does the
+        same with KeyboardInterrupt. The same call then goes on with it.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            The result file, which may hold an earlier or smaller run of this study. Without it,
+            the results stay in memory.
+        threads : int, optional
+            The number of cores to use; by default, all. The results do not depend on it.
+        workers : {"auto", "threads", "processes"}
+            "auto" starts on threads, and moves to processes if those would repay their start.
+            A function that cannot be pickled, changes an object outside it or draws from a
+            generator of its own stays on threads. The results are the same either way.
+        executor : concurrent.futures.Executor, optional
+            Compute on this, such as a Dask or MPI executor.
+        max_time : float, optional
+            After this many seconds, stop as on SIGTERM.
+        target_mcse : float, optional
+            Add replicates until no bias has a larger Monte Carlo standard error.
+        recompute : bool, default False
+            Compute again the stored estimates of any method that has since been corrected.
+        progress : bool, default True
+            Show the notes and the progress on standard error.
+
+        Returns
+        -------
+        Results
+
+        Examples
+        --------
+        >>> study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
+        >>> study.run("out.h5", progress=False).estimate.shape
+        (1, 1, 1, 20)
+        """
+        where = Workers(threads, workers, executor)
+        target = None if target_mcse is None else checks.positive("target_mcse", target_mcse)
+        design = self._runnable(progress)
+
+        with _result_file(path) as (file, advice), Stop(max_time, advice) as stop:
+            while True:
+                # See what is stored, and compute the rest into pieces beside the file.
+                with Run(design, file, where, stop, progress) as run:
+                    stored = run.check_stored(recompute)
+                    run.compute_missing(stored)
+
+                # Merge the pieces into the file.
+                merged = merge(file, design.layout, checkpoint=stop.checkpoint)
+                results = Results(merged, design)
+
+                # Go round again with more replicates, until any target is met.
+                wanted = _replicates_for(target, results)
+                if wanted == results.replicates:
+                    break
+                design = design.with_replicates(wanted)
+
+            warn_of_copies(merged)
+            if path is None:  # the temporary file is about to go
+                return Results(ResultFile(file.read_bytes()), design)
+        return results
+
+    def run_shard(
+        self,
+        path: PathLike,
+        index: int,
+        count: int,
+        *,
+        threads: int | None = None,
+        workers: str = "auto",
+        executor: Executor | None = None,
+        max_time: float | None = None,
+        recompute: bool = False,
+        progress: bool = True,
+    ) -> None:
+        """Compute one share of the study, and leave it in `path`.parts for `merge`.
+
+        Parameters
+        ----------
+        path : str or Path
+            The result file, which is the same for every shard.
+        index, count : int
+            This shard, counted from 0, and how many there are.
+        threads, workers, executor, max_time, recompute, progress
+            As in `run`.
+
+        Examples
+        --------
+        >>> study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
+        >>> for index in range(2):
+        ...     study.run_shard("out.h5", index, 2, progress=False)
+        >>> ff.merge("out.h5").replicates
+        20
+        """
+        count = checks.integer("the number of shards", count, 1, _MOST_SHARDS)
+        index = checks.integer("the shard's index, which counts from 0,", index, 0, count - 1)
+        where = Workers(threads, workers, executor)
+        design = self._runnable(progress)
+        file = result_path(path)
+        with (
+            Stop(max_time) as stop,
+            Run(design, file, where, stop, progress, (index, count)) as run,
+        ):
+            stored = run.check_stored(recompute)
+            run.compute_missing(stored)
+
+    def dry_run(
+        self, *, threads: int | None = None, workers: str = "auto", shards: int = 1
+    ) -> Cost:
+        """Estimate the time, memory and disk from a pilot of a few seconds. Nothing is written.
+
+        Parameters
+        ----------
+        threads : int, optional
+            The cores of each shard; by default, all.
+        workers : {"auto", "threads", "processes"}
+            As in `run`. Processes take more memory.
+        shards : int, default 1
+            How many jobs will share the work.
+
+        Returns
+        -------
+        Cost
+            Its time leaves out compiling.
+
+        Examples
+        --------
+        >>> study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
+        >>> study.dry_run(threads=1).paths
+        20
+        """
+        shards = checks.integer("the number of shards", shards, 1, _MOST_SHARDS)
+        design = self._runnable(progress=True)
+        where = Workers(threads, workers, None)
+        return estimate_cost(design, where.cores_for(design), shards, where.kind)
+
+    def _runnable(self, progress: bool) -> Design:
+        """The design, after the checks that only a run needs."""
+        if not self._design.methods:
+            raise InputError("a study needs 'estimators' to run; without, it can only save paths")
+        with restoring_directory(self._design):
+            self._design.check_prefixes()
+        if progress:
+            _print_notes(self._design)
+        return self._design
+
     def save_paths(
         self,
         path: PathLike,
@@ -207,36 +366,6 @@ class Study:
         if progress:
             _print_notes(self._design)
         return save_paths(self._design, path, n, kind, dtype, thread_count(threads), progress)
-
-    def dry_run(
-        self, *, threads: int | None = None, workers: str = "auto", shards: int = 1
-    ) -> Cost:
-        """Estimate the time, memory and disk from a pilot of a few seconds. Nothing is written.
-
-        Parameters
-        ----------
-        threads : int, optional
-            The cores of each shard; by default, all.
-        workers : {"auto", "threads", "processes"}
-            As in `run`. Processes take more memory.
-        shards : int, default 1
-            How many jobs will share the work.
-
-        Returns
-        -------
-        Cost
-            Its time leaves out compiling.
-
-        Examples
-        --------
-        >>> study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
-        >>> study.dry_run(threads=1).paths
-        20
-        """
-        shards = checks.integer("the number of shards", shards, 1, _MOST_SHARDS)
-        design = self._runnable(progress=True)
-        where = Workers(threads, workers, None)
-        return estimate_cost(design, where.cores_for(design), shards, where.kind)
 
     @property
     def name(self) -> str:
@@ -339,120 +468,6 @@ class Study:
         """
         return self._design.layout.study
 
-    def run(
-        self,
-        path: PathLike | None = None,
-        *,
-        threads: int | None = None,
-        workers: str = "auto",
-        executor: Executor | None = None,
-        max_time: float | None = None,
-        target_mcse: float | None = None,
-        recompute: bool = False,
-        progress: bool = True,
-    ) -> Results:
-        """Compute whatever `path` lacks, and merge it.
-
-        SIGTERM and SIGUSR1 store the finished work and raise StudyInterrupted; Ctrl-C does the
-        same with KeyboardInterrupt. The same call then goes on with it.
-
-        Parameters
-        ----------
-        path : str or Path, optional
-            The result file, which may hold an earlier or smaller run of this study. Without it,
-            the results stay in memory.
-        threads : int, optional
-            The number of cores to use; by default, all. The results do not depend on it.
-        workers : {"auto", "threads", "processes"}
-            "auto" starts on threads, and moves to processes if those would repay their start.
-            A function that cannot be pickled, changes an object outside it or draws from a
-            generator of its own stays on threads. The results are the same either way.
-        executor : concurrent.futures.Executor, optional
-            Compute on this, such as a Dask or MPI executor.
-        max_time : float, optional
-            After this many seconds, stop as on SIGTERM.
-        target_mcse : float, optional
-            Add replicates until no bias has a larger Monte Carlo standard error.
-        recompute : bool, default False
-            Compute again the stored estimates of any method that has since been corrected.
-        progress : bool, default True
-            Show the notes and the progress on standard error.
-
-        Returns
-        -------
-        Results
-
-        Examples
-        --------
-        >>> study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
-        >>> study.run("out.h5", progress=False).estimate.shape
-        (1, 1, 1, 20)
-        """
-        where = Workers(threads, workers, executor)
-        target = None if target_mcse is None else checks.positive("target_mcse", target_mcse)
-        design = self._runnable(progress)
-        with _result_file(path) as (file, advice), Stop(max_time, advice) as stop:
-            while True:
-                compute_missing(design, file, None, where, stop, progress, recompute)
-                merged = merge(file, design.layout, checkpoint=stop.checkpoint)
-                results = Results(merged, design)
-                wanted = _replicates_for(target, results)
-                if wanted == results.replicates:
-                    break
-                design = design.changed(replicates=wanted)
-            warn_of_copies(merged)
-            if path is None:
-                return Results(ResultFile(file.read_bytes()), design)
-        return results
-
-    def run_shard(
-        self,
-        path: PathLike,
-        index: int,
-        count: int,
-        *,
-        threads: int | None = None,
-        workers: str = "auto",
-        executor: Executor | None = None,
-        max_time: float | None = None,
-        recompute: bool = False,
-        progress: bool = True,
-    ) -> None:
-        """Compute one share of the study, and leave it in `path`.parts for `merge`.
-
-        Parameters
-        ----------
-        path : str or Path
-            The result file, which is the same for every shard.
-        index, count : int
-            This shard, counted from 0, and how many there are.
-        threads, workers, executor, max_time, recompute, progress
-            As in `run`.
-
-        Examples
-        --------
-        >>> study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
-        >>> for index in range(2):
-        ...     study.run_shard("out.h5", index, 2, progress=False)
-        >>> ff.merge("out.h5").replicates
-        20
-        """
-        count = checks.integer("the number of shards", count, 1, _MOST_SHARDS)
-        index = checks.integer("the shard's index, which counts from 0,", index, 0, count - 1)
-        where = Workers(threads, workers, executor)
-        design = self._runnable(progress)
-        file = result_path(path)
-        with Stop(max_time) as stop:
-            compute_missing(design, file, (index, count), where, stop, progress, recompute)
-
-    def _runnable(self, progress: bool) -> Design:
-        self._design.require_runnable()
-        with staying_in_place(self._design):
-            self._design.check_prefixes()
-        if progress:
-            _print_notes(self._design)
-        return self._design
-
     def __repr__(self) -> str:
         labels = [method.label for method in self._design.methods]
         return (
@@ -497,7 +512,6 @@ def _result_file(path: PathLike | None) -> Iterator[tuple[Path, str]]:
 
 def _replicates_for(target_mcse: float | None, results: Results) -> int:
     """How many would bring the Monte Carlo error of every bias within the target."""
-    worst = math.nan if target_mcse is None else results._largest_bias_mcse()
-    if target_mcse is None or not worst > target_mcse:
+    if target_mcse is None or not (worst := results._largest_bias_mcse()) > target_mcse:
         return results.replicates
     return math.ceil(results.replicates * min(_MOST_GROWTH, 1.05 * (worst / target_mcse) ** 2))

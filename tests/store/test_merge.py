@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastfarima as ff
-from fastfarima._store import merge as gathering
 from fastfarima._store import merge as merge_module
 from fastfarima._store.layout import Layout, Segment, Work
 from fastfarima._store.merge import merge
@@ -75,11 +74,10 @@ def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces
     path = tmp_path_factory.mktemp("pieces") / "out.h5"
     is_stored = np.zeros((3, 2, 2, 50), bool)
     with pytest.MonkeyPatch.context() as patch:
-        for module in (gathering, merge_module):
-            patch.setattr(module, "WINDOW_BYTES", window * layout.replicate_bytes)
+        patch.setattr(merge_module, "_WINDOW_BYTES", window * layout.replicate_bytes)
         patch.setattr(merge_module, "_LONGEST_CHUNK", 7)
-        patch.setattr(gathering, "_SMALL_BYTES", small)
-        patch.setattr(gathering, "_BATCH_BYTES", 3000)
+        patch.setattr(merge_module, "_SMALL_BYTES", small)
+        patch.setattr(merge_module, "_BATCH_BYTES", 3000)
         for number, drawn in enumerate(pieces):
             spans = [(k, start, min(50, start + size)) for k, start, size in drawn]
             store(path, layout, spans)
@@ -116,7 +114,7 @@ def test_many_shards_write_no_more_than_one(tmp_path, monkeypatch):
             written.append(len(data))
             return self._file.write(data)
 
-        monkeypatch.setattr(merge_module._Forgiving, "write", write, raising=False)
+        monkeypatch.setattr(merge_module._ErrorDeferringFile, "write", write, raising=False)
         merge(path)
         assert sum(written) < 1.05 * path.stat().st_size
         return len(written)

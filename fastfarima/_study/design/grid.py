@@ -23,6 +23,149 @@ MOST_POINTS = 10_000
 _RANGE_KEYS = ("from", "to", "step")
 _RANGE_EXAMPLE = "{ from = -0.4, to = 0.4, step = 0.1 }"
 
+_KINDS_OF_DRAW = ("uniform", "log_uniform", "choice")
+_EDGE = 1e-9  # the ends themselves are never drawn
+_INSIDE = math.sqrt(2) - 1  # not the middle, which is often special, as d = 0 is
+_MOST_CORNERS = 256
+_LONGEST_SEARCHED = 1000  # a longer list is data
+
+Place = tuple[str | int, ...]  # the keys and indices that lead to a draw in its model
+
+LAG_KEYS = ("ar", "ma")
+# Of our processes and laws. A user's process takes a list under one of these names whole too.
+_LIST_KEYS = (*LAG_KEYS, "means", "stay", "scales", "values")
+_TABLE_KEYS = ("noise", "law", "truth", "add")
+_HINT_AT_DRAWS = "; a draw for each path is { uniform = [low, high] }, log_uniform or choice"
+
+
+def as_table(model: Any) -> Mapping[str, Any]:
+    if isinstance(model, Process):
+        refuse_overriding(model, PROCESSES, "(n, rng)")
+        return {"process": model.name} | own_fields(model)
+    if callable(model):
+        return {"process": model}
+    if not isinstance(model, Mapping):
+        raise InputError(
+            f'a model must be a table such as {{ process = "fgn", H = 0.7 }}, not {model!r:.80}'
+        )
+    inner = model.get("process")
+    if isinstance(inner, Process):
+        others = {key: value for key, value in model.items() if key != "process"}
+        return {**as_table(inner), **others}
+    return model
+
+
+def refuse_overriding(item: Any, ours: Mapping[str, Any], arguments: str) -> None:
+    """A study knows a law or a process by its name and parameters, so a subclass would be run as
+    its base, or be stored as if it were."""
+    base = next((kind for kind in type(item).__mro__ if kind.__module__ == "fastfarima"), None)
+    if base is None or base is type(item) or getattr(base, "name", None) not in ours:
+        return
+    added = type(item).__mro__[: type(item).__mro__.index(base)]
+    names = [name for kind in added for name in vars(kind) if not name.startswith(("__", "_abc"))]
+    fields = [field.name for field in dataclasses.fields(base)]
+    if changed := [name for name in names if hasattr(base, name) and name not in fields]:
+        raise InputError(
+            f"{type(item).__name__} overrides {changed[0]} of {base.__name__}, which a study would "
+            f"not follow; give it a function of {arguments} in its place"
+        )
+
+
+def points(model: Mapping[str, Any], is_own: bool, own_add: bool) -> list[Table]:
+    """`is_own` is for a user's function, which may take any table, and perhaps its own `add`."""
+    spans = {}
+    for key, value in model.items():
+        is_add = key == "add" and not own_add
+        spans[key] = _add_grid(value) if is_add else _model_axis(key, value, is_own)
+    return product(spans)
+
+
+def _model_axis(key: str, value: Any, is_own: bool) -> list[Any]:
+    if not is_own and key not in _TABLE_KEYS and key != "values":
+        items = value if is_list(value) else [value]
+        refuse_broken_range(key, [item for item in items if not is_drawn(item)], _HINT_AT_DRAWS)
+    if key in LAG_KEYS and is_range(value):
+        return [[term] for term in _range_values(key, value)]
+    if key in _LIST_KEYS:
+        return axis_of_lists(key, value)
+    values = axis(key, value)
+    if key == "noise" or (key == "law" and not is_own):
+        return [law for item in values for law in _law_grid(item, is_own)]
+    return values
+
+
+def _law_grid(law: Any, is_own: bool) -> list[Any]:
+    if not isinstance(law, Mapping) or is_drawn(law):
+        return [law]
+    return product({key: _model_axis(key, value, is_own) for key, value in law.items()})
+
+
+def _add_grid(add: Any) -> list[list[Table]]:
+    """Each way to add. A step's own lists are axes, and so is a list of lists of steps."""
+    ways: list[list[Table]] = []
+    for steps in axis_of_lists("add", [] if add is None else add):
+        listed = steps if is_list(steps) else [steps]
+        grids = {f"add {k}": _step_grid(step) for k, step in enumerate(listed, 1)}
+        ways += [list(point.values()) for point in product(grids)]
+    return ways
+
+
+def _step_grid(step: Any) -> list[Table]:
+    """The kind may be the name of a user's function, which is looked up later."""
+    table = {"kind": step} if isinstance(step, str) or callable(step) else step
+    if not isinstance(table, Mapping) or "kind" not in table:
+        return [step_table(step)]
+    found = []
+    for kind in axis("kind", table["kind"]):
+        is_own = not (isinstance(kind, str) and kind in STEPS)
+        own = {**table, "kind": kind} if is_own else step_table({**table, "kind": kind})
+        lists = () if is_own else list_keys(STEPS[kind])
+        spans = {
+            key: axis_of_lists(key, value) if key in lists else _model_axis(key, value, is_own)
+            for key, value in own.items()
+        }
+        found += product(spans)
+    return found
+
+
+# Axes: the lists and ranges of any table.
+
+
+def product(axes: Mapping[str, list[Any]]) -> list[Table]:
+    """Every combination; the key written last varies fastest."""
+    count = math.prod(map(len, axes.values()))
+    _check_count(count, [key for key, values in axes.items() if len(values) > 1])
+    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
+
+
+def axis(key: str, value: Any) -> list[Any]:
+    """The values of a key that takes one value at a time."""
+    items = value if is_list(value) else [value]
+    if not len(items):
+        raise InputError(f"{key} is an empty list; give at least one value")
+    _check_count(len(items), [key])
+    points: list[Any] = []
+    for item in items:
+        points += _range_values(key, item) if is_range(item) else [item]
+        _check_count(len(points), [key])
+    return points
+
+
+def axis_of_lists(key: str, value: Any) -> list[Any]:
+    """The values of a key that takes a list, for which an axis is a list of lists."""
+    is_nested = is_list(value) and len(value) > 0 and all(is_list(v) or is_range(v) for v in value)
+    lists = value if is_nested else [value]
+    return [_range_values(key, item) if is_range(item) else item for item in lists]
+
+
+def list_keys(kind: Any) -> set[str]:
+    """The fields of a dataclass whose annotation says that they take a list."""
+    return {
+        field.name
+        for field in dataclasses.fields(kind)
+        if any(word in str(field.type) for word in ("tuple", "Sequence", "list"))
+    }
+
 
 def is_list(value: Any) -> bool:
     if isinstance(value, np.ndarray):
@@ -44,7 +187,7 @@ def refuse_broken_range(key: str, value: Any, otherwise: str = "") -> None:
             )
 
 
-def spanned(key: str, ends: Mapping[str, Any]) -> list[Any]:
+def _range_values(key: str, ends: Mapping[str, Any]) -> list[Any]:
     """A range's values, counted in decimal so that they are the ones that a user would type."""
     first, last, step = (
         Decimal(repr(checks.real(f"`{name}` of {key}", ends[name]))) for name in _RANGE_KEYS
@@ -72,43 +215,7 @@ def spanned(key: str, ends: Mapping[str, Any]) -> list[Any]:
     return [*(kind(first + k * step) for k in range(count)), kind(last)]
 
 
-def axis(key: str, value: Any) -> list[Any]:
-    """The values of a key that takes one value at a time."""
-    items = value if is_list(value) else [value]
-    if not len(items):
-        raise InputError(f"{key} is an empty list; give at least one value")
-    _require_few(len(items), [key])
-    points: list[Any] = []
-    for item in items:
-        points += spanned(key, item) if is_range(item) else [item]
-        _require_few(len(points), [key])
-    return points
-
-
-def axis_of_lists(key: str, value: Any) -> list[Any]:
-    """The values of a key that takes a list, for which an axis is a list of lists."""
-    is_nested = is_list(value) and len(value) > 0 and all(is_list(v) or is_range(v) for v in value)
-    lists = value if is_nested else [value]
-    return [spanned(key, item) if is_range(item) else item for item in lists]
-
-
-def list_keys(kind: Any) -> set[str]:
-    """The fields of a dataclass whose annotation says that they take a list."""
-    return {
-        field.name
-        for field in dataclasses.fields(kind)
-        if any(word in str(field.type) for word in ("tuple", "Sequence", "list"))
-    }
-
-
-def product(axes: Mapping[str, list[Any]]) -> list[Table]:
-    """Every combination; the key written last varies fastest."""
-    count = math.prod(map(len, axes.values()))
-    _require_few(count, [key for key, values in axes.items() if len(values) > 1])
-    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
-
-
-def _require_few(count: int, keys: Iterable[str]) -> None:
+def _check_count(count: int, keys: Iterable[str]) -> None:
     if count > MOST_POINTS:
         raise InputError(
             f"the grid over {', '.join(keys)} has {count:,} points, and the limit is "
@@ -117,15 +224,6 @@ def _require_few(count: int, keys: Iterable[str]) -> None:
 
 
 # Parameters that are drawn anew for each replicate, such as H = { uniform = [0, 1] }.
-
-
-_KINDS = ("uniform", "log_uniform", "choice")
-_EDGE = 1e-9  # the ends themselves are never drawn
-_INSIDE = math.sqrt(2) - 1  # not the middle, which is often special, as d = 0 is
-_MOST_CORNERS = 256
-_LONGEST_SEARCHED = 1000  # a longer list is data
-
-Place = tuple[str | int, ...]  # the keys and indices that lead to a draw in its model
 
 
 @dataclass(frozen=True)
@@ -162,31 +260,28 @@ class Draw:
 
 
 def is_drawn(value: Any) -> bool:
-    return isinstance(value, Mapping) and len(value) == 1 and next(iter(value)) in _KINDS
-
-
-def key_of(place: Place) -> str:
-    return next(part for part in reversed(place) if isinstance(part, str))
+    return isinstance(value, Mapping) and len(value) == 1 and next(iter(value)) in _KINDS_OF_DRAW
 
 
 def draws_in(value: Any, place: Place = ()) -> dict[Place, Draw]:
     if is_drawn(value):
         [(kind, given)] = value.items()
-        return {place: _checked(key_of(place), kind, given)}
+        return {place: _checked_draw(key_of(place), kind, given)}
     found: dict[Place, Draw] = {}
     for part, item in _parts(value):
         found |= draws_in(item, (*place, part))
     return found
 
 
-def realised(value: Any, drawn: Mapping[Place, Any], place: Place = ()) -> Any:
-    """The table with a value in the place of each draw."""
-    if place in drawn:
-        return drawn[place]
-    if not any(other[: len(place)] == place for other in drawn):
-        return value
-    items = {part: realised(item, drawn, (*place, part)) for part, item in _parts(value)}
-    return items if isinstance(value, Mapping) else list(items.values())
+def _checked_draw(key: str, kind: str, given: Any) -> Draw:
+    if kind == "choice":
+        return Draw(kind, tuple(axis(f"the choice for {key}", given)))
+    ends = checks.reals(f"{kind} for {key}", given)
+    least = 0 if kind == "log_uniform" else -math.inf
+    if len(ends) != 2 or not least < ends[0] < ends[1]:
+        which = "two positive numbers" if kind == "log_uniform" else "two numbers"
+        raise InputError(f"{kind} for {key} takes {which}, [low, high], not {list(ends)!r:.60}")
+    return Draw(kind, ends)
 
 
 def probes(draws: Mapping[Place, Draw]) -> list[dict[Place, Any]]:
@@ -201,6 +296,9 @@ def probes(draws: Mapping[Place, Draw]) -> list[dict[Place, Any]]:
     return found
 
 
+# Places in nested tables and lists.
+
+
 def leaves(value: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
     """Each value in a table that is no table or list itself, with its place."""
     if not isinstance(value, Mapping | list):
@@ -210,126 +308,21 @@ def leaves(value: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
             yield from leaves(item, (*place, part))
 
 
-def as_array(values: list[Any]) -> np.ndarray:
-    """Of numbers if all are numbers, and else of objects."""
-    are_numbers = all(isinstance(value, int | float) for value in values)
-    return np.array(values) if are_numbers else np.fromiter(values, object, len(values))
+def realised(value: Any, drawn: Mapping[Place, Any], place: Place = ()) -> Any:
+    """The table with a value in the place of each draw."""
+    if place in drawn:
+        return drawn[place]
+    if not any(other[: len(place)] == place for other in drawn):
+        return value
+    items = {part: realised(item, drawn, (*place, part)) for part, item in _parts(value)}
+    return items if isinstance(value, Mapping) else list(items.values())
+
+
+def key_of(place: Place) -> str:
+    return next(part for part in reversed(place) if isinstance(part, str))
 
 
 def _parts(value: Any) -> list[tuple[str | int, Any]]:
     if isinstance(value, Mapping):
         return list(value.items())
     return list(enumerate(value)) if isinstance(value, list) else []
-
-
-def _checked(key: str, kind: str, given: Any) -> Draw:
-    if kind == "choice":
-        return Draw(kind, tuple(axis(f"the choice for {key}", given)))
-    ends = checks.reals(f"{kind} for {key}", given)
-    least = 0 if kind == "log_uniform" else -math.inf
-    if len(ends) != 2 or not least < ends[0] < ends[1]:
-        which = "two positive numbers" if kind == "log_uniform" else "two numbers"
-        raise InputError(f"{kind} for {key} takes {which}, [low, high], not {list(ends)!r:.60}")
-    return Draw(kind, ends)
-
-
-# The points of a model's grid.
-
-
-LAG_KEYS = ("ar", "ma")
-# Of our processes and laws. A user's process takes a list under one of these names whole too.
-_LIST_KEYS = (*LAG_KEYS, "means", "stay", "scales", "values")
-_TABLE_KEYS = ("noise", "law", "truth", "add")
-_DRAWS = "; a draw for each path is { uniform = [low, high] }, log_uniform or choice"
-
-
-def as_table(model: Any) -> Mapping[str, Any]:
-    if isinstance(model, Process):
-        refuse_overriding(model, PROCESSES, "(n, rng)")
-        return {"process": model.name} | own_fields(model)
-    if callable(model):
-        return {"process": model}
-    if not isinstance(model, Mapping):
-        raise InputError(
-            f'a model must be a table such as {{ process = "fgn", H = 0.7 }}, not {model!r:.80}'
-        )
-    inner = model.get("process")
-    if isinstance(inner, Process):
-        others = {key: value for key, value in model.items() if key != "process"}
-        return {**as_table(inner), **others}
-    return model
-
-
-def refuse_overriding(item: Any, ours: Mapping[str, Any], arguments: str) -> None:
-    """A study knows a law or a process by its name and parameters, so a subclass would be run as
-    its base, or be stored as if it were."""
-    base = next((kind for kind in type(item).__mro__ if kind.__module__ == "fastfarima"), None)
-    if base is None or base is type(item) or getattr(base, "name", None) not in ours:
-        return
-    added = type(item).__mro__[: type(item).__mro__.index(base)]
-    names = [name for kind in added for name in vars(kind) if not name.startswith(("__", "_abc"))]
-    fields = [field.name for field in dataclasses.fields(base)]
-    if changed := [name for name in names if hasattr(base, name) and name not in fields]:
-        raise InputError(
-            f"{type(item).__name__} overrides {changed[0]} of {base.__name__}, which a study would "
-            f"not follow; give it a function of {arguments} in its place"
-        )
-
-
-def points(model: Mapping[str, Any], is_own: bool, own_add: bool = False) -> list[Table]:
-    """`is_own` is for a user's function, which may take any table, and perhaps its own `add`."""
-    spans = {}
-    for key, value in model.items():
-        is_add = key == "add" and not own_add
-        spans[key] = _additions(value) if is_add else _axis(key, value, is_own)
-    return product(spans)
-
-
-def _grid(table: Mapping[str, Any], is_own: bool) -> list[Table]:
-    return product({key: _axis(key, value, is_own) for key, value in table.items()})
-
-
-def _axis(key: str, value: Any, is_own: bool) -> list[Any]:
-    if not is_own and key not in _TABLE_KEYS and key != "values":
-        items = value if is_list(value) else [value]
-        refuse_broken_range(key, [item for item in items if not is_drawn(item)], _DRAWS)
-    if key in LAG_KEYS and is_range(value):
-        return [[term] for term in spanned(key, value)]
-    if key in _LIST_KEYS:
-        return axis_of_lists(key, value)
-    values = axis(key, value)
-    if key == "noise" or (key == "law" and not is_own):
-        return [law for item in values for law in _laws(item, is_own)]
-    return values
-
-
-def _laws(law: Any, is_own: bool) -> list[Any]:
-    return _grid(law, is_own) if isinstance(law, Mapping) and not is_drawn(law) else [law]
-
-
-def _step_grid(step: Any) -> list[Table]:
-    """The kind may be the name of a user's function, which is looked up later."""
-    table = {"kind": step} if isinstance(step, str) or callable(step) else step
-    if not isinstance(table, Mapping) or "kind" not in table:
-        return [step_table(step)]
-    found = []
-    for kind in axis("kind", table["kind"]):
-        is_own = not (isinstance(kind, str) and kind in STEPS)
-        own = {**table, "kind": kind} if is_own else step_table({**table, "kind": kind})
-        lists = () if is_own else list_keys(STEPS[kind])
-        spans = {
-            key: axis_of_lists(key, value) if key in lists else _axis(key, value, is_own)
-            for key, value in own.items()
-        }
-        found += product(spans)
-    return found
-
-
-def _additions(add: Any) -> list[list[Table]]:
-    """Each way to add. A step's own lists are axes, and so is a list of lists of steps."""
-    ways: list[list[Table]] = []
-    for steps in axis_of_lists("add", [] if add is None else add):
-        listed = steps if is_list(steps) else [steps]
-        grids = {f"add {k}": _step_grid(step) for k, step in enumerate(listed, 1)}
-        ways += [list(point.values()) for point in product(grids)]
-    return ways

@@ -16,7 +16,7 @@ from ..._estimators.base import Batch, Estimator, Evaluate, Forecaster, planes_o
 from ..._estimators.user import UserEstimator, split_keys, user_estimator
 from ..._store.layout import Table
 from . import arithmetic, grid
-from .scenarios import cell, shortened
+from .scenarios import column_value, shortened
 from .study_file import own_fields, plain
 
 # What the entry of any built-in takes beside its own options, with the defaults.
@@ -143,6 +143,7 @@ def _built_in(name: str, options: Table, lengths: Sequence[int], horizon: int) -
         settled = {key: plain(getattr(estimator, key)) for key in fields} | formulas | settings
         settled = {key: arithmetic.tidy(value) for key, value in settled.items()}
         shown = {key: value for key, value in settled.items() if key in changed or key in varied}
+        told = {key: value for key, value in settled.items() if key in changed or key in point}
         entry: Table = defaults | settings
         method = Method(
             by_n,
@@ -150,7 +151,7 @@ def _built_in(name: str, options: Table, lengths: Sequence[int], horizon: int) -
             _default_label(name, shown),
             {"method": name} | changed,
             name,
-            {key: cell(value) for key, value in settled.items() if key in changed or key in point},
+            {key: column_value(value) for key, value in told.items()},
             estimator.interval_level or (entry["level"] if entry["interval"] else None),
             entry["gaps"],
             entry["component"],
@@ -261,7 +262,7 @@ def _of_user(
             _default_label(name, shown),
             identity,
             name,
-            {key: cell(value) for key, value in shown.items()},
+            {key: column_value(value) for key, value in shown.items()},
             estimator.interval_level,
             estimator.takes_gaps,
             component,

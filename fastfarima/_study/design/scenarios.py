@@ -1,4 +1,8 @@
-"""From a study's models to its scenarios, with their labels and their columns in the summary."""
+"""From a study's models to its scenarios: one for each point of each model's grid.
+
+A point with numbers alone is a scenario as it stands. One with arithmetic in n has a scenario for
+each n, and one with drawn parameters has one for each replicate. It then stands in for them all.
+"""
 
 import contextlib
 import dataclasses
@@ -36,144 +40,19 @@ from . import arithmetic, grid
 from .study_file import own_fields, plain
 from .user_process import UserProcess
 
-# A scenario's parameters as columns of the summary, and its label.
-
-
 DRAWN = "drawn"  # in the column of a parameter that each replicate draws
 MOST_COLUMNS = 500
 _MOST_NUMBERED = 100  # a longer list is one column
 _LONGEST_TEXT = 200
 _KEPT_TEXT = 150
 
-
-class Formula(str):
-    """A column's value as it was written, in n, with the number that it is at one n."""
-
-    value: Any
-
-
-def as_written(value: Any, written: Any) -> Any:
-    if isinstance(value, list) and isinstance(written, list) and len(value) == len(written):
-        return list(map(as_written, value, written))
-    if isinstance(value, list) and len(value) == 1:
-        return [as_written(value[0], written)]
-    if not (isinstance(written, Computed) and written.formula):
-        return value
-    formula = Formula(text.one_line(written.formula))
-    formula.value = value
-    return formula
-
-
-def of_fields(item: Any, written: Mapping[str, Any], law_prefix: str = "") -> Table:
-    """The parameters that were written or differ from their defaults; d and the law always."""
-    if isinstance(item, UserLaw | UserStep):
-        return flat({key: as_written(plain(v), written.get(key)) for key, v in item.keys.items()})
-    columns: Table = {}
-    for each in dataclasses.fields(item):
-        name = each.name
-        value = getattr(item, name)
-        if isinstance(value, Law):
-            inner = unfrozen(written.get(name))
-            columns["law"] = value.name
-            own = of_fields(value, inner if isinstance(inner, Mapping) else {})
-            # A law of the user's may have an option d, as the process has.
-            taken = [other.name for other in dataclasses.fields(item)]
-            columns |= {
-                (law_prefix or "law_" * (key in taken)) + key: each for key, each in own.items()
-            }
-        elif name != "values" and (name == "d" or name in written or value != each.default):
-            columns |= flat({name: as_written(plain(value), written.get(name))})
-    return columns
-
-
-def of_steps(steps: Sequence[Step], written: Sequence[Table]) -> Table:
-    """noise_scale, outliers_rate and so on; a kind's second step has noise2_scale."""
-    columns: Table = {}
-    for index, (step, table) in enumerate(zip(steps, written, strict=True)):
-        earlier = sum(other.name == step.name for other in steps[:index])
-        prefix = f"{step.name}{earlier + 1}" if earlier else step.name
-        own = of_fields(step, table, law_prefix="law_")
-        if "law" not in table:
-            own.pop("law", None)
-        columns |= {f"{prefix}_{name}": value for name, value in own.items()}
-    return columns
-
-
-def flat(table: Table) -> Table:
-    """A list becomes numbered columns, as ar becomes ar1, ar2, ..."""
-    columns: Table = {}
-    for name, value in table.items():
-        if isinstance(value, list) and len(value) <= _MOST_NUMBERED:
-            _put(columns, {f"{name}{k}": cell(item) for k, item in enumerate(value, 1)})
-        else:
-            _put(columns, {name: cell(value)})
-    return columns
-
-
-def cell(value: Any) -> Any:
-    """A number that a file can hold, or a short text."""
-    is_huge = isinstance(value, int) and not -(2**63) <= value < 2**63
-    if is_huge or isinstance(value, list | dict):
-        value = canonical(value)
-    return shortened(value) if isinstance(value, str) else value
-
-
-def shortened(words: str) -> str:
-    """Different texts stay different."""
-    if len(words) <= _LONGEST_TEXT:
-        return words
-    digest = hashlib.sha256(words.encode()).hexdigest()[:8]
-    return f"{words[:_KEPT_TEXT]}... #{digest}"
-
-
-def named(parameters: Table) -> Table:
-    """Under names that a file and a data frame can take."""
-    columns: Table = {}
-    for name, value in parameters.items():
-        safe = re.sub(r"\W", "_", shortened(name))
-        _put(columns, {f"model_{safe}" if safe in RESERVED or not safe else safe: value})
-    return columns
-
-
-def label_of(parameters: Table) -> str:
-    def is_told(kind: str) -> bool:
-        return kind == "none" or any(name.startswith(f"{kind}_") for name in parameters)
-
-    def shown(name: str, value: Any) -> str:
-        if name in ("process", "law"):
-            return str(value)
-        if name == "add" and isinstance(value, str):  # the other kinds are told by their keys
-            return " ".join(kind for kind in value.split("+") if not is_told(kind))
-        return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
-
-    parts = [
-        shown(name, value)
-        for name, value in parameters.items()
-        if (name, value) != ("law", "normal") and value is not None
-    ]
-    return shortened(text.one_line(" ".join(parts)))
-
-
-def _put(columns: Table, more: Table) -> None:
-    shared = more.keys() & columns.keys()
-    if shared:
-        raise InputError(f"two keys would share the summary's column {min(shared)!r}; rename one")
-    columns |= more
-
-
-# From a study's models to its scenarios: one for each point of each model's grid.
-#
-# A point with numbers alone is a scenario as it stands. One with arithmetic in n has a scenario for
-# each n, and one with drawn parameters has one for each replicate. It then stands in for them all.
-
-
 # What every model takes. A user's function that has an option of one of these names keeps it.
-COMMON_KEYS = ("add", "integrate", "burn_in", "prefixes", "null")
+_COMMON_KEYS = ("add", "integrate", "burn_in", "prefixes", "null")
 STUDY_KEYS = (
     *("name", "description", "seed", "replicates", "n"),
     *("horizon", "estimators", "skip_invalid"),
 )
-RETURNED = "returned"  # as a model's truth: the process returns it with each series
+_RETURNED = "returned"  # as a model's truth: the process returns it with each series
 _DEFAULT_OPTIONS = {
     "truncation": None,
     "presample": True,
@@ -282,14 +161,6 @@ class Scenario:
         return self.traits.truth(parameter) if keeps_truth(self.steps, parameter) else math.nan
 
 
-def of_component(truth: Any, component: int) -> float:
-    """A true value is one number, or one for each component of a path."""
-    values = checks.listed(truth)
-    if len(values) == 1:
-        return float(values[0])
-    return float(values[component]) if component < len(values) else math.nan
-
-
 def expand(
     model: Mapping[str, Any], functions: Functions, lengths: Sequence[int]
 ) -> list[Scenario]:
@@ -314,7 +185,7 @@ def _is_ours(point: Mapping[str, Any], key: str) -> bool:
     """Whether a model's key is for us to read, or an option of the user's function."""
     family = point["process"]
     if callable(family):
-        return key == "truth" or (key in COMMON_KEYS and not takes(family, key))
+        return key == "truth" or (key in _COMMON_KEYS and not takes(family, key))
     return key not in ("process", "label")
 
 
@@ -383,9 +254,8 @@ def _formulas_in(point: Table) -> dict[grid.Place, str]:
     """Where a number of ours is written as arithmetic. Text for a user's function stays text."""
     found = {}
     for place, value in grid.leaves({key: point[key] for key in point if _is_ours(point, key)}):
-        is_a_name = place[-1] in ("law", "kind", "noise") or (
-            place[0] == "truth" and value in [*point]
-        )
+        names_a_key = place[0] == "truth" and value in [*point]
+        is_a_name = names_a_key or place[-1] in ("law", "kind", "noise")
         if arithmetic.is_arithmetic(value) and not is_a_name and not _is_for_user(point, place):
             found[place] = value
     return found
@@ -416,7 +286,7 @@ def _with_draws(point: Table) -> Scenario:
     """A stand-in for all of its replicates' scenarios. A column that varies among them says so."""
     draws = grid.draws_in(point)
     if not draws:
-        return _as_meant(point)
+        return _without_rounding_errors(point)
     for place in draws:
         if grid.key_of(place) in _NEVER_DRAWN:
             raise InputError(f"{grid.key_of(place)} cannot be drawn; give it one value, or a list")
@@ -431,18 +301,19 @@ def _with_draws(point: Table) -> Scenario:
         first,
         identity=plain(written),
         parameters=parameters,
-        label=first.label if "label" in point else label_of(parameters),
+        label=first.label if "label" in point else _label_of(parameters),
         template=point,
         extremes=extremes,
     )
 
 
-def _as_meant(point: Table) -> Scenario:
+def _without_rounding_errors(point: Table) -> Scenario:
     """`np.arange(-0.3, 0.31, 0.1)` has 5.6e-17 for 0. The label and the truth take that as 0, while
     the random numbers stay those of the value as it was given."""
     given = scenario_at(point)
     numbers = [(place, v) for place, v in grid.leaves(point) if type(v) in (float, np.float64)]
-    tidy = {place: arithmetic.tidy(v) for place, v in numbers if v != arithmetic.tidy(v) and v == v}
+    finite = [(place, v) for place, v in numbers if math.isfinite(v)]
+    tidy = {place: arithmetic.tidy(v) for place, v in finite if v != arithmetic.tidy(v)}
     if tidy:
         with contextlib.suppress(InputError):  # the round number lies outside the model
             meant = scenario_at(grid.realised(point, tidy))
@@ -458,9 +329,9 @@ def scenario_at(point: Mapping[str, Any]) -> Scenario:
     family = given.pop("process")
     title = given.pop("label", None)
     truth = given.pop("truth", {})
-    is_returned = callable(family) and isinstance(truth, str) and truth == RETURNED
+    is_returned = callable(family) and isinstance(truth, str) and truth == _RETURNED
     stated = {} if is_returned else _stated_truth(truth, given)
-    common = {key: given.pop(key) for key in COMMON_KEYS if key in given and _is_ours(point, key)}
+    common = {key: given.pop(key) for key in _COMMON_KEYS if key in given and _is_ours(point, key)}
     written = common if callable(family) else given | common
     options = _simulation_options(written)
     if callable(family):
@@ -470,7 +341,7 @@ def scenario_at(point: Mapping[str, Any]) -> Scenario:
     # These are columns even at their defaults, where they may be an axis.
     always = [key for key in ("center", "burn_in", "integrate") if key in written]
     shown = {
-        key: as_written(options.get(key, _DEFAULT_OPTIONS[key]), written[key])
+        key: _as_written(options.get(key, _DEFAULT_OPTIONS[key]), written[key])
         for key in _DEFAULT_OPTIONS
         if key in always or (key in options and key in bare.parameters)
     }
@@ -478,9 +349,21 @@ def scenario_at(point: Mapping[str, Any]) -> Scenario:
     return dataclasses.replace(
         scenario,
         known=_known_of_user(scenario, stated) if callable(family) else stated,
-        label=label_of(scenario.parameters) if title is None else text.label("label", title),
-        parameters=named(scenario.parameters),
+        label=_label_of(scenario.parameters) if title is None else text.label("label", title),
+        parameters=_with_safe_names(scenario.parameters),
     )
+
+
+def _simulation_options(given: Table) -> Table:
+    """Those that differ from their defaults."""
+    checked = {
+        key: checks.integer(key, value, *_LIMITS[key])
+        if key in _LIMITS
+        else checks.flag(key, value)
+        for key, value in given.items()
+        if key in _DEFAULT_OPTIONS and value is not None
+    }
+    return {key: value for key, value in checked.items() if value != _DEFAULT_OPTIONS[key]}
 
 
 def _built_in(family: str, given: Table, options: Table) -> Scenario:
@@ -489,13 +372,13 @@ def _built_in(family: str, given: Table, options: Table) -> Scenario:
     for key in given:
         if key in STUDY_KEYS:
             raise InputError(f"{key} is a key of the study; write it above the first [[models]]")
-    known = [*fields, *kind._options, "center", *COMMON_KEYS, "label", "truth"]
+    known = [*fields, *kind._options, "center", *_COMMON_KEYS, "label", "truth"]
     checks.keys(f"{family} key", given, dict.fromkeys(known))
     if "center" not in kind._options:  # its noise is as drawn already
         options = {key: value for key, value in options.items() if key != "center"}
     process = checks.build(kind, family, {key: given[key] for key in given if key in fields})
     grid.refuse_overriding(getattr(process, "noise", None), LAWS, "(size, rng)")
-    parameters = {"process": family, **of_fields(process, given), **options}
+    parameters = {"process": family, **_field_columns(process, given), **options}
     return Scenario(process, options, plain(process) | options, parameters, "", {})
 
 
@@ -510,72 +393,9 @@ def _of_user(function: Function, given: Table, options: Table, returns_truth: bo
     identity = {"process": name, "batch": batch, "options": plain(given)} | extras
     if returns_truth:
         identity["returns"] = "its truth"
-    parameters = {"process": name, **flat(plain(given)), **extras}
+    parameters = {"process": name, **_flattened(plain(given)), **extras}
     process = UserProcess(function, given, batch, version, returns_truth)
     return Scenario(process, options, identity, parameters, "", {})
-
-
-def _known_of_user(scenario: Scenario, stated: Mapping[str, Truth]) -> dict[str, Truth]:
-    """What is stated or implied of the user's process, as summing the series leaves it."""
-    assert isinstance(scenario.process, UserProcess)
-    implied = implied_truth(scenario.process)
-    kept = {name: value for name, value in implied.items() if keeps_truth(scenario.steps, name)}
-    known: dict[str, Truth] = {}
-    for name, truth in (kept | dict(stated)).items():
-        rise = rise_by_summing(name, scenario.options)
-        if isinstance(truth, tuple):
-            known[name] = tuple(value + rise for value in truth)
-        elif not math.isnan(truth):
-            known[name] = truth + rise
-    return known
-
-
-def rise_by_summing(parameter: str, options: Mapping[str, Any]) -> int:
-    return options.get("integrate", 0) if parameter in ("d", "H") else 0
-
-
-def implied_truth(process: UserProcess) -> dict[str, Truth]:
-    """A user's process with an option d or H is taken to have that true value."""
-    return {
-        key: float(value)
-        for key, value in process.options.items()
-        if key in ("d", "H") and isinstance(value, int | float) and abs(value) < 2**63
-        if not process.returns_truth
-    }
-
-
-def _stated_truth(truth: Any, given: Table) -> dict[str, Truth]:
-    """A value is a number, the name of the key that holds it, arithmetic in the keys, or NaN for
-    none. A list has one for each component of a path."""
-    if not isinstance(truth, Mapping):
-        raise InputError(
-            f"truth must be a table such as {{ d = 0.2 }}, or {RETURNED!r} for a process of your "
-            f"own that returns it, not {truth!r:.80}"
-        )
-
-    def checked(name: str, value: Any) -> Any:
-        if isinstance(value, str) and value not in given and arithmetic.is_arithmetic(value):
-            value = arithmetic.evaluate(f"the true {name}", value, None, _numbers_in(given))
-        elif isinstance(value, str):
-            value = given[checks.choice(f"key for the true {name}", value, given)]
-        if grid.is_list(value) and len(value):
-            return tuple(checks.real(f"the true {name}", checked(name, each)) for each in value)
-        is_unknown = isinstance(value, float) and math.isnan(value)
-        return value if is_unknown else checks.real(f"the true {name}", value)
-
-    return {plain(str(name)): checked(name, value) for name, value in truth.items()}
-
-
-def _simulation_options(given: Table) -> Table:
-    """Those that differ from their defaults."""
-    checked = {
-        key: checks.integer(key, value, *_LIMITS[key])
-        if key in _LIMITS
-        else checks.flag(key, value)
-        for key, value in given.items()
-        if key in _DEFAULT_OPTIONS and value is not None
-    }
-    return {key: value for key, value in checked.items() if value != _DEFAULT_OPTIONS[key]}
 
 
 def _with_common_keys(bare: Scenario, common: Table, shown: Table) -> Scenario:
@@ -593,7 +413,7 @@ def _with_common_keys(bare: Scenario, common: Table, shown: Table) -> Scenario:
         identity["add"] = [plain({"kind": step.name} | own_fields(step)) for step in steps]
     if "add" in common:
         parameters["add"] = "+".join(step.name for step in steps) or "none"
-        parameters |= of_steps(all_steps, written)
+        parameters |= _step_columns(all_steps, written)
     return dataclasses.replace(
         bare,
         identity=identity,
@@ -602,6 +422,191 @@ def _with_common_keys(bare: Scenario, common: Table, shown: Table) -> Scenario:
         prefixes=prefixes,
         null=checks.flag("null", common["null"]) if "null" in common else None,
     )
+
+
+# True values.
+
+
+def _stated_truth(truth: Any, given: Table) -> dict[str, Truth]:
+    """A value is a number, the name of the key that holds it, arithmetic in the keys, or NaN for
+    none. A list has one for each component of a path."""
+    if not isinstance(truth, Mapping):
+        raise InputError(
+            f"truth must be a table such as {{ d = 0.2 }}, or {_RETURNED!r} for a process of your "
+            f"own that returns it, not {truth!r:.80}"
+        )
+
+    def checked(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value not in given and arithmetic.is_arithmetic(value):
+            value = arithmetic.evaluate(f"the true {name}", value, None, _numbers_in(given))
+        elif isinstance(value, str):
+            value = given[checks.choice(f"key for the true {name}", value, given)]
+        if grid.is_list(value) and len(value):
+            return tuple(checks.real(f"the true {name}", checked(name, each)) for each in value)
+        is_unknown = isinstance(value, float) and math.isnan(value)
+        return value if is_unknown else checks.real(f"the true {name}", value)
+
+    return {plain(str(name)): checked(name, value) for name, value in truth.items()}
+
+
+def _known_of_user(scenario: Scenario, stated: Mapping[str, Truth]) -> dict[str, Truth]:
+    """What is stated or implied of the user's process, as summing the series leaves it."""
+    assert isinstance(scenario.process, UserProcess)
+    implied = implied_truth(scenario.process)
+    kept = {name: value for name, value in implied.items() if keeps_truth(scenario.steps, name)}
+    known: dict[str, Truth] = {}
+    for name, truth in (kept | dict(stated)).items():
+        rise = rise_by_summing(name, scenario.options)
+        if isinstance(truth, tuple):
+            known[name] = tuple(value + rise for value in truth)
+        elif not math.isnan(truth):
+            known[name] = truth + rise
+    return known
+
+
+def implied_truth(process: UserProcess) -> dict[str, Truth]:
+    """A user's process with an option d or H is taken to have that true value."""
+    return {
+        key: float(value)
+        for key, value in process.options.items()
+        if key in ("d", "H") and isinstance(value, int | float) and abs(value) < 2**63
+        if not process.returns_truth
+    }
+
+
+def rise_by_summing(parameter: str, options: Mapping[str, Any]) -> int:
+    return options.get("integrate", 0) if parameter in ("d", "H") else 0
+
+
+def of_component(truth: Any, component: int) -> float:
+    """A true value is one number, or one for each component of a path."""
+    values = checks.listed(truth)
+    if len(values) == 1:
+        return float(values[0])
+    return float(values[component]) if component < len(values) else math.nan
+
+
+# A scenario's parameters as columns of the summary, and its label.
+
+
+class Formula(str):
+    """A column's value as it was written, in n, with the number that it is at one n."""
+
+    value: Any
+
+
+def _as_written(value: Any, written: Any) -> Any:
+    if isinstance(value, list) and isinstance(written, list) and len(value) == len(written):
+        return list(map(_as_written, value, written))
+    if isinstance(value, list) and len(value) == 1:
+        return [_as_written(value[0], written)]
+    if not (isinstance(written, Computed) and written.formula):
+        return value
+    formula = Formula(text.one_line(written.formula))
+    formula.value = value
+    return formula
+
+
+def _field_columns(item: Any, written: Mapping[str, Any], law_prefix: str = "") -> Table:
+    """The parameters that were written or differ from their defaults; d and the law always."""
+    if isinstance(item, UserLaw | UserStep):
+        own = {key: _as_written(plain(v), written.get(key)) for key, v in item.keys.items()}
+        return _flattened(own)
+    columns: Table = {}
+    for each in dataclasses.fields(item):
+        name = each.name
+        value = getattr(item, name)
+        if isinstance(value, Law):
+            inner = unfrozen(written.get(name))
+            columns["law"] = value.name
+            own = _field_columns(value, inner if isinstance(inner, Mapping) else {})
+            # A law of the user's may have an option d, as the process has.
+            taken = [other.name for other in dataclasses.fields(item)]
+            columns |= {
+                (law_prefix or "law_" * (key in taken)) + key: each for key, each in own.items()
+            }
+        elif name != "values" and (name == "d" or name in written or value != each.default):
+            columns |= _flattened({name: _as_written(plain(value), written.get(name))})
+    return columns
+
+
+def _step_columns(steps: Sequence[Step], written: Sequence[Table]) -> Table:
+    """noise_scale, outliers_rate and so on; a kind's second step has noise2_scale."""
+    columns: Table = {}
+    for index, (step, table) in enumerate(zip(steps, written, strict=True)):
+        earlier = sum(other.name == step.name for other in steps[:index])
+        prefix = f"{step.name}{earlier + 1}" if earlier else step.name
+        own = _field_columns(step, table, law_prefix="law_")
+        if "law" not in table:
+            own.pop("law", None)
+        columns |= {f"{prefix}_{name}": value for name, value in own.items()}
+    return columns
+
+
+def _flattened(table: Table) -> Table:
+    """A list becomes numbered columns, as ar becomes ar1, ar2, ..."""
+    columns: Table = {}
+    for name, value in table.items():
+        if isinstance(value, list) and len(value) <= _MOST_NUMBERED:
+            own = {f"{name}{k}": column_value(item) for k, item in enumerate(value, 1)}
+        else:
+            own = {name: column_value(value)}
+        _add_columns(columns, own)
+    return columns
+
+
+def column_value(value: Any) -> Any:
+    """A number that a file can hold, or a short text."""
+    is_huge = isinstance(value, int) and not -(2**63) <= value < 2**63
+    if is_huge or isinstance(value, list | dict):
+        value = canonical(value)
+    return shortened(value) if isinstance(value, str) else value
+
+
+def shortened(words: str) -> str:
+    """Different texts stay different."""
+    if len(words) <= _LONGEST_TEXT:
+        return words
+    digest = hashlib.sha256(words.encode()).hexdigest()[:8]
+    return f"{words[:_KEPT_TEXT]}... #{digest}"
+
+
+def _with_safe_names(parameters: Table) -> Table:
+    """Under names that a file and a data frame can take."""
+    columns: Table = {}
+    for name, value in parameters.items():
+        safe = re.sub(r"\W", "_", shortened(name))
+        _add_columns(columns, {f"model_{safe}" if safe in RESERVED or not safe else safe: value})
+    return columns
+
+
+def _add_columns(columns: Table, more: Table) -> None:
+    shared = more.keys() & columns.keys()
+    if shared:
+        raise InputError(f"two keys would share the summary's column {min(shared)!r}; rename one")
+    columns |= more
+
+
+def _label_of(parameters: Table) -> str:
+    def is_told(kind: str) -> bool:
+        return kind == "none" or any(name.startswith(f"{kind}_") for name in parameters)
+
+    def shown(name: str, value: Any) -> str:
+        if name in ("process", "law"):
+            return str(value)
+        if name == "add" and isinstance(value, str):  # the other kinds are told by their keys
+            return " ".join(kind for kind in value.split("+") if not is_told(kind))
+        return f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+
+    parts = [
+        shown(name, value)
+        for name, value in parameters.items()
+        if (name, value) != ("law", "normal") and value is not None
+    ]
+    return shortened(text.one_line(" ".join(parts)))
+
+
+# Pairing each contaminated scenario with a clean one.
 
 
 def is_contaminated(scenario: Scenario) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.errors import InputError
+from ..._core.files import HDF5_SIGNATURE, LARGEST_STUDY, PathLike
 from ..._core.text import decode
 from ..._core.user_functions import name_of
 from ..._noise.base import Law
@@ -22,7 +23,6 @@ from ..._processes.base import Process
 from ..._processes.contamination import UserStep
 from ..._store.layout import Table
 
-_LARGEST_FILE = 16 << 20
 _NONE = {"none": True}  # TOML has no word for Python's None
 _LOOKALIKES = "[“”„‘’−–—\u00a0\u200b\ufeff]"
 # By what stands around the place where parsing stopped, which is marked with a NUL.
@@ -38,6 +38,26 @@ _HINTS = {
     r"\\.?\0": "; double each backslash, or use 'single quotes'",
 }
 
+_MOST_BITS = 1000  # so that it is a finite float too
+_DEEPEST = 40
+
+
+def read_study(source: PathLike) -> dict[str, Any]:
+    """The table in a study file or, without such a file, in the built-in study of that name."""
+    path = Path(source)
+    if not path.exists() or path.is_dir():
+        if path.suffix == ".toml" or len(path.parts) > 1:
+            raise InputError(f"there is no study file {path}")
+        built_in = built_in_studies()
+        return parse(built_in[checks.choice("study", str(source), built_in)], str(source))
+    with path.open("rb") as file:
+        raw = file.read(LARGEST_STUDY + 1)
+    if raw.startswith(HDF5_SIGNATURE):
+        raise InputError(f"{path} is an HDF5 file, not a study file; a result file goes after -o")
+    if len(raw) > LARGEST_STUDY:
+        raise InputError(f"{path} is larger than the 16 MiB that a study file may be")
+    return {"name": path.stem} | parse(decode(raw, str(path)), str(path))
+
 
 def built_in_studies() -> dict[str, str]:
     """The text of each, by name."""
@@ -49,24 +69,6 @@ def built_in_studies() -> dict[str, str]:
     }
 
 
-def read_study(source: str | os.PathLike[str]) -> dict[str, Any]:
-    """The table in a study file or, if there is no such file, in the built-in study of that
-    name."""
-    path = Path(source)
-    if not path.exists() or path.is_dir():
-        if path.suffix == ".toml" or len(path.parts) > 1:
-            raise InputError(f"there is no study file {path}")
-        built_in = built_in_studies()
-        return parse(built_in[checks.choice("study", str(source), built_in)], str(source))
-    with path.open("rb") as file:
-        raw = file.read(_LARGEST_FILE + 1)
-    if raw.startswith(b"\x89HDF"):
-        raise InputError(f"{path} is an HDF5 file, not a study file; a result file goes after -o")
-    if len(raw) > _LARGEST_FILE:
-        raise InputError(f"{path} is larger than the 16 MiB that a study file may be")
-    return {"name": path.stem} | parse(decode(raw, str(path)), str(path))
-
-
 def parse(text: str, source: str) -> dict[str, Any]:
     try:
         return _with_nones(tomllib.loads(text))
@@ -74,13 +76,13 @@ def parse(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source} nests its lists too deeply") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{source} is not valid TOML: {error!s:.200}{_slip(text, error)}"
+            f"{source} is not valid TOML: {error!s:.200}{_syntax_hint(text, error)}"
         ) from None
     except ValueError:
         raise InputError(f"{source} has a number that is too long to read") from None
 
 
-def _slip(text: str, error: Exception) -> str:
+def _syntax_hint(text: str, error: Exception) -> str:
     """The part of the line where parsing stopped, and what was probably meant."""
     place = re.search(r"line (\d+), column (\d+)\)$", str(error))
     if not place:
@@ -104,57 +106,44 @@ def _with_nones(value: Any) -> Any:
     return None if value == _NONE else {name: _with_nones(item) for name, item in value.items()}
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+def dump(table: Mapping[str, Any]) -> str:
+    lines = _toml_pairs(
+        {name: value for name, value in table.items() if name not in ("models", "estimators")}
+    )
+    if table["estimators"]:
+        entries = [f"    {_toml_value(entry)}," for entry in table["estimators"]]
+        lines += ["estimators = [", *entries, "]"]
+    for model in table["models"]:
+        lines += ["", "[[models]]", *_toml_pairs(model)]
+    return "\n".join(lines) + "\n"
 
 
-def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{_key(name)} = {_value(value)}" for name, value in table.items()]
+def dump_table(table: Mapping[str, Any]) -> str:
+    """One table, with a line for each key."""
+    return "".join(f"{pair}\n" for pair in _toml_pairs(table))
 
 
-def _value(value: Any) -> str:
+def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{_toml_key(name)} = {_toml_value(value)}" for name, value in table.items()]
+
+
+def _toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml_value(name)
+
+
+def _toml_value(value: Any) -> str:
     if value is None:
-        return _value(_NONE)
+        return _toml_value(_NONE)
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(_pairs(value))} }}"
+        return f"{{ {', '.join(_toml_pairs(value))} }}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(_toml_value, value))}]"
     if isinstance(value, float):
         return repr(float(value))
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def dump_table(table: Mapping[str, Any]) -> str:
-    """One table, with a line for each key."""
-    return "".join(f"{pair}\n" for pair in _pairs(table))
-
-
-def dump(table: Mapping[str, Any]) -> str:
-    lines = _pairs(
-        {name: value for name, value in table.items() if name not in ("models", "estimators")}
-    )
-    if table["estimators"]:
-        entries = [f"    {_value(entry)}," for entry in table["estimators"]]
-        lines += ["estimators = [", *entries, "]"]
-    for model in table["models"]:
-        lines += ["", "[[models]]", *_pairs(model)]
-    return "\n".join(lines) + "\n"
-
-
 # Laws, processes and estimators as the plain tables of a study file.
-
-
-_MOST_BITS = 1000  # so that it is a finite float too
-_DEEPEST = 40
-
-
-def own_fields(item: Any) -> Table:
-    """Those that differ from their defaults, so that a new option leaves old studies as they
-    were. A user's law or step has the keys that it was given."""
-    if isinstance(item, UserLaw | UserStep):
-        return item.keys
-    values = ((field, getattr(item, field.name)) for field in dataclasses.fields(item))
-    return {field.name: value for field, value in values if value != field.default}
 
 
 def plain(value: Any, key: str = "a value", depth: int = 0) -> Any:
@@ -182,6 +171,15 @@ def plain(value: Any, key: str = "a value", depth: int = 0) -> Any:
         f"{key} is {value!r:.60}, but a study holds only numbers, text, lists and tables; "
         "convert it, or bind it to your function with functools.partial"
     )
+
+
+def own_fields(item: Any) -> Table:
+    """Those that differ from their defaults, so that a new option leaves old studies as they
+    were. A user's law or step has the keys that it was given."""
+    if isinstance(item, UserLaw | UserStep):
+        return item.keys
+    values = ((field, getattr(item, field.name)) for field in dataclasses.fields(item))
+    return {field.name: value for field, value in values if value != field.default}
 
 
 def _storable(value: Any, key: str) -> Any:

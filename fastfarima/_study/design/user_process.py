@@ -20,6 +20,15 @@ OwnOptions = Callable[[int], tuple[Options, Options]]
 _COMPARED = (32, 96, 256)  # pairs of series, at each look
 _GRACE_SECONDS = 15.0  # past the deadline, to reach the first look
 _STANDARD_ERRORS = 5.0  # under one false alarm in 10,000 checks
+# What `_features` gives, in its order.
+_FEATURES = (
+    *["level"] * 5,
+    *["change of level"] * 3,
+    *["spread"] * 5,
+    "change of spread",
+    *["autocorrelation"] * 3,
+    "largest value",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,16 +163,6 @@ def unlike_its_prefixes(
             if overtime > 0:
                 break
     return None
-
-
-_FEATURES = (
-    *["level"] * 5,
-    *["change of level"] * 3,
-    *["spread"] * 5,
-    "change of spread",
-    *["autocorrelation"] * 3,
-    "largest value",
-)
 
 
 def _features(x: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """What a study will cost, from a short pilot."""
 
 import collections
-import functools
 import math
 import time
 from dataclasses import dataclass
@@ -9,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._compute.machine import WORKER_BYTES, format_bytes, one_blas_thread, thread_clock
-from ..._compute.processes import compiling_ahead
+from ..._compute.machine import WORKER_BYTES, format_bytes, thread_clock
 from ..._core.public import public
 from ..._core.text import duration
-from ..._store.layout import Cells, Work
+from ..._store.layout import Task, Work
 from ..design.design import Design
 from ..design.scenarios import Scenario
-from .blocks import Computer, exercises_of
-from .pool import START_SECONDS
-from .runner import PIECE_BYTES, Progress, Trial, staying_in_place
-from .tasks import TASK_BYTES
+from .blocks import Computer
+from .pool import START_SECONDS, TASK_BYTES
+from .runner import PIECE_BYTES, Progress, SmokeTest, computing
 
 _MOST_PILOTED = 12  # scenarios of one kind
 _PILOT_SECONDS = 2.0
@@ -83,9 +80,7 @@ class Cost:
 
 def estimate_cost(design: Design, threads: int, shards: int, kind: str) -> Cost:
     layout = design.layout
-    exercises = functools.partial(exercises_of, design)
-    say = Progress(layout.name, shown=True).say
-    with one_blas_thread(), staying_in_place(design), compiling_ahead(exercises, threads, say):
+    with computing(design, threads, Progress(layout.name, shown=True).say):
         scenario_seconds = _Pilot(design, -(-layout.replicates // shards)).mean_seconds()
     paths = len(layout.scenarios) * layout.replicates
     disk = paths * layout.replicate_bytes + 8 * layout.replicates + 50_000
@@ -105,7 +100,7 @@ class _Pilot:
         self._design = design
         self._replicates = replicates
         self._computer = Computer(design)
-        self._trial = Trial(design, self._redo)
+        self._smoke_test = SmokeTest(design, self._compute)
         # Our own code is timed by the CPU, since the machine may be busy. A user's may wait.
         self._clock = time.perf_counter if design.user_functions else thread_clock()
 
@@ -149,14 +144,14 @@ class _Pilot:
             self._design.trajectory(scenario, 0)  # mostly the making of its tables
         return self._clock() - began + blocks * per_block + self._replicates * per_row
 
-    def _redo(self, scenario: int, start: int, stop: int, cells: Cells) -> Work:
-        return self._computer.compute(scenario, start, stop, cells=cells)
+    def _compute(self, task: Task) -> Work:
+        return self._computer.compute(*task[:3], cells=task.cells)
 
     def _timed(self, scenario: int, size: int) -> float:
         began = self._clock()
         work = self._computer.compute(scenario, 0, size)
         seconds = self._clock() - began
-        self._trial.check(work)
+        self._smoke_test.check(work)
         return seconds
 
 
@@ -173,8 +168,7 @@ def _memory(design: Design, threads: int, stored: float, has_processes: bool) ->
     plans = _PLAN_BYTES * len(design.lengths)
     each = design.memory(1) + plans + _COPIES_OF_A_TASK * task
     # Pieces gather until they are written, and the summary holds a row for each cell.
-    results = 4 * min(stored, PIECE_BYTES + threads * task) + _ROW_BYTES * len(
-        layout.scenarios
-    ) * len(layout.n) * len(layout.columns)
+    cells = len(layout.scenarios) * len(layout.n) * len(layout.columns)
+    results = 4 * min(stored, PIECE_BYTES + threads * task) + _ROW_BYTES * cells
     workers = threads * (WORKER_BYTES + tables + each) if has_processes else 0
     return _LIBRARY_BYTES + tables + threads * each + results + workers

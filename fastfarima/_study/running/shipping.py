@@ -32,10 +32,9 @@ import numpy as np
 from ..._core.errors import InputError
 from ..._core.user_functions import describe
 from ..._core.version import __version__
-from ..._store.layout import Work
+from ..._store.layout import Task, Work
 from ..design.design import Design
 from .blocks import Computer
-from .tasks import Task
 
 _GENERATORS = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _CACHED_FUNCTION = type(functools.cache(len))
@@ -48,23 +47,24 @@ _INSTALLED = (
 )
 
 
-class CannotMove(Exception):
+class NotPortable(Exception):
     """Why a study cannot go to other processes, as a clause."""
 
 
-class Parcel:
+class PackedDesign:
     """A design on its way to a worker, where its methods are called.
 
-    If it `is_watched`, a task that changes the state of a user's function raises CannotMove.
+    If it `is_watched`, a task that changes the state of a user's function raises NotPortable.
     Unless it `may_import`, every module beside those functions must go by value, and so be watched.
     """
 
     def __init__(self, design: Design, is_watched: bool, may_import: bool) -> None:
         self._version = __version__
         self._is_watched = is_watched
-        modules = UserModules(design.user_functions)
-        choices = [modules.everywhere] * is_watched + [modules.loaded]
-        choices += [modules.defining, []] * may_import
+        modules = _UserModules(design.user_functions)
+        choices = [modules.everywhere, modules.loaded] if is_watched else [modules.loaded]
+        if may_import:
+            choices += [modules.defining, []]
         for by_value in choices:
             try:
                 with _by_value(by_value):
@@ -78,9 +78,9 @@ class Parcel:
                 self._payload = pickle.dumps((modules.sources(), pickled))
                 self.nbytes = len(self._payload)
                 return
-        raise CannotMove(f"a function of yours cannot be pickled ({describe(failure)})")
+        raise NotPortable(f"a function of yours cannot be pickled ({describe(failure)})")
 
-    def rehearse(self, sample: Task | None) -> list[np.ndarray]:
+    def warm_up(self, sample: Task | None) -> list[np.ndarray]:
         """Get ready, and give the sample's estimates twice over. A first call may fill a cache."""
         unpacked = self._unpacked()
         works = [] if sample is None else [unpacked.compute(sample)]
@@ -96,12 +96,12 @@ class Parcel:
         work = unpacked.compute(task)
         unpacked.state = _state_of(unpacked.computer.design)
         if unpacked.state.generators != before.generators:
-            raise CannotMove(
+            raise NotPortable(
                 "a function of yours draws from a generator of its own, which each worker "
                 "would copy; give it a parameter `rng`, and draw from that"
             )
         if unpacked.state != before:
-            raise CannotMove(
+            raise NotPortable(
                 "a function of yours changes a list, a counter or another object outside it, "
                 "of which a worker would change only a copy"
             )
@@ -115,14 +115,14 @@ class Parcel:
             )
         with _packing:
             unpacked = _unpack(self._payload)
-            serve(unpacked.sources)  # another study may have run here since
+            _serve(unpacked.sources)  # another study may have run here since
         return unpacked
 
 
 class _Unpacked:
     def __init__(self, payload: bytes) -> None:
         self.sources, pickled = pickle.loads(payload)
-        serve(self.sources)
+        _serve(self.sources)
         try:
             design, self._float_errors = pickle.loads(pickled)
         except Exception as error:
@@ -190,25 +190,25 @@ def _state_of(design: Design) -> _State:
     try:
         pickler.dump((design.user_functions, options))
     except Exception as error:
-        raise CannotMove(f"a function of yours cannot be pickled ({describe(error)})") from None
+        raise NotPortable(f"a function of yours cannot be pickled ({describe(error)})") from None
     return _State(digest.digest(), hashlib.sha256(_pickled(pickler.generators)).digest())
 
 
 # The user's modules.
 
 
-class ModuleSource(NamedTuple):
+class _ModuleSource(NamedTuple):
     file: str
     code: bytes
     is_package: bool
 
 
-class Sources(NamedTuple):
+class _Sources(NamedTuple):
     process: tuple[str, int]
-    by_name: dict[str, ModuleSource]
+    by_name: dict[str, _ModuleSource]
 
 
-class UserModules:
+class _UserModules:
     """The modules that define some functions, and those in the same folders."""
 
     def __init__(self, functions: Iterable[Any]) -> None:
@@ -217,16 +217,13 @@ class UserModules:
         self._folders = {_import_folder(module) for module in self.defining}
         if sys.modules.get("__main__") in modules and not _file_of(sys.modules["__main__"]):
             self._folders.add(Path.cwd())  # a notebook or a prompt
-        self.everywhere = [
-            module
-            for module in list(sys.modules.values()) * bool(modules)
-            if _is_users(module) and module.__name__ in sys.modules
-        ]
+        imported = list(sys.modules.values()) if modules else []
+        self.everywhere = [m for m in imported if _is_users(m) and m.__name__ in sys.modules]
         self.loaded = [
             module for module in self.everywhere if _import_folder(module) in self._folders
         ]
 
-    def sources(self) -> Sources:
+    def sources(self) -> _Sources:
         """Of the loaded modules, and of any beside them that an import statement in them names."""
         found = {module.__name__: _read(Path(_file_of(module))) for module in self.loaded}
         unread = list(found)
@@ -238,9 +235,9 @@ class UserModules:
                     found[name] = source
                     unread.append(name)
         found.pop("__main__", None)
-        return Sources(_this_process(), found)
+        return _Sources(_this_process(), found)
 
-    def _beside(self, name: str) -> ModuleSource | None:
+    def _beside(self, name: str) -> _ModuleSource | None:
         """The source of `name`, if importing it here would take it from one of the folders."""
         top, *inner = name.split(".")
         try:
@@ -258,11 +255,11 @@ class UserModules:
                 if file.is_file():
                     return _read(file)
             if stem.is_dir():
-                return ModuleSource(str(stem / "__init__.py"), b"", True)
+                return _ModuleSource(str(stem / "__init__.py"), b"", True)
         return None
 
 
-def serve(sources: Sources) -> None:
+def _serve(sources: _Sources) -> None:
     """Let this worker import the caller's modules, in place of any older copies."""
     if sources.process == _this_process() or sources.by_name == _importer.sources:
         return
@@ -275,7 +272,7 @@ def serve(sources: Sources) -> None:
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self) -> None:
-        self.sources: dict[str, ModuleSource] = {}
+        self.sources: dict[str, _ModuleSource] = {}
 
     def find_spec(
         self, name: str, path: object = None, target: object = None
@@ -331,11 +328,11 @@ def _import_folder(module: ModuleType) -> Path:
     return file.parents[min(depth, len(file.parents) - 1)]
 
 
-def _read(file: Path) -> ModuleSource:
-    return ModuleSource(str(file.absolute()), file.read_bytes(), file.name == "__init__.py")
+def _read(file: Path) -> _ModuleSource:
+    return _ModuleSource(str(file.absolute()), file.read_bytes(), file.name == "__init__.py")
 
 
-def _imported_names(importer: str, source: ModuleSource) -> Iterator[str]:
+def _imported_names(importer: str, source: _ModuleSource) -> Iterator[str]:
     """Every module that an import statement may stand for, with the packages above it."""
     package = importer if source.is_package else importer.rpartition(".")[0]
     names = [importer]

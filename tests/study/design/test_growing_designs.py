@@ -265,7 +265,7 @@ def test_only_an_entry_that_asks_sees_the_gaps():
     x = paths(results)
     filled = np.where(np.isnan(x), np.nanmean(x, axis=1, keepdims=True), x)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ff.FastfarimaWarning)
+        warnings.simplefilter("ignore", ff.BoundaryWarning)
         expected = [ff.estimate(each, "noisy_fbm").H for each in (x, filled)]
     columns = [k for k, (_, name) in enumerate(results.columns) if name == "H"]
     np.testing.assert_allclose(results.estimate[0, 0, columns], expected, rtol=1e-6)

@@ -3,6 +3,7 @@
 import copy
 import re
 import tomllib
+import warnings
 
 import numpy as np
 import pytest
@@ -63,14 +64,19 @@ def read(tmp_path):
 
 
 def assert_is_read_or_refused(read, content):
-    try:
-        study = read(content)
-    except ff.InputError as error:
-        assert "s.toml" in str(error)
-        assert "\n" not in str(error)
-        assert len(str(error)) < 1500
-        return False
-    assert read(study.to_toml()).to_toml() == study.to_toml()
+    """It may warn only of a doubt that its notes keep."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ff.FastfarimaWarning)
+        try:
+            study = read(content)
+        except ff.InputError as error:
+            assert "s.toml" in str(error)
+            assert "\n" not in str(error)
+            assert len(str(error)) < 1500
+            assert not caught
+            return False
+        assert read(study.to_toml()).to_toml() == study.to_toml()
+    assert {str(warning.message) for warning in caught} <= set(study.notes)
     return True
 
 
@@ -98,7 +104,6 @@ def as_toml(value):
     return str(value).lower() if not isinstance(value, str) else f'"{value}"'
 
 
-@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")
 @pytest.mark.parametrize("share", [0.08, pytest.param(1, marks=pytest.mark.verify)])
 def test_any_value_in_any_place(share, read):
     table = tomllib.loads(TEXT)
@@ -113,7 +118,6 @@ def test_any_value_in_any_place(share, read):
     assert outcomes == {True, False}
 
 
-@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")
 @pytest.mark.parametrize("count", [200, pytest.param(5000, marks=pytest.mark.verify)])
 def test_slips_of_the_hand(count, read):
     rng = np.random.default_rng(count)

@@ -69,6 +69,14 @@ def test_what_is_done_about_gaps_and_a_missing_clean_twin_is_said():
     assert notes(rate=[0, 0.1], fill="interpolate") == ""
 
 
+@pytest.mark.parametrize("method", ["mle", "noisy_fbm", lambda x: x[0]])
+@pytest.mark.parametrize("sees_gaps", [False, True])
+def test_gaps_are_said_to_be_filled_only_where_they_are(method, sees_gaps):
+    model = {"process": "arfima", "add": {"kind": "gaps", "rate": [0, 0.1]}}
+    notes = study(model, estimators={"method": method, "gaps": sees_gaps}).notes
+    assert ("straight line" in " ".join(notes)) != sees_gaps
+
+
 def test_a_term_that_a_model_lacks_is_zero():
     models = [{"process": "arfima", "ar": [[], [0.5], [0.5, 0.2]]}, ff.ARFIMA(ma=[0.3]), white]
     summary = study(*models).run(progress=False).summary()

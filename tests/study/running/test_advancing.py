@@ -11,8 +11,8 @@ import pytest
 
 import fastfarima as ff
 from fastfarima._estimators.spectral.log_periodogram import GPH
-from fastfarima._store.layout import Segment, Work
-from fastfarima._study.running.tasks import Tasks
+from fastfarima._store.layout import Segment, Task, Work
+from fastfarima._study.running.pool import TaskQueue
 
 QUIET = {"progress": False}
 FGN = {"process": "fgn", "H": [0.3, 0.7]}
@@ -21,7 +21,7 @@ FGN = {"process": "fgn", "H": [0.3, 0.7]}
 def simulated_tasks(entry, per_call, per_row, replicates, time_left=np.inf):
     """The size and the seconds of each task, if an estimator had these costs."""
     design = ff.Study(models=FGN, estimators=[entry], n=100, replicates=replicates)._design
-    tasks = Tasks(design, [[(0, replicates)]] * 2, lambda *_: None, lambda: time_left)
+    tasks = TaskQueue(design, [Task(k, 0, replicates, None) for k in (0, 1)], lambda: time_left)
     taken = []
     while tasks:
         task = tasks.take(workers=4)

@@ -139,7 +139,6 @@ DESIGNS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_kind_of_design_grows(design, tmp_path, computed):
     before, after, new_cells = DESIGNS[design]

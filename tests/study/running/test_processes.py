@@ -15,10 +15,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastfarima as ff
 from fastfarima._compute import machine
-from fastfarima._store.layout import Segment, Work
+from fastfarima._store.layout import Segment, Task, Work
 from fastfarima._study.running import pool
-from fastfarima._study.running.shipping import CannotMove, Parcel
-from fastfarima._study.running.tasks import Task
+from fastfarima._study.running.shipping import NotPortable, PackedDesign
 from tests.commands import environment, python, started, wait_for
 
 PROCESSES = {"workers": "processes", "progress": False}
@@ -31,7 +30,7 @@ def study_of(*estimators, replicates=3000):
 @pytest.fixture
 def eager(monkeypatch):
     """Any study moves to processes after its first few tasks."""
-    monkeypatch.setattr(pool._Meter, "calls_for_processes", lambda *_: True)
+    monkeypatch.setattr(pool._Utilisation, "calls_for_processes", lambda *_: True)
 
 
 @pytest.fixture
@@ -72,7 +71,7 @@ def test_a_short_study_starts_no_process(no_processes):
 )
 def test_processes_are_called_for_if_the_waits_would_outlast_their_start(busy, left, moves):
     work = Work(Segment(0, 0, 400, {}), np.zeros(1), 0.4, {})
-    assert pool._Meter(2).calls_for_processes(work, busy * 0.4, left) == moves
+    assert pool._Utilisation(2).calls_for_processes(work, busy * 0.4, left) == moves
 
 
 def test_a_list_that_is_seldom_filled_misses_nothing(eager, capsys):
@@ -167,13 +166,13 @@ def test_the_state_that_a_copy_would_change_is_noticed(own_module, names, reason
     module = own_module("stateful", STATEFUL)
     for name in names.split():
         design = study_of(getattr(module, name))._design
-        parcel = Parcel(design, is_watched=True, may_import=False)
+        packed = PackedDesign(design, is_watched=True, may_import=False)
         if reason is None:
-            assert len(parcel.rehearse(Task(0, 0, 1, None))) == 2
-            parcel.compute(Task(0, 1, 9, None))
+            assert len(packed.warm_up(Task(0, 0, 1, None))) == 2
+            packed.compute(Task(0, 1, 9, None))
         else:
-            with pytest.raises(CannotMove, match=reason):
-                parcel.rehearse(Task(0, 0, 1, None))
+            with pytest.raises(NotPortable, match=reason):
+                packed.warm_up(Task(0, 0, 1, None))
 
 
 @pytest.mark.verify

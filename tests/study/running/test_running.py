@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastfarima as ff
-from fastfarima._store import layout as segment
+from fastfarima._store import layout
 from fastfarima._store.merge import merge
 from fastfarima._study.design import design
 from tests.commands import stored_bits, work_pieces
@@ -61,13 +61,13 @@ def test_seven_shards_in_any_order_give_the_same_bits(mixed, mixed_bits, tmp_pat
 @given(st.integers(1, 500), st.integers(1, 40), st.integers(1, 9))
 def test_shards_cover_every_replicate_once_and_evenly(replicates, count, scenarios):
     shares = [
-        [segment.shard_share(0, replicates, scenario, k, count) for k in range(count)]
+        [layout.shard_share(0, replicates, scenario, k, count) for k in range(count)]
         for scenario in range(scenarios)
     ]
     for own in shares:
         taken = sorted(r for spans in own for span in spans for r in range(*span))
         assert taken == list(range(replicates))
-    sizes = np.array([[segment.size(spans) for spans in own] for own in shares])
+    sizes = np.array([[layout.size(spans) for spans in own] for own in shares])
     assert np.ptp(sizes, axis=1).max() <= 1
     assert np.ptp(sizes.sum(axis=0)) <= 1
 

@@ -5,13 +5,14 @@ import re
 import signal
 import tempfile
 import threading
+import time
 from concurrent.futures import Executor, Future
 
 import pytest
 
 import fastfarima as ff
 from fastfarima._study.running import runner
-from fastfarima._study.running.runner import Progress, time
+from fastfarima._study.running.runner import Progress
 from tests import commands
 from tests.commands import COMMAND, environment
 

@@ -337,6 +337,14 @@ def test_prefixes_that_are_not_the_process_are_noticed(process):
         run("mean", {"process": process, "prefixes": prefixes}, n=[100, 400])
 
 
+def test_the_note_on_prefixes_stays_when_replicates_are_added_for_a_target():
+    model = {"process": with_a_break(1.0, is_reordered=True), "truth": {"mean": 0.5}}
+    with pytest.warns(ff.FastfarimaWarning, match="another process at n = 100"):
+        results = study("mean", model, n=[100, 400]).run(target_mcse=0.01, progress=False)
+    assert results.replicates > 40
+    assert "prefixes = false" in " ".join(results._file.layout.notes)
+
+
 @pytest.mark.parametrize(
     "process",
     [

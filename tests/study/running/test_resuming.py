@@ -80,7 +80,7 @@ def test_a_change_in_anything_that_it_uses_is_refused(path, part):
     study(plugin()["mine"]).run(path, **QUIET)
     before = path.read_bytes()
     for replicates in (40, 50):
-        with pytest.raises(ff.InputError, match="the estimator mine gives other"):
+        with pytest.raises(ff.InputError, match="the estimator mine gives other.*--fresh"):
             study(plugin(*EDITS[part])["mine"], replicates).run(path, **QUIET)
     assert list(path.parent.iterdir()) == [path]
     assert path.read_bytes() == before

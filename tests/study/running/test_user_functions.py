@@ -114,7 +114,7 @@ def test_an_edited_function_is_another_study(tmp_path):
         return ff.Study(**BASE, estimators=[{"method": function, "label": "mine"}])
 
     study(spread).run(tmp_path / "out.h5", progress=False)
-    with pytest.raises(ff.InputError, match="its estimator mine is"):
+    with pytest.raises(ff.InputError, match="its estimator mine is.*--fresh"):
         study(fussy).run(tmp_path / "out.h5", progress=False)
 
 
