@@ -76,7 +76,7 @@ class Calendar:
         counts[1:] += 1
         return counts.cumsum(out=counts)
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def padded(self, values: np.ndarray) -> np.ndarray:
         """The values, with NaN in the gaps."""
         if not self.missing:
             return values
@@ -123,26 +123,23 @@ def calendar_of(times: pd.Index, values: np.ndarray | None = None) -> Calendar:
         return Calendar(times, _Even(1), is_regular=False)
     dates = _local(times)
     steps = _steps(_ticks(dates))
-    sample = steps[:: steps.size // 100_000 + 1]
     if values is not None and steps.strides[0] and _are_intervals(values[:10_001], steps[:10_000]):
-        return _sequence(times, sample, "has times that are the running sum of its values")
+        return _sequence(times, steps, "has times that are the running sum of its values")
     zones = dict.fromkeys([_zone_of_openings(dates, steps) if dates is times else None, None])
-    matches = [
-        (match, zone) for zone in zones for match in _matches(_local(dates, zone), steps) if match
-    ]
+    matches = [(one, zone) for zone in zones for one in _matches(_local(dates, zone), steps) if one]
     if not matches:
-        return _sequence(times, sample, "has uneven times")
+        return _sequence(times, steps, "has uneven times")
     best, zone = min(matches, key=lambda pair: pair[0].bits)
     if getattr(dates, "freq", None) and dates is times:  # the index's own word
         return Calendar(times, best.grid, zone)
     if best.rows.size and (_errors_add_up(steps[:10_000], best) or _may_be_chance(steps, best)):
-        return _sequence(times, sample, "has uneven times")
+        return _sequence(times, steps, "has uneven times")
     rows, ahead, remark = _gaps(_local(dates, zone), steps, best)
     return Calendar(times, best.grid, zone, rows, ahead, remark=remark)
 
 
 def _sequence(times: pd.Index, steps: np.ndarray, reason: str) -> Calendar:
-    grid = _Even(np.quantile(steps, 0.5, method="lower").item())
+    grid = _Even(np.quantile(steps[:: _stride(steps)], 0.5, method="lower").item())
     remark = f"{reason}, but its values are taken as evenly spaced: a sequence, with no gaps"
     return Calendar(times, grid, is_regular=False, remark=remark)
 
@@ -284,7 +281,7 @@ def _clock_changes(times: pd.Index, steps: np.ndarray) -> tuple[np.ndarray, Any,
     return best if count >= 0.7 * years and by_chance < 0.05 else nothing
 
 
-def on_one_clock(times: pd.Index) -> pd.Index | None:
+def without_summer_time(times: pd.Index) -> pd.Index | None:
     """Local times without the hours that summer time skips and repeats, if it does."""
     if not isinstance(times, pd.DatetimeIndex) or times.tz is not None or len(times) < 4:
         return None
@@ -489,8 +486,13 @@ def _matches(times: pd.Index, steps: np.ndarray) -> Iterator[_Match | None]:
         yield _timetable_match(times, steps, usual)
 
 
+def _stride(steps: np.ndarray) -> int:
+    """For a sample that is enough to judge them by."""
+    return steps.size // 100_000 + 1
+
+
 def _usual_step(steps: np.ndarray) -> Any:
-    sample = steps[:: steps.size // 100_000 + 1]
+    sample = steps[:: _stride(steps)]
     short = np.quantile(sample, 0.25, method="lower")
     single = sample[(sample >= 0.6 * short) & (sample <= 1.55 * short)]
     return short if short <= 0 or np.mean(single == short) > 0.9 else single.mean()
@@ -533,7 +535,7 @@ def _even_match(steps: np.ndarray, units: _Even) -> _Match | None:
     if units.day and isinstance(step, float):
         rounded = _round_step(step * _DAY / units.day)
         step = step if rounded is None else round(rounded * units.day / _DAY)
-    stride = steps.size // 100_000 + 1
+    stride = _stride(steps)
     grid = replace(units, step=step, resolution=int(np.gcd.reduce(steps[:1000])))
     return _match(grid, counts, stride * np.count_nonzero(steps[::stride] % step))
 

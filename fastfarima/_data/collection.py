@@ -16,58 +16,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Labels = list[Any] | None  # an Index for each axis of a batch
-
-
-class CubeLabels(list[Any]):
-    """Those of an xarray object, with all of its coordinates that do not run along time."""
-
-    def __init__(self, indexes: list[Any], coords: dict[Any, Any], dims: list[Any]) -> None:
-        super().__init__(indexes)
-        self.coords = coords
-        self.dims = dims
-
-
-def labelled(values: np.ndarray, labels: Labels, name: str) -> Any:
-    """A result for each series, as a DataArray if the series came in one."""
-    if not isinstance(labels, CubeLabels):
-        return values
-    import xarray
-
-    return xarray.DataArray(values, labels.coords, labels.dims, name)
-
-
-def index_of(names: Any, title: Any) -> "pd.Index":
-    import pandas as pd
-
-    index = pd.Index(names)
-    if isinstance(title, list) and len(title) != index.nlevels:
-        return index
-    return index if title is None else index.set_names(title)
-
-
-def product(labels: list[Any]) -> "pd.Index":
-    """A label for each series of a batch, in C order."""
-    import pandas as pd
-
-    if len(labels) < 2:
-        return labels[0] if labels else pd.RangeIndex(1)
-    places = np.indices([len(index) for index in labels]).reshape(len(labels), -1)
-    levels = [
-        index.get_level_values(level)[own]
-        for index, own in zip(labels, places, strict=True)
-        for level in range(index.nlevels)
-    ]
-    return pd.MultiIndex.from_arrays(levels)
-
-
-def name_of_row(labels: Labels, row: int) -> str:
-    if not labels:
-        return f"row {row}"
-    places = np.unravel_index(row, [len(index) for index in labels])
-    names = (index[[place]].tolist()[0] for index, place in zip(labels, places, strict=True))
-    return ", ".join(repr(name) if isinstance(name, str) else str(name) for name in names)
-
-
 Block = tuple[slice | np.ndarray, np.ndarray]  # the series' numbers, and a row for each
 COORDINATES = ("x", "y", "z")
 
@@ -97,13 +45,8 @@ class Collection:
         return series
 
 
-def is_tracks(x: Any) -> bool:
-    """A Track or a list of them, which lie in a higher layer."""
-    first = x[0] if isinstance(x, list | tuple) and x else x
-    return hasattr(type(first), "split") and hasattr(first, "positions")
-
-
 def collect(x: Any, axis: Any = None) -> Collection:
+    """`axis` is that of time or, for tracks, the coordinate that is wanted."""
     if type(x) is np.ndarray:
         return _of_array(numeric("x", x), axis)
     if is_tracks(x):
@@ -156,23 +99,18 @@ def _of_frame(frame: Any, axis: Any) -> Collection:
     if _axis_number(axis, 2) == 1:
         frame = frame.T
     frame = indexed_by_time(frame)
-    words = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
-    for name in words:
-        _check_numbers(frame[name], name)
+    for name in [name for name, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]:
+        try:
+            numeric("x", frame[name])
+        except InputError:
+            raise InputError(
+                f"column {name!r} of x does not hold numbers; leave it out or, if it says which "
+                f"series a row belongs to, pass x.groupby({name!r})[COLUMN]"
+            ) from None
     times = times_of(frame.index, "x")
     order, times = (slice(None), frame.index) if times is None else checked_times(times, "x")
     values = numeric("x", frame)[order]
     return _of_array(values, 0, [frame.columns], times)
-
-
-def _check_numbers(column: Any, name: Any) -> None:
-    try:
-        numeric("x", column)
-    except InputError:
-        raise InputError(
-            f"column {name!r} of x does not hold numbers; leave it out or, if it says which series "
-            f"a row belongs to, pass x.groupby({name!r})[COLUMN]"
-        ) from None
 
 
 def _with_time_axis(frame: Any) -> tuple[Any, int]:
@@ -217,7 +155,7 @@ def _of_xarray(array: Any, axis: Any) -> Collection:
 
 
 def _of_mapping(named: Mapping[Any, Any], title: Any) -> Collection:
-    return _of_series(list(named.values()), [index_of(list(named), title)])
+    return _of_series(list(named.values()), [_index_of(list(named), title)])
 
 
 def _of_series(items: Sequence[Any], labels: Labels) -> Collection:
@@ -231,10 +169,10 @@ def _of_series(items: Sequence[Any], labels: Labels) -> Collection:
             raise InputError(f"{name} must be one series, but has the shape {values.shape}")
         series.append(values)
         own_times.append(times)
-    return Collection(by_length(series), (len(series),), labels, own_times=own_times)
+    return Collection(_by_length(series), (len(series),), labels, own_times=own_times)
 
 
-def by_length(series: Sequence[np.ndarray]) -> list[Block]:
+def _by_length(series: Sequence[np.ndarray]) -> list[Block]:
     members: dict[int, list[int]] = {}
     for number, values in enumerate(series):
         members.setdefault(len(values), []).append(number)
@@ -244,10 +182,13 @@ def by_length(series: Sequence[np.ndarray]) -> list[Block]:
     ]
 
 
-def track_labels(tracks: Sequence[Any]) -> Any:
-    if any(track.part for track in tracks):
-        return index_of([(track.id, track.part) for track in tracks], ["track", "part"])
-    return index_of([track.id for track in tracks], "track")
+# Tracks
+
+
+def is_tracks(x: Any) -> bool:
+    """A Track or a list of them, which lie in a higher layer."""
+    first = x[0] if isinstance(x, list | tuple) and x else x
+    return hasattr(type(first), "split") and hasattr(first, "positions")
 
 
 def listed_tracks(x: Any) -> list[Any]:
@@ -257,17 +198,10 @@ def listed_tracks(x: Any) -> list[Any]:
     return tracks
 
 
-def _without_gaps(tracks: list[Any]) -> list[Any]:
-    """Each track's longest stretch."""
-    stretches = [max(track.split(), key=len, default=track) for track in tracks]
-    cut = [new for new, old in zip(stretches, tracks, strict=True) if len(new) < len(old)]
-    if cut:
-        warn(
-            f"{len(cut):,} track(s) have gaps, so the longest stretch of each is used: frames "
-            f"{cut[0].frames[0]} to {cut[0].frames[-1]} of track {cut[0].id}, for the first",
-            DataWarning,
-        )
-    return stretches
+def track_labels(tracks: Sequence[Any]) -> Any:
+    if any(track.part for track in tracks):
+        return _index_of([(track.id, track.part) for track in tracks], ["track", "part"])
+    return _index_of([track.id for track in tracks], "track")
 
 
 def _of_tracks(x: Any, axis: Any) -> Collection:
@@ -291,10 +225,26 @@ def _of_paths(tracks: list[Any], given: list[Any], is_list: bool, axis: Any) -> 
     series = [track.positions[:, column] for track in tracks for column in columns]
     labels = [track_labels(given)] if is_list else []
     if axis is None:
-        labels.append(index_of(chosen, "coordinate"))
+        labels.append(_index_of(chosen, "coordinate"))
     shape = tuple(map(len, labels))
     frames = [track.frames for track in tracks for _ in columns]
-    return Collection(by_length(series), shape, labels, own_times=frames, are_paths=True)
+    return Collection(_by_length(series), shape, labels, own_times=frames, are_paths=True)
+
+
+def _without_gaps(tracks: list[Any]) -> list[Any]:
+    """Each track's longest stretch."""
+    stretches = [max(track.split(), key=len, default=track) for track in tracks]
+    cut = [new for new, old in zip(stretches, tracks, strict=True) if len(new) < len(old)]
+    if cut:
+        warn(
+            f"{len(cut):,} track(s) have gaps, so the longest stretch of each is used: frames "
+            f"{cut[0].frames[0]} to {cut[0].frames[-1]} of track {cut[0].id}, for the first",
+            DataWarning,
+        )
+    return stretches
+
+
+# Rolling windows
 
 
 def rolling(whole: Collection, window: int, step: int) -> Collection:
@@ -309,12 +259,12 @@ def rolling(whole: Collection, window: int, step: int) -> Collection:
     for number, values in enumerate(series):
         times = whole.own_times[number] if whole.own_times else whole.times
         last = np.arange(window - 1, len(values), step)
-        ends.append(index_of(last if times is None else times[last], "end"))
+        ends.append(_index_of(last if times is None else times[last], "end"))
         if last.size:
             windows = sliding_window_view(values, window)[::step]
             blocks.append((slice(start, start + last.size), windows))
         start += last.size
-    outer = whole.labels or [index_of(range(size), None) for size in whole.shape]
+    outer = whole.labels or [_index_of(range(size), None) for size in whole.shape]
     if ends and all(other.equals(ends[0]) for other in ends):
         shape = (*whole.shape, len(ends[0]))
         labels = [*outer, ends[0]]
@@ -335,3 +285,56 @@ def _each_with_its_ends(outer: list[Any], ends: list[Any]) -> Any:
     names = product(outer).repeat([len(own) for own in ends])
     levels = [names.get_level_values(k) for k in range(names.nlevels)]
     return pd.MultiIndex.from_arrays([*levels, ends[0].append(ends[1:]) if ends else []])
+
+
+# Labels
+
+
+class CubeLabels(list[Any]):
+    """Those of an xarray object, with all of its coordinates that do not run along time."""
+
+    def __init__(self, indexes: list[Any], coords: dict[Any, Any], dims: list[Any]) -> None:
+        super().__init__(indexes)
+        self.coords = coords
+        self.dims = dims
+
+
+def labelled(values: np.ndarray, labels: Labels, name: str) -> Any:
+    """A result for each series, as a DataArray if the series came in one."""
+    if not isinstance(labels, CubeLabels):
+        return values
+    import xarray
+
+    return xarray.DataArray(values, labels.coords, labels.dims, name)
+
+
+def product(labels: list[Any]) -> "pd.Index":
+    """A label for each series of a batch, in C order."""
+    import pandas as pd
+
+    if len(labels) < 2:
+        return labels[0] if labels else pd.RangeIndex(1)
+    places = np.indices([len(index) for index in labels]).reshape(len(labels), -1)
+    levels = [
+        index.get_level_values(level)[own]
+        for index, own in zip(labels, places, strict=True)
+        for level in range(index.nlevels)
+    ]
+    return pd.MultiIndex.from_arrays(levels)
+
+
+def name_of_row(labels: Labels, row: int) -> str:
+    if not labels:
+        return f"row {row}"
+    places = np.unravel_index(row, [len(index) for index in labels])
+    names = (index[[place]].tolist()[0] for index, place in zip(labels, places, strict=True))
+    return ", ".join(repr(name) if isinstance(name, str) else str(name) for name in names)
+
+
+def _index_of(names: Any, title: Any) -> "pd.Index":
+    import pandas as pd
+
+    index = pd.Index(names)
+    if isinstance(title, list) and len(title) != index.nlevels:
+        return index
+    return index if title is None else index.set_names(title)

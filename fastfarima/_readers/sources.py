@@ -9,7 +9,7 @@ import os
 import sys
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,6 +22,40 @@ LARGEST = 2 * 10**9  # bytes of text, or of one array
 LARGEST_IRREGULAR = 200 * 10**6  # bytes that are read a cell at a time, as workbooks are
 ZIP = b"PK\x03\x04"
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+
+
+@dataclass
+class ReadOptions:
+    """A user's options for reading, checked."""
+
+    missing: Any = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    sheet: str | int | None = None
+    axis: int | None = None
+    where: Any = None
+    are_tracks: bool = False
+
+    def __post_init__(self) -> None:
+        markers = [] if self.missing is None else checks.listed(self.missing)
+        self.missing = [str(marker).strip() for marker in markers]
+        if self.header is not None:
+            name = "header (a line's number from 1, or 0 for none)"
+            self.header = checks.integer(name, self.header, 0)
+        if self.decimal is not None:
+            checks.choice("decimal mark", self.decimal, [".", ","])
+        if self.axis is not None:
+            self.axis = checks.integer("axis", self.axis, -2, 1) % 2
+        for name in ("delimiter", "encoding"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be text, not {getattr(self, name)!r}")
+        if self.where is not None and not hasattr(self.where, "items"):
+            raise InputError(
+                f"where must map columns to values, as {{'ticker': 'AA'}}, not {self.where!r}"
+            )
+        self.where = dict(self.where or {})
 
 
 @dataclass
@@ -52,58 +86,24 @@ class InputFile:
         return self.path or self.file
 
 
-@dataclass
-class Reading:
-    """A user's options for reading, checked."""
-
-    missing: Any = ()
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header: int | None = None
-    sheet: str | int | None = None
-    axis: int | None = None
-    where: Any = None
-    are_tracks: bool = field(default=False, init=False)
-
-    def __post_init__(self) -> None:
-        markers = [] if self.missing is None else checks.listed(self.missing)
-        self.missing = [str(marker).strip() for marker in markers]
-        if self.header is not None:
-            name = "header (a line's number from 1, or 0 for none)"
-            self.header = checks.integer(name, self.header, 0)
-        if self.decimal is not None:
-            checks.choice("decimal mark", self.decimal, [".", ","])
-        if self.axis is not None:
-            self.axis = checks.integer("axis", self.axis, -2, 1) % 2
-        for name in ("delimiter", "encoding"):
-            if not isinstance(getattr(self, name), str | None):
-                raise InputError(f"{name} must be text, not {getattr(self, name)!r}")
-        if self.where is not None and not hasattr(self.where, "items"):
-            raise InputError(
-                f"where must map columns to values, as {{'ticker': 'AA'}}, not {self.where!r}"
-            )
-        self.where = dict(self.where or {})
-
-
-def within(size: float, limit: int, name: str) -> None:
-    if size > limit:
-        raise TooLargeError(
-            f"{name} is larger than the limit of {format_bytes(limit)}; "
-            "load the part that you need, and pass that"
-        )
-
-
 @contextlib.contextmanager
-def readable(name: str, kind: str) -> Iterator[None]:
-    """Libraries raise all kinds of errors on a damaged file."""
-    try:
-        yield
-    except (InputError, ImportError):
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{name} cannot be read as {kind}; it may be damaged ({cause})") from error
+def opened(source: Any) -> Iterator[InputFile]:
+    if hasattr(source, "read"):
+        yield _unpacked(_in_memory(source, "the stream"))
+        return
+    if isinstance(source, str) and source == "-":
+        yield _unpacked(_in_memory(getattr(sys.stdin, "buffer", sys.stdin), "standard input"))
+        return
+    path = Path(source)
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder, not a file")
+    if not os.path.exists(path):
+        raise InputError(f"there is no file {str(path)[:300]}")
+    with path.open("rb") as file:
+        is_pipe = not path.is_file()
+        yield _unpacked(
+            _in_memory(file, str(path)) if is_pipe else InputFile(str(path), file, path)
+        )
 
 
 def _in_memory(stream: Any, name: str) -> InputFile:
@@ -125,14 +125,13 @@ def _unpacked(source: InputFile) -> InputFile:
         if start.startswith(signature):
             with readable(source.name, "a compressed file"), module.open(source.file) as packed:
                 return _in_memory(packed, source.name)
-    if not start.startswith(ZIP):
+    if not start.startswith(ZIP) or is_workbook(source):
         return source
     with readable(source.name, "a zip archive or a workbook"):
         archive = zipfile.ZipFile(source.file)
         names = [name for name in archive.namelist() if not name.endswith("/")]
         names = [name for name in names if not name.startswith("__MACOSX/")]
-        is_workbook = any(name.startswith("xl/") for name in names)
-        if is_workbook or all(name.endswith(".npy") for name in names):
+        if all(name.endswith(".npy") for name in names):
             return source
         if "content.xml" in names:
             raise InputError(f"{source.name} is an OpenDocument file; save it as .xlsx or CSV")
@@ -144,21 +143,28 @@ def _unpacked(source: InputFile) -> InputFile:
         return _in_memory(archive.open(names[0]), f"{source.name}/{names[0]}")
 
 
-@contextlib.contextmanager
-def opened(source: Any) -> Iterator[InputFile]:
-    if hasattr(source, "read"):
-        yield _unpacked(_in_memory(source, "the stream"))
-        return
-    if isinstance(source, str) and source == "-":
-        yield _unpacked(_in_memory(getattr(sys.stdin, "buffer", sys.stdin), "standard input"))
-        return
-    path = Path(source)
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder, not a file")
-    if not os.path.exists(path):
-        raise InputError(f"there is no file {str(path)[:300]}")
-    with path.open("rb") as file:
-        is_pipe = not path.is_file()
-        yield _unpacked(
-            _in_memory(file, str(path)) if is_pipe else InputFile(str(path), file, path)
+def is_workbook(source: InputFile) -> bool:
+    if not source.start().startswith(ZIP):
+        return False
+    with readable(source.name, "a zip archive or a workbook"):
+        return any(name.startswith("xl/") for name in zipfile.ZipFile(source.file).namelist())
+
+
+def within(size: float, limit: int, name: str) -> None:
+    if size > limit:
+        raise TooLargeError(
+            f"{name} is larger than the limit of {format_bytes(limit)}; "
+            "load the part that you need, and pass that"
         )
+
+
+@contextlib.contextmanager
+def readable(name: str, kind: str) -> Iterator[None]:
+    """Libraries raise all kinds of errors on a damaged file."""
+    try:
+        yield
+    except (InputError, ImportError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{name} cannot be read as {kind}; it may be damaged ({cause})") from error
