@@ -1,4 +1,7 @@
-"""The commands on a user's data: `estimate`, `analyze` and `track`."""
+"""The commands on a user's data: `estimate`, `analyze` and `track`.
+
+What only one of them needs is imported when it runs.
+"""
 
 import os
 import warnings
@@ -19,11 +22,7 @@ from .._estimators.estimate import estimate
 from .._estimators.tracks import TRACK_METHODS
 from .._readers.series import HoldsTracks, read_series
 from .._readers.tracks import read_tracks
-from .._readers.video import track_video
-from .._render.tables import to_csv, to_json
-from .._series.analysis.analyze import analyze
-from .._series.analysis.identification import SHORTEST
-from .._series.analysis.report import MARK, frame_table
+from .._render.tables import frame_table, to_csv, to_json
 from .._tracks.track import Track
 from .arguments import add_threads_flag, count, pair, value_of
 from .main import say
@@ -274,6 +273,8 @@ def _read_to_analyze(arguments: Namespace) -> Any:
 
     All are taken if none was chosen, or if the longest has too few steps to be modelled.
     """
+    from .._series.analysis.identification import SHORTEST
+
     can_read_again = os.path.isfile(arguments.file)
     try:
         found = _read(arguments, with_times=True)
@@ -297,6 +298,8 @@ def _read_to_analyze(arguments: Namespace) -> Any:
 
 def _targets(output: str | None, source: str) -> list[Path]:
     """The file that was named and, beside a page, its JSON."""
+    from .._series.analysis.report import MARK
+
     if not output:
         return []
     named = output_path(output, source)
@@ -316,6 +319,8 @@ def _name(arguments: Namespace, series: Any) -> str:
 
 
 def analyze_command(arguments: Namespace) -> None:
+    from .._series.analysis.analyze import analyze
+
     targets = _targets(arguments.output, arguments.file)
     series = _read_to_analyze(arguments)
     analysis = analyze(
@@ -369,6 +374,8 @@ def _exponent(found: Track, options: dict[str, float | None]) -> str:
 
 
 def track_command(arguments: Namespace) -> None:
+    from .._readers.video import track_video
+
     target = arguments.output and output_path(arguments.output, arguments.file)
     options = {"noise": arguments.noise, "blur": arguments.blur}
     ESTIMATORS.build("noisy_fbm", options)  # so that a mistake costs no tracking

@@ -174,6 +174,17 @@ class TextTable:
         return f"<div class=scroll><table>{head}<tbody>{body}</tbody></table></div>{notes}"
 
 
+def frame_table(frame: "pd.DataFrame", left: int) -> TextTable:
+    rows = [[*map(_cell, row.values())] for row in frame.to_dict("records")]
+    return TextTable(list(frame), rows, left)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    return number(value) if isinstance(value, float) else str(value)
+
+
 def _inert(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell

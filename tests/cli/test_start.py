@@ -12,6 +12,7 @@ from tests.commands import COMMAND, environment, python
 
 RUN = ["run", "memory-estimators", "--replicates", "20", "-o", "out.h5"]
 ANALYZE = ["analyze", "data.csv", "-o", "report.html"]
+OF_OTHER_COMMANDS = {"fastfarima._series.analysis", "fastfarima._readers.video"}
 LISTING = """
 import logging, sys
 from fastfarima._cli.main import main
@@ -33,6 +34,7 @@ def folder(tmp_path):
     ("words", "needless"),
     [
         ([*RUN, "--shard", "0/2"], {"pandas", "matplotlib", "fastfarima._estimators.estimate"}),
+        (["estimate", "data.csv", "--method", "gph"], {"h5py", "matplotlib", *OF_OTHER_COMMANDS}),
         pytest.param(ANALYZE, {"h5py"}, marks=pytest.mark.verify),
     ],
 )

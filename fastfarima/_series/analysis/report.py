@@ -32,7 +32,7 @@ from ..._noise.base import Law
 from ..._noise.user import Empirical
 from ..._processes.arfima import ARFIMA
 from ..._render.page import Page
-from ..._render.tables import TextTable, number, to_json
+from ..._render.tables import TextTable, frame_table, to_json
 from ..._tracks.track import Track
 from ..fit.regressors import Regressors
 from ..fit.result import Fit
@@ -857,17 +857,6 @@ def _add_backtest(page: Page, analysis: Analysis) -> None:
 
 def _time_axis(analysis: Analysis) -> figures.TimeAxis:
     return figures.TimeAxis(analysis.fit.data, analysis.forecast, analysis.track)
-
-
-def frame_table(frame: pd.DataFrame, left: int) -> TextTable:
-    rows = [[*map(_cell, row.values())] for row in frame.to_dict("records")]
-    return TextTable(list(frame), rows, left)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else ""
-    return number(value) if isinstance(value, float) else str(value)
 
 
 def _p_value(p: float) -> str:
