@@ -54,19 +54,19 @@ def text_table(source: InputFile, reading: ReadOptions) -> Table:
     below = lines if skipped < 2 else lines[skipped + 1 - line :] or lines
     delimiter = _find_delimiter(below, source.name, reading.delimiter, reading.decimal)
     usual_mark = None if delimiter == ";" else "."
-    contents = _Contents(source.name, delimiter, line)
-    contents.add_lines(lines)
+    so_far = _ReadSoFar(source.name, delimiter, line)
+    so_far.add_lines(lines)
     if size - file.tell() > 2 * _TAIL and delimiter.isascii():
-        rows = _first_table([row for row in contents.rows if row[0] > skipped])[1]
-        layout = _Layout(rows, reading.missing)
+        rows = _first_table([row for row in so_far.rows if row[0] > skipped])[1]
+        layout = _RowLayout(rows, reading.missing)
         mark = reading.decimal or layout.shown_mark() or usual_mark
         parser = _BulkParser(layout, delimiter, mark)
         tail = max(_TAIL, 3 * len(lines[-1]))
         chunk = max(CHUNK, min(3000 * layout.width, 20 * CHUNK))
         if layout.numeric:
-            contents.add(_parsed(_chunks(file, size, chunk, tail), parser))
-    contents.add(iter(lambda: _whole_lines(file, CHUNK), b""))
-    table = arrange(contents.rows, contents.comments, source.name, reading, contents.blocks)
+            so_far.add(_parsed(_chunks(file, size, chunk, tail), parser))
+    so_far.add(iter(lambda: _whole_lines(file, CHUNK), b""))
+    table = arrange(so_far.rows, so_far.comments, source.name, reading, so_far.blocks)
     table.mark = reading.decimal or table.mark
     table.usual_mark = usual_mark
     return table
@@ -103,7 +103,7 @@ class _Block:
 
 
 @dataclass
-class _Contents:
+class _ReadSoFar:
     """What has been read of a file so far. `line` is the number of the next line."""
 
     source: str
@@ -335,7 +335,7 @@ def arrange(
         raise InputError(f"{source} has no line {header} to be its header")
     rows = [row for row in rows if row[0] > (header or 0)]
     preamble, filled, following = _first_table(rows)
-    layout = _Layout(filled, missing)
+    layout = _RowLayout(filled, missing)
     if not layout.numeric:
         raise _no_numbers(given + filled, source)
     start = 0 if header == 0 else _count_headings(filled, layout, source, bool(header))
@@ -365,7 +365,7 @@ def arrange(
     return _table(body, blocks, names, layout, source)
 
 
-class _Layout:
+class _RowLayout:
     """The usual width of a row, and the columns that hold numbers."""
 
     def __init__(self, rows: list[Row], missing: list[str]) -> None:
@@ -426,7 +426,7 @@ def _cell_form(cell: str) -> str:
 
 
 def _table(
-    body: list[Row], blocks: list[_Block], names: list[list[str]], layout: _Layout, source: str
+    body: list[Row], blocks: list[_Block], names: list[list[str]], layout: _RowLayout, source: str
 ) -> Table:
     if any(len(block.columns) != layout.width for block in blocks):
         raise InputError(f"{source} changes its number of columns; split it into its tables")
@@ -474,7 +474,7 @@ def _starts_late(body: list[Row], k: int) -> bool:
     return are_mostly_numbers(itertools.islice(itertools.filterfalse(is_missing, cells), 20))
 
 
-def _without_footer(rows: list[Row], layout: _Layout, source: str, after: int) -> list[Row]:
+def _without_footer(rows: list[Row], layout: _RowLayout, source: str, after: int) -> list[Row]:
     end = len(rows)
     while end > 1 and rows[end - 1][0] > after and _is_footer(rows[end - 1][1], layout):
         end -= 1
@@ -482,7 +482,7 @@ def _without_footer(rows: list[Row], layout: _Layout, source: str, after: int) -
     return rows[:end]
 
 
-def _is_footer(cells: list[str], layout: _Layout) -> bool:
+def _is_footer(cells: list[str], layout: _RowLayout) -> bool:
     filled = [cell for cell in cells if cell.strip()]
     words = re.findall(r"[^\W\d]{2,}", " ".join(cells))
     if layout.width == 1:
@@ -639,7 +639,7 @@ _SPOILT = re.compile(r"ERR\w*|Error|OVER\w*|OOR|BAD|FAIL\w*|INVALID|N\.?D\.?|BDL
 _UNITS_LABEL = re.compile(r"(?i)\W*(units?|einheit|ts|(yy|dd|mm|tt|jj|hh).*)?\W*|[(\[].*")
 
 
-def _count_headings(rows: list[Row], layout: _Layout, source: str, has_names: bool) -> int:
+def _count_headings(rows: list[Row], layout: _RowLayout, source: str, has_names: bool) -> int:
     """How many rows lie above the data. A guess about a row of numbers is stated."""
     for position, (number, cells) in enumerate(rows):
         if layout.is_heading(cells) or _is_field_widths(cells):
@@ -672,7 +672,7 @@ def _is_field_widths(cells: list[str]) -> bool:
     return len(cells) > 1 and all(re.fullmatch(r"\d+[sdn]", cell.strip(), re.I) for cell in cells)
 
 
-def _is_extent(cells: list[str], below: list[list[str]], layout: _Layout, count: int) -> bool:
+def _is_extent(cells: list[str], below: list[list[str]], layout: _RowLayout, count: int) -> bool:
     """A line with the first and last years, as NOAA writes, or with the number of rows."""
     own = [cell.strip() for cell in cells if cell.strip()]
     if not below or not 0 < len(own) <= 2 or not all(map(_is_whole, own)):
@@ -684,7 +684,7 @@ def _is_extent(cells: list[str], below: list[list[str]], layout: _Layout, count:
     return len(own) < layout.width and int(own[0]) == count
 
 
-def _is_numbered_header(cells: list[str], below: list[list[str]], layout: _Layout) -> bool:
+def _is_numbered_header(cells: list[str], below: list[list[str]], layout: _RowLayout) -> bool:
     """0, 1, 2 as pandas names columns that have no names, or a row of years."""
     if cells == ["", *map(str, range(layout.width - 1))]:
         return layout.width > 1
@@ -719,7 +719,7 @@ def _is_lone_zero_header(cells: list[str], below: list[list[str]], source: str) 
     return bool(stands_out)
 
 
-def _names_with_numbers(cells: list[str], below: list[list[str]], layout: _Layout) -> bool:
+def _names_with_numbers(cells: list[str], below: list[list[str]], layout: _RowLayout) -> bool:
     """Such as Date,1,5,10 or 3 Mo,10 Yr."""
     if len(cells) != layout.width:
         return False
@@ -766,7 +766,7 @@ def _has_units_label(cells: list[str]) -> bool:
     return bool(cells[0].strip() and _UNITS_LABEL.fullmatch(cells[0]))
 
 
-def _warn_if_like_data(headings: list[Row], layout: _Layout, source: str) -> None:
+def _warn_if_like_data(headings: list[Row], layout: _RowLayout, source: str) -> None:
     """Below the names, or beside a date, a cell such as "about 3" is likelier a spoilt value."""
     names_line = None
     for number, cells in headings:
@@ -783,7 +783,7 @@ def _warn_if_like_data(headings: list[Row], layout: _Layout, source: str) -> Non
             names_line = number
 
 
-def _resembles_data(cells: list[str], layout: _Layout, is_below_names: bool) -> bool:
+def _resembles_data(cells: list[str], layout: _RowLayout, is_below_names: bool) -> bool:
     own = layout.values_in(cells)
     if layout.width > 1 and _starts_with_digit(cells) and cells[0].strip() not in own:
         return True
@@ -812,7 +812,7 @@ _DATE_AND_TIME = re.compile(rb"(?<=[\d/.-]{8}) (?=\d\d?:\d\d)")
 class _BulkParser:
     """For lines like those of `layout`. Threads may share it: what it learns only saves retries."""
 
-    def __init__(self, layout: _Layout, delimiter: str, mark: str | None) -> None:
+    def __init__(self, layout: _RowLayout, delimiter: str, mark: str | None) -> None:
         self._width = layout.width
         self._delimiter = delimiter
         self._mark = mark or _NO_MARK
