@@ -173,9 +173,8 @@ class Labels:
         return self.term(name) if is_alone else self._numbered(name, item[2])
 
     def axis_name(self, key: str) -> str:
-        """A step stands for all its sizes."""
-        _, option = self._axes.step_options.get(key, ("", ""))
-        return f"the size of {self._step(key)}" if option in _SIZES else self.term(key)
+        """A step stands for all its options."""
+        return self._step(key) if key in self._axes.step_options else self.term(key)
 
     def of_measure(self, measure: str, parameters: Sequence[str]) -> str:
         """Such as "RMSE of $d$"."""

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
+from fastfarima._cli.arguments import parse
 from tests.commands import python
 
 HOSTILE = "=1+<script>$\\frac{$ & 50% _a_|b"
@@ -54,6 +55,11 @@ def test_shards_status_and_merge(cli):
     assert cli(*run, "2/3")[0] == cli(*run, "0/3")[0] == 0
     assert cli("status", "out.h5")[1].endswith("next: fastfarima merge out.h5\n")
     assert cli("merge", "out.h5")[1] == "results: out.h5\n"
+
+
+@pytest.mark.parametrize(("text", "seconds"), [("90.5", 90.5), ("2:05", 125), ("3:02:05", 10925)])
+def test_a_time_limit_may_be_written_as_a_clock_shows_it(text, seconds):
+    assert parse(["run", "shootout", "--max-time", text]).max_time == seconds
 
 
 def test_a_dry_run_writes_nothing(cli):

@@ -70,6 +70,18 @@ def test_the_report_says_when_it_is_a_tie_and_what_not_to_trust(tmp_path):
     assert re.search(r"<td>fragile</td><td>‡ \d+% failed</td><td>d = 0</td>", page)
 
 
+def test_the_report_names_the_costliest_contamination_and_intervals_that_miss(tmp_path):
+    steps = [[], [{"kind": "noise", "scale": 0.5}], [{"kind": "trend", "rise": 0.6}]]
+    results = toy.run(toy.MEAN, toy.models([0.0], add=steps), n=32, replicates=1000)
+    page = results.report(tmp_path / "report.html").read_text("utf-8")
+    clean, _, trending = results.estimate[:, 0, 0]
+    cost = np.sqrt(np.mean(trending**2)) - np.sqrt(np.mean(clean**2))
+    assert f"The costliest contamination is trend, which adds {cost:.4f}" in page
+    coverage = np.mean(abs(trending) <= 1.959964 * results.stderr[2, 0, 0])
+    assert "1 whose intervals cover too seldom" in page
+    assert f"95% intervals cover {coverage:.0%}</td>" in page
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_a_large_report_in_a_browser(large, tmp_path):
     page = large.report(tmp_path / "report.html")
