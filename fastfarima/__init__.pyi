@@ -44,7 +44,7 @@ from ._diagnostics.noise_choice import recognize_stable as recognize_stable
 from ._diagnostics.variance import ChangePoint as ChangePoint
 from ._diagnostics.variance import moving_variance as moving_variance
 from ._diagnostics.variance import variance_change_point as variance_change_point
-from ._estimators.comparison import compare_estimators as compare_estimators
+from ._estimators.estimate import compare_estimators as compare_estimators
 from ._estimators.estimate import estimate as estimate
 from ._estimators.result import Estimate as Estimate
 from ._estimators.scaling.statistics import modified_rescaled_range as modified_rescaled_range

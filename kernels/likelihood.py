@@ -43,7 +43,7 @@ _SLOWEST_NODE = -3.05  # slower modes are constant over the series, so they are 
 _JOINED = 2 * WIDTH
 _FADED = 28.0  # exp(-28) is negligible
 _LARGEST_VARIANCE = 1e13  # beyond it, rounding hides the noise
-_TRICKLE = 1e-100  # keeps what decays from becoming subnormal, which is slow
+_FLOOR = 1e-100  # keeps what decays from becoming subnormal, which is slow
 
 
 @subroutine
@@ -122,7 +122,7 @@ def _covariances(
             cross[q + h] += lane_sum(term)
             if h == known - q:
                 store(modes, j, term * ma_reversed)
-            term = where(abs(term) > _TRICKLE, term * decay, 0.0)
+            term = where(abs(term) > _FLOOR, term * decay, 0.0)
     fractional = np.empty(q + first_lag + 1)
     fractional[0] = math.exp(math.lgamma(1 - 2 * d) - 2 * math.lgamma(1 - d))
     for h in range(1, fractional.size):
@@ -171,7 +171,7 @@ def _schur(
         partial = item(partner, first + 1) * precision
         variance -= item(partner, first + 1) * partial
         level_error *= 1 - partial
-        partner_total = expected_total = broadcast_octet(_TRICKLE)
+        partner_total = expected_total = broadcast_octet(_FLOOR)
         for octet in range(first >> 3):
             j = octet * OCTET
             decay = load_octet(decays, j)
@@ -243,7 +243,7 @@ def _kalman(
             for j in range(0, state.size, OCTET):
                 moved = load_octet(state, j) + error * weight * load_octet(column, j)
                 store_unchecked(state, j, moved * load_octet(shrink, j))
-            state[head] = fed + _TRICKLE
+            state[head] = fed + _FLOOR
 
         following.fill(0.0)
         _update_covariances(explained, column, weight, shrink, feedback, following)
@@ -254,9 +254,8 @@ def _kalman(
         origin = t + len(states) - n
         if origin >= 0:
             for j in range(covariances.size):
-                states[origin, j] = expected[
-                    0, j if j < first else first + (t + 1 + j - first) % known
-                ]
+                place = j if j < first else first + (t + 1 + j - first) % known
+                states[origin, j] = expected[0, place]
 
 
 @lean_kernel
@@ -301,7 +300,7 @@ def _extrapolate(ar: np.ndarray, decays: np.ndarray, states: np.ndarray, out: np
             total = broadcast_octet(0.0)
             for j in range(0, decays.size, OCTET):
                 total += load_octet(modes, j)
-                store_unchecked(modes, j, load_octet(modes, j) * load_octet(decays, j) + _TRICKLE)
+                store_unchecked(modes, j, load_octet(modes, j) * load_octet(decays, j) + _FLOOR)
             values[h] = lane_sum(total)
             for k in range(1, ar.size):
                 values[h] -= ar[k] * values[h - k]
@@ -348,7 +347,7 @@ def whiten(
     return lane_sum(logs)
 
 
-# The Gaussian likelihood of a regression with ARFIMA errors, and its maxima.
+# The likelihood and its maxima.
 #
 # A series comes as rows: the values, then any regressors. A `form` says which likelihood is meant:
 # (factors, treatment, plan). The factors are those of `newton`, and the treatment is that of the

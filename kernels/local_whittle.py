@@ -12,9 +12,6 @@ from .runtime.options import inline, kernel, lean_kernel, subroutine
 from .runtime.vector_math import cos_pi, exp, exp_in_range, log, sin_pi
 from .series import dot
 
-# Local Whittle criteria with more terms than d: a polynomial, or a second part of the spectrum.
-
-
 # Whittle's criterion for a log spectrum that is linear in several regressors. It is convex.
 
 
@@ -84,7 +81,7 @@ Derivatives = tuple[float, float, float, float, float, float]
 
 
 @subroutine
-def _criterion(
+def _mixture_criterion(
     data: np.ndarray, total: float, slope: float, level: float, scratch: np.ndarray
 ) -> Derivatives:
     """Minus the log-likelihood, its gradient, and its Hessian's upper triangle.
@@ -161,7 +158,7 @@ def _descend(
     along_slope = along_level = 0.0
     reach = 1.0
     for _ in range(300):
-        found = _criterion(data, total, slope, level, scratch)
+        found = _mixture_criterion(data, total, slope, level, scratch)
         if found[0] <= least:
             least = found[0]
             point[0], point[1] = slope, level
@@ -449,11 +446,11 @@ def _next_trial(
 
 @lean_kernel
 def _point(d: float, order: int, problem: Any) -> Point:
-    start, drift, lowest, states, of_ones, frequencies, nodes, terms = problem
+    start, mean_log, lowest, states, of_ones, frequencies, nodes, terms = problem
     shift = start * _share_of_start(d) if start else 0.0
     k = order - lowest
     power = _total_power(d - order, states[k], shift, of_ones[k], frequencies, nodes, terms)
-    return d, math.log(power) - d * drift
+    return d, math.log(power) - d * mean_log
 
 
 @inline
@@ -501,13 +498,13 @@ def _refine(below: Point, best: Point, above: Point, problem: Any) -> float:
 
 
 @lean_kernel
-def minimise(
+def minimise_exact(
     x: np.ndarray,
     levels: np.ndarray,
     starts: np.ndarray,
     spectra: np.ndarray,
     bounds: np.ndarray,
-    drift: float,
+    mean_log: float,
     frequencies: np.ndarray,
     nodes: np.ndarray,
     lowest: int,
@@ -516,7 +513,7 @@ def minimise(
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The d within each row's bounds that minimises log power - d drift.
+    """The d within each row's bounds that minimises log power - d mean(log frequency^2).
 
     The series is x - level - (1 - w(d)) start. There can be several minima, so a grid picks one.
     `scratch` holds a series and two values for each node.
@@ -528,6 +525,6 @@ def minimise(
             out[row] = math.nan
             continue
         fill_states(x[row], levels[row], spectra[row], frequencies, nodes, lowest, y, states)
-        problem = starts[row], drift, lowest, states, of_ones, frequencies, nodes, terms
+        problem = starts[row], mean_log, lowest, states, of_ones, frequencies, nodes, terms
         below, best, above = _best_of_grid(low, high, problem)
         out[row] = _refine(below, best, above, problem)

@@ -1,8 +1,11 @@
 """ARFIMA by the Student t likelihood of its residuals, less a few smooth curves.
 
-A point is d, the AR and MA partial autocorrelations, the level, and the sizes of the curves.
-Row a of `slopes` is the residuals' derivative in coordinate a. The criterion is the sum of the
-residuals' losses, and a penalty.
+A point is that of `newton`, then the level, and the sizes of the curves. Row a of `slopes` is the
+residuals' derivative in coordinate a. The criterion is the sum of the residuals' losses, and a
+penalty.
+
+The steps are not those of `newton`. They are reweighted least squares at first, the t law is fitted
+again after each, and the coordinates after the partial autocorrelations have no bounds.
 """
 
 import math
@@ -11,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .convolution import BACKWARD, FORWARD, MULTIPLY, transform_rows
-from .newton import cholesky, handicap, solve_factored
+from .newton import cholesky, from_partials, handicap, solve_factored
 from .runtime.access import (
     item,
     load,
@@ -55,22 +58,17 @@ def _differencing_weights(
 
 
 @subroutine
-def _lag_polynomials(partials: np.ndarray, out: np.ndarray) -> None:
-    """Row 0 is 1 - ar_1 B - ...; row 1 + k is its derivative in partial k."""
-    order = partials.size
-    for row in range(order + 1):
-        terms = out[row]
-        terms[0] = 1.0
-        for k in range(order):
-            # The polynomial is linear in each partial, so a difference is the derivative.
-            partial = partials[k] + (row == k + 1)
-            terms[k + 1] = 0.0
-            for i in range((k + 3) // 2):
-                low, high = terms[i], terms[k + 1 - i]
-                terms[i] = low - partial * high
-                terms[k + 1 - i] = high - partial * low
-        for i in range(order + 1 if row else 0):
-            terms[i] -= out[0, i]
+def _lag_polynomials(
+    values: np.ndarray, jacobian: np.ndarray, ar: np.ndarray, ma: np.ndarray
+) -> None:
+    """Row 0 of each gets the polynomial, and row k its derivative in its k-th partial."""
+    for out, before, sign in ((ar, 0, -1.0), (ma, len(ar) - 1, 1.0)):
+        out.fill(0.0)
+        out[0, 0] = 1.0
+        for lag in range(1, len(out)):
+            out[0, lag] = sign * values[before + lag]
+            for k in range(1, len(out)):
+                out[k, lag] = sign * jacobian[before + lag, before + k]
 
 
 @subroutine
@@ -181,7 +179,7 @@ def _weighted_cepstrum(
 # A residual e costs (dof + 1)/2 log(1 + e^2 / width), where width is dof times the squared scale.
 
 
-FEWEST_DOF, MOST_DOF = 1.0, 30.0
+_FEWEST_DOF, _MOST_DOF = 1.0, 30.0
 
 
 @subroutine
@@ -216,7 +214,7 @@ def _best_dof(mean_log: float) -> float:
         for k in range(0, 8, 2):
             gap += 2 / ((dof + k) * (dof + k + 1))
         dof += (gap - mean_log) * dof * dof * dof / (dof + 1)
-        dof = min(max(dof, FEWEST_DOF), MOST_DOF)
+        dof = min(max(dof, _FEWEST_DOF), _MOST_DOF)
     return dof
 
 
@@ -226,13 +224,13 @@ def _tune(
 ) -> tuple[float, float, float]:
     """The best width and dof, and their mean loss, from a width and the `_moments` found at it."""
     below, above = -math.inf, math.inf
-    dof = MOST_DOF
+    dof = _MOST_DOF
     for _ in range(200):
         mean_log, share, bend = found
         dof = _best_dof(max(mean_log, 1e-3))
         excess = math.log((dof + 1) * share)
         fall = bend / share
-        if FEWEST_DOF < dof < MOST_DOF:
+        if _FEWEST_DOF < dof < _MOST_DOF:
             fall -= share * dof * dof * dof / ((dof + 1) * (dof + 1))
         step = excess / max(fall, abs(excess) / 2)
         if not abs(step) > 3e-3 or (step < 0 and width <= narrowest):
@@ -274,10 +272,10 @@ def _influence(
     return lane_sum(squares) / lane_sum(total)
 
 
-# Newton steps for a sum of losses of residuals, where row a of `slopes` is their derivative.
+# One step of a descent.
 
 
-ON_BOUND = 1e-7
+_ON_BOUND = 1e-7
 
 
 @subroutine
@@ -385,7 +383,7 @@ def _step_in_box(
         solve_factored(factor, step)
         before = held
         for a in range(box.shape[1]):
-            if _room(point, box, step, a) < ON_BOUND:
+            if _room(point, box, step, a) < _ON_BOUND:
                 held |= 1 << a
         if held == before:
             return True
@@ -399,6 +397,9 @@ def _allowed_share(point: np.ndarray, box: np.ndarray, step: np.ndarray, longest
         if step[a] != 0:
             share = min(share, min(longest, _room(point, box, step, a)) / abs(step[a]))
     return share
+
+
+# The descent.
 
 
 _LEVEL_PRECISION = 0.25  # of a weak prior: at d = 0 the level and the constant curve are one
@@ -456,25 +457,6 @@ def _penalty(
 
 
 @subroutine
-def _parameter(
-    a: int, point: np.ndarray, ar: np.ndarray, ma: np.ndarray, gradient: np.ndarray
-) -> float:
-    """Parameter a of (d, ar..., ma...), with its gradient in the point."""
-    p = len(ar) - 1
-    for b in range(gradient.size):
-        gradient[b] = 0.0
-    if a == 0:
-        gradient[0] = 1.0
-        return point[0]
-    polynomials = ar if a <= p else ma
-    before = 0 if a <= p else p
-    sign = -1.0 if a <= p else 1.0
-    for k in range(1, len(polynomials)):
-        gradient[before + k] = sign * polynomials[k, a - before]
-    return sign * polynomials[0, a - before]
-
-
-@subroutine
 def _flatness(
     residuals: np.ndarray,
     scores: np.ndarray,
@@ -511,7 +493,7 @@ def _heads_for(target: np.ndarray, point: np.ndarray, step: np.ndarray) -> bool:
 def descend(
     x: np.ndarray,
     starts: np.ndarray,
-    p: int,
+    factors: np.ndarray,
     boxes: np.ndarray,
     curves: np.ndarray,
     overlaps: np.ndarray,
@@ -523,7 +505,7 @@ def descend(
     is_careful: bool,
     losses: np.ndarray,
     known: np.ndarray,
-    symptoms: np.ndarray,
+    diagnostics: np.ndarray,
     out: np.ndarray,
     ends: np.ndarray,
 ) -> None:
@@ -533,13 +515,15 @@ def descend(
     up if it heads for that, or lags far behind. One that reaches a minimum, kept or not, writes
     the point to `ends`, and then the loss without a handicap.
 
-    `out` gets, by parameter, the estimates, their standard errors, and the
-    sandwich estimate of their variances over the usual one. x is at unit scale. `logarithm`
-    is the response of log(1 - B), and `gain` scales a spectrum to a response. If `is_careful`, the
-    curves also absorb what a step's linear prediction misses, which a huge trace makes large.
+    `out` gets, by parameter, the estimates, their standard errors, and the sandwich estimate of
+    their variances over the usual one. `diagnostics` gets the `misfit` and `past` of `Minima`.
+
+    x is at unit scale. `logarithm` is the response of log(1 - B), and `gain` scales a spectrum to a
+    response. If `is_careful`, the curves also absorb what a step's linear prediction misses, which
+    is large after a huge shock before the sample.
     """
     n = x.shape[1]
-    count = starts.shape[1]
+    count, p = starts.shape[1], factors[0, 0]
     size = count + 1 + len(curves)
     slopes = _aligned(size, n)
     series = _aligned(4, n)
@@ -552,6 +536,7 @@ def descend(
     gradient, penalty_slope = vectors[3], vectors[4]
     along, drift = vectors[5], vectors[6]  # the residuals' projections, and their change in a step
     hessian, factor = np.empty((size, size)), np.empty((size, size))
+    parameters, jacobian = np.empty(count), np.empty((count, count))
     ar, ma = np.empty((p + 1, p + 1)), np.empty((count - p, count - p))
     settled = _SETTLED_GAIN if count == 1 else _SETTLED_WITH_ARMA
     score_bias = 0.0
@@ -593,8 +578,8 @@ def descend(
             _add_multiple(trial[count], slopes[count], residuals)
             _add_multiple(trial[count], scratch, slopes[0])
             if count > 1:
-                _lag_polynomials(trial[1 : 1 + p], ar)
-                _lag_polynomials(trial[1 + p : count], ma)
+                from_partials(trial, factors, parameters, jacobian)
+                _lag_polynomials(parameters, jacobian, ar, ma)
                 _apply_arma(ar, ma, residuals, slopes, scratch)
             for a in range(count + 1, size):
                 if is_careful:
@@ -615,7 +600,7 @@ def descend(
                     _gradient_and_hessian(slopes, scores, weights, gradient, hessian)
                     hessian[count, count] += _LEVEL_PRECISION
                     for a in range(count):
-                        if box[1, a] - box[0, a] < ON_BOUND:  # it is known
+                        if box[1, a] - box[0, a] < _ON_BOUND:  # it is known
                             hessian[a, a] = 1e30
                     for a in range(size):
                         gradient[a] += penalty_slope[a]
@@ -657,13 +642,13 @@ def descend(
         for a in range(count):
             known[row, a] = trial[a]
         sizes = trial[count + 2 :]
-        symptoms[row, 0] = dot(scores[1:], scores[:-1]) / dot(scores, scores)
-        symptoms[row, 1] = math.sqrt(dot(sizes, sizes) * dof / width)
-        _lag_polynomials(trial[1 : 1 + p], ar)
-        _lag_polynomials(trial[1 + p : count], ma)
+        diagnostics[row, 0] = dot(scores[1:], scores[:-1]) / dot(scores, scores)
+        diagnostics[row, 1] = math.sqrt(dot(sizes, sizes) * dof / width)
+        from_partials(trial, factors, parameters, jacobian)
         for a in range(count):
-            out[row, 0, a] = _parameter(a, trial, ar, ma, gradient)
-            _parameter(a, trial, ar, ma, step)
+            out[row, 0, a] = parameters[a]
+            for b in range(size):
+                gradient[b] = step[b] = jacobian[a, b] if b < count else 0.0
             solve_factored(hessian, step)
             variance = dot(gradient, step)
             # The curves take more information than the Hessian shows, along the penalty's slope.

@@ -1,4 +1,20 @@
-"""The Newton search that the estimators share, and linear algebra for a handful of parameters."""
+"""The search that the ARFIMA estimators share: its space, its Newton steps, and its choice.
+
+A point is d and the partial autocorrelations of each lag polynomial, an MA part's with their sign
+turned. The stationary and invertible models form a box in it. `factors` has a row for each
+polynomial: its order, its period (1 unless it is seasonal), and the sign of its terms (-1 for AR).
+
+The caller of a descent evaluates its own criterion, in this loop:
+
+    trial, gradient, hessian, _ = descent = begin(start, box, damping)
+    while True:
+        cost = ...  # at the trial
+        if is_progress(descent, cost, minima, costs):
+            ...  # fill in the gradient and the Hessian's lower triangle
+        if not take_step(descent, box, settled):
+            break
+    keep(descent, box, weight, minima, costs)
+"""
 
 import math
 from typing import Any
@@ -6,58 +22,6 @@ from typing import Any
 import numpy as np
 
 from .runtime.options import kernel, subroutine
-
-# Linear algebra for a handful of parameters, with no BLAS and so no dependence on its threads.
-
-
-@subroutine
-def cholesky(a: np.ndarray) -> bool:
-    """Replace the lower triangle by its factor. False if `a` is not positive definite."""
-    for i in range(a.shape[0]):
-        for j in range(i + 1):
-            total = a[i, j]
-            for k in range(j):
-                total -= a[i, k] * a[j, k]
-            if i > j:
-                a[i, j] = total / a[j, j]
-            elif total > 0:
-                a[i, i] = math.sqrt(total)
-            else:
-                return False
-    return True
-
-
-@subroutine
-def solve_factored(factor: np.ndarray, b: np.ndarray) -> None:
-    """Replace b by the solution of factor factor' x = b."""
-    for i in range(b.size):
-        for k in range(i):
-            b[i] -= factor[i, k] * b[k]
-        b[i] /= factor[i, i]
-    for i in range(b.size - 1, -1, -1):
-        for k in range(i + 1, b.size):
-            b[i] -= factor[k, i] * b[k]
-        b[i] /= factor[i, i]
-
-
-# The search that the ARFIMA estimators share: its space, its Newton steps, and its choice.
-#
-# A point is d and the partial autocorrelations of each lag polynomial, an MA part's with their sign
-# turned. The stationary and invertible models form a box in it. `factors` has a row for each
-# polynomial: its order, its period (1 unless it is seasonal), and the sign of its terms (-1 for
-# AR).
-#
-# The caller of a descent evaluates its own criterion, in this loop:
-#
-#     trial, gradient, hessian, _ = descent = begin(start, box, damping)
-#     while True:
-#         cost = ...  # at the trial
-#         if is_progress(descent, cost, minima, costs):
-#             ...  # fill in the gradient and the Hessian's lower triangle
-#         if not take_step(descent, box, settled):
-#             break
-#     keep(descent, box, weight, minima, costs)
-
 
 LARGEST_PARTIAL = 0.999
 ON_EDGE = 1e-6
@@ -245,3 +209,36 @@ def keep(
         for a in range(point.size):
             minima[rank, a] = minima[rank - 1, a] if rank > place else point[a]
     return place
+
+
+# Linear algebra for a handful of parameters, with no BLAS and so no dependence on its threads.
+
+
+@subroutine
+def cholesky(a: np.ndarray) -> bool:
+    """Replace the lower triangle by its factor. False if `a` is not positive definite."""
+    for i in range(a.shape[0]):
+        for j in range(i + 1):
+            total = a[i, j]
+            for k in range(j):
+                total -= a[i, k] * a[j, k]
+            if i > j:
+                a[i, j] = total / a[j, j]
+            elif total > 0:
+                a[i, i] = math.sqrt(total)
+            else:
+                return False
+    return True
+
+
+@subroutine
+def solve_factored(factor: np.ndarray, b: np.ndarray) -> None:
+    """Replace b by the solution of factor factor' x = b."""
+    for i in range(b.size):
+        for k in range(i):
+            b[i] -= factor[i, k] * b[k]
+        b[i] /= factor[i, i]
+    for i in range(b.size - 1, -1, -1):
+        for k in range(i + 1, b.size):
+            b[i] -= factor[k, i] * b[k]
+        b[i] /= factor[i, i]

@@ -22,6 +22,11 @@ from .runtime.lanes import (
 from .runtime.options import inline, kernel, lean_kernel, subroutine
 from .runtime.vector_math import log
 
+USABLE, CONSTANT, NOT_FINITE, EXTREME = range(4)
+PIECE = 1 << 18  # values that are surveyed together, so that threads may share a series
+_AHEAD = 256  # a survey is the first to read the data, and short rows hide their order from the CPU
+_SAFE_MAGNITUDE = 2.0**200
+
 
 @inline
 def partial_sums(x: np.ndarray, centre: float, out: np.ndarray) -> None:
@@ -42,15 +47,6 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     return lane_sum(total)
 
 
-# Row-wise building blocks of the estimators.
-
-
-USABLE, CONSTANT, NOT_FINITE, EXTREME = range(4)
-PIECE = 1 << 18  # values that are surveyed together, so that threads may share a series
-_AHEAD = 256  # a survey is the first to read the data, and short rows hide their order from the CPU
-_SAFE_MAGNITUDE = 2.0**200
-
-
 @lean_kernel
 def survey(x: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
     """For pieces numbered through the rows: the extremes, and the sum about the row's start."""
@@ -68,11 +64,14 @@ def survey(x: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
 
 
 @lean_kernel
-def screen(x: np.ndarray, surveys: np.ndarray, means: np.ndarray, status: np.ndarray) -> int:
+def screen(
+    x: np.ndarray, surveys: np.ndarray, done: int, means: np.ndarray, status: np.ndarray
+) -> int:
     """Each row's mean and status; returns how many rows are not plainly usable.
 
-    A row is EXTREME if its squares could overflow or vanish.
+    It surveys the pieces from `done` on. A row is EXTREME if its squares could overflow or vanish.
     """
+    survey(x, done, len(surveys), surveys)
     per_row = -(-x.shape[1] // PIECE)
     unusable = 0
     for row in range(len(x)):
@@ -145,9 +144,10 @@ def autocorrelations(x: np.ndarray, means: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def to_memory(typical: np.ndarray, errors: np.ndarray, out: np.ndarray) -> None:
-    """out[0] holds the autocorrelations. `errors` are those of the `typical` estimates.
+    """Replace each lag-one autocorrelation r in out[0] by d = r / (1 + r), and give its error.
 
-    They are interpolated as by `np.interp`, but all rows bisect in step, so that none waits.
+    `errors` are those of the `typical` estimates. They are interpolated as by `np.interp`, but all
+    rows bisect in step, so that none waits.
     """
     rows = out.shape[1]
     below = np.empty(rows, np.int64)
@@ -171,7 +171,7 @@ def to_memory(typical: np.ndarray, errors: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def rising_pairs(orders: np.ndarray, out: np.ndarray) -> None:
-    """For each row, a permutation of 0 .. n - 1, by a Fenwick tree of the values seen so far."""
+    """How many pairs are in rising order in each permutation of 0 .. n - 1, by a Fenwick tree."""
     n = orders.shape[1]
     seen = np.empty(n + 1, np.int64)
     for row in range(orders.shape[0]):

@@ -39,10 +39,7 @@ from .runtime.options import inline, kernel, lean_kernel
 from .runtime.tiles import rows_to_tile
 from .runtime.vector_math import exp, log, short_exp2, short_joined_log2, split_logarithm
 
-# The sample mean-squared displacement, of series and of tracks with gaps.
-
-
-# The sample mean-squared displacement.
+# The MSD of a series, from its increments.
 
 
 MSD_PIECE = 1 << 14  # displacements that start in one piece of a series are summed together
@@ -172,24 +169,28 @@ def msd_in_lanes(x: np.ndarray, tile: np.ndarray, out: np.ndarray) -> None:
                 out[first + lane, lag] = item(totals, lag * OCTET + lane)
 
 
+# The MSD of paths, and of tracks: these lie end to end, by (frame, axis), with NaN in the gaps.
+
+
+@inline
+def _squared_distance(earlier: np.ndarray, later: np.ndarray) -> float:
+    total = broadcast(0.0)
+    for i in range(0, later.size, WIDTH):
+        step = load(later, i, 0.0) - load(earlier, i, 0.0)
+        total += step * step
+    return lane_sum(total)
+
+
 @kernel
 def msd_of_paths(paths: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
     for row in range(paths.shape[0]):
         for k in range(lags.size):
             count = paths.shape[1] - lags[k]
-            early, late = paths[row, :count], paths[row, lags[k] :]
-            total = broadcast(0.0)
-            for i in range(0, count, WIDTH):
-                step = load(late, i, 0.0) - load(early, i, 0.0)
-                total += step * step
-            out[row, k] = lane_sum(total) / count
-
-
-# The time-averaged MSD of tracks that lie end to end, by (frame, axis), with NaN in the gaps.
+            out[row, k] = _squared_distance(paths[row, :count], paths[row, lags[k] :]) / count
 
 
 @kernel
-def standardise(joined: np.ndarray, ends: np.ndarray, remove_drift: bool) -> None:
+def standardise_tracks(joined: np.ndarray, ends: np.ndarray, remove_drift: bool) -> None:
     """Bring each track to unit size in place, and take out its mean step if asked."""
     start = 0
     for stop in ends:
@@ -226,17 +227,8 @@ def _mean_square_with_gaps(track: np.ndarray, lag: int) -> float:
     return total / pairs if pairs else math.nan
 
 
-@inline
-def _squared_distance(earlier: np.ndarray, later: np.ndarray) -> float:
-    total = broadcast(0.0)
-    for i in range(0, later.size, WIDTH):
-        step = load(later, i, 0.0) - load(earlier, i, 0.0)
-        total += step * step
-    return lane_sum(total)
-
-
 @kernel
-def curves(joined: np.ndarray, ends: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
+def msd_of_tracks(joined: np.ndarray, ends: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
     """By (track, lag); NaN where no two positions are that far apart."""
     axes = joined.shape[1]
     flat = joined.reshape(-1)
@@ -256,7 +248,23 @@ def curves(joined: np.ndarray, ends: np.ndarray, lags: np.ndarray, out: np.ndarr
         start = stop
 
 
-# Sample p-variation, and the search for the p at which variations are equal.
+# The sample p-variation.
+
+
+@kernel
+def p_variation(paths: np.ndarray, p: float, lags: np.ndarray, out: np.ndarray) -> None:
+    steps = np.empty(paths.shape[1])
+    for row in range(paths.shape[0]):
+        for k in range(lags.size):
+            lag = lags[k]
+            used = steps[: (paths.shape[1] - 1) // lag]
+            for i in range(used.size):
+                used[i] = paths[row, (i + 1) * lag] - paths[row, i * lag]
+            total = broadcast(0.0)
+            for i in range(0, used.size, WIDTH):
+                size = abs(load(used, i, 0.0))
+                total += where(size > 0.0, exp(p * log(size)), 0.0)
+            out[row, k] = lane_sum(total)
 
 
 # The search for the p of equal variations, with one series in each lane of an octet.
@@ -359,29 +367,13 @@ def next_guess(state: np.ndarray) -> None:
     store_unchecked(state, HIGH, where(was_closed | is_found | is_lost, low, high))
 
 
-# Sample p-variation, and the sums over a series that the search of `pvar_root` needs.
+# The sums over a series that this search needs.
 
 
 PVAR_PIECE = 1 << 18  # values that are summed together, so that threads may share a series
 _SUMS_SIZE = SUMS * OCTET
 
 Sums = tuple[float, float, float, float, float]
-
-
-@kernel
-def p_variation(paths: np.ndarray, p: float, lags: np.ndarray, out: np.ndarray) -> None:
-    steps = np.empty(paths.shape[1])
-    for row in range(paths.shape[0]):
-        for k in range(lags.size):
-            lag = lags[k]
-            used = steps[: (paths.shape[1] - 1) // lag]
-            for i in range(used.size):
-                used[i] = paths[row, (i + 1) * lag] - paths[row, i * lag]
-            total = broadcast(0.0)
-            for i in range(0, used.size, WIDTH):
-                size = abs(load(used, i, 0.0))
-                total += where(size > 0.0, exp(p * log(size)), 0.0)
-            out[row, k] = lane_sum(total)
 
 
 @lean_kernel

@@ -17,8 +17,7 @@ from .._core.files import output_path, unnamed_path, write_text
 from .._core.registry import ESTIMATORS
 from .._data.arrays import filled_count
 from .._data.dates import shown
-from .._estimators.comparison import compare_estimators
-from .._estimators.estimate import estimate
+from .._estimators.estimate import compare_estimators, estimate
 from .._estimators.tracks import TRACK_METHODS
 from .._readers.series import HoldsTracks, read_series
 from .._readers.tracks import read_tracks

@@ -2,7 +2,6 @@
 
 import abc
 import functools
-import math
 import statistics
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,14 +11,18 @@ import numpy as np
 
 from .._compute.fft import real_plans
 from .._compute.machine import thread_clock
-from .._compute.parallel import Workspace, for_each_span
+from .._compute.parallel import Workspace, block_rows, for_each_span
 from .._core import checks
+from .._data.arrays import for_kernel
 from .._processes.base import Traits
 from ..kernels import series
 
 # Writes a batch's estimates to out[0] and any standard errors to out[1]; axes (row, parameter).
 # An estimator with an `interval_level` also writes its limits, to out[2] and out[3].
-Evaluate = Callable[["Batch", np.ndarray], None]
+Evaluate = Callable[["Batch", np.ndarray], object]
+Limits = tuple[np.ndarray, np.ndarray]  # the lower and the upper, each by (series, parameter)
+
+_FLAWS = {series.CONSTANT: "the series is constant", series.NOT_FINITE: "the series is not finite"}
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,10 @@ class Batch:
     def _screen(self) -> bool:
         """Find each row's mean and status. Gives whether all are usable."""
         surveys = np.empty((self.rows * -(-self.n // series.PIECE), 3))
-        self.share(len(surveys), lambda a, b, _: series.survey(self.x, a, b, surveys))
-        return not series.screen(self.x, surveys, self.means, self.status)
+        done = 0 if self.threads == 1 else len(surveys)
+        if done:
+            self.share(done, lambda a, b, _: series.survey(self.x, a, b, surveys))
+        return not series.screen(self.x, surveys, done, self.means, self.status)
 
     def _rescale(self, extreme: np.ndarray) -> None:
         if extreme.any():
@@ -85,11 +90,7 @@ class Batch:
             for_each_span(count, max(1, count // (4 * self.threads)), task, self.threads)
 
     def flaw(self, row: int) -> str | None:
-        flaws = {
-            series.CONSTANT: "the series is constant",
-            series.NOT_FINITE: "the series is not finite",
-        }
-        return flaws.get(int(self.status[row]))
+        return _FLAWS.get(int(self.status[row]))
 
     @property
     def periodogram(self) -> np.ndarray:
@@ -102,6 +103,38 @@ class Batch:
             fill_power(self.x, self.means, self.n, 1, self._power, self.work)
             self._power_seconds = clock() - started
         return self._power
+
+
+def increments_of(rows: np.ndarray, is_path: bool) -> np.ndarray:
+    if not is_path:
+        return for_kernel(rows)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.subtract(rows[:, 1:], rows[:, :-1], dtype=float, order="C")
+
+
+def for_each_batch(
+    rows: np.ndarray,
+    task: Callable[[Batch, slice], None],
+    threads: int,
+    is_path: bool = False,
+    step: int = 0,
+) -> None:
+    """`step` rows at a time; by default, as many as fit the cache."""
+    step = step or block_rows(rows.shape[1])
+    within = max(1, threads // max(1, len(rows))) if step == 1 else 1
+
+    def span(start: int, stop: int, work: Workspace) -> None:
+        task(Batch(increments_of(rows[start:stop], is_path), work, within), slice(start, stop))
+
+    for_each_span(len(rows), step, span, threads)
+
+
+def standardised(x: np.ndarray) -> np.ndarray:
+    """Rows as a batch for a search: centred, and in units that neither overflow nor vanish."""
+    x = np.ldexp(x, -np.frexp(np.fmax.reduce(abs(x), axis=1, keepdims=True))[1])
+    means = x.mean(axis=1, keepdims=True)
+    x -= np.nanmean(x, axis=1, keepdims=True) if np.isnan(means).any() else means
+    return x[:, None].copy()
 
 
 def fill_power(
@@ -180,22 +213,28 @@ class Estimator(abc.ABC):
         """For each row, whether the search ended on the edge of its range."""
         return np.zeros(len(values), bool)
 
-    def interval(
-        self, values: np.ndarray, stderr: np.ndarray, n: int, level: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def interval(self, values: np.ndarray, stderr: np.ndarray, n: int, level: float) -> Limits:
         half = statistics.NormalDist().inv_cdf((1 + level) / 2) * stderr
         return values - half, values + half
 
     def best_interval(
         self, batch: Batch, results: np.ndarray, level: float, column: int | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> Limits:
         """Limits that may draw on the series. If a `column` is named, only its are needed."""
         return self.interval(results[0], results[1], batch.n, level)
 
     def outside_domain(self, process: Traits) -> str | None:
         """Why the method does not apply to a process, if it does not."""
-        low, high = self.d_range
-        return None if low < process.d < high else f"needs {low:g} < d < {high:g}"
+        return d_outside(process, *self.d_range)
+
+
+def d_outside(process: Traits, low: float, high: float) -> str | None:
+    return None if low < process.d < high else f"needs {low:g} < d < {high:g}"
+
+
+def unlike_fgn(process: Traits) -> str | None:
+    is_fgn = process.is_a("fgn") and process.alpha == 2
+    return None if is_fgn else "assumes fractional Gaussian noise"
 
 
 @dataclass(frozen=True)
@@ -235,12 +274,13 @@ def planes_of(estimator: Estimator) -> int:
 
 
 @functools.lru_cache(maxsize=32)
-def _kept(estimator: Estimator, n: int) -> Evaluate:
+def _cached_prepare(estimator: Estimator, n: int) -> Evaluate:
     return estimator.prepare(n)
 
 
 def prepared(estimator: Estimator, n: int) -> Evaluate:
-    return _kept(estimator, n) if n <= 1 << 20 else estimator.prepare(n)
+    """From a cache, unless the tables are too large to keep."""
+    return _cached_prepare(estimator, n) if n <= 1 << 20 else estimator.prepare(n)
 
 
 def run(evaluate: Evaluate, batch: Batch, out: np.ndarray) -> None:
@@ -266,11 +306,6 @@ def orthonormalised(rows: np.ndarray) -> np.ndarray:
             row -= (row * earlier).sum() * earlier
         row /= np.sqrt((row * row).sum())
     return rows
-
-
-def doublings(first: int, limit: float) -> tuple[int, ...]:
-    """first, 2 first, ... up to `limit`, but at least two."""
-    return tuple(first << k for k in range(max(2, int(limit // first).bit_length())))
 
 
 class SlopeEstimator(Estimator):
@@ -308,28 +343,3 @@ class SlopeEstimator(Estimator):
         self.statistic(batch, scales, curve)
         slope = (slope_weights(np.log(scales)) * np.log(curve[0])).sum()
         return LogLog(scales, curve[0], slope, *self.labels)
-
-
-_LONGEST_PIECE = 1024  # sixteen of them fit the L2 cache
-_LONGEST_WHOLE = 4096
-_SHORTEST_PIECE = 128
-
-
-@functools.lru_cache(maxsize=64)
-def pieces_for(n: int, sizes: tuple[int, ...]) -> list[tuple[int, np.ndarray]]:
-    """Lengths of pieces, each with the indices of the block sizes that it serves.
-
-    No block lies across two pieces. A length of 0 has the sizes that are too long for any.
-    """
-    common = math.lcm(*sizes)
-    if n <= _LONGEST_WHOLE and (common > _LONGEST_PIECE or n < 2 * max(common, _SHORTEST_PIECE)):
-        return [(n, np.arange(len(sizes)))]
-    groups: dict[int, list[int]] = {}
-    for size in sorted(sizes, reverse=True):
-        if size > _LONGEST_PIECE:
-            length = 0
-        else:
-            fitting = (length for length in groups if length and length % size == 0)
-            length = next(fitting, -(-_SHORTEST_PIECE // size) * size)
-        groups.setdefault(length, []).append(size)
-    return [(length, np.flatnonzero(np.isin(sizes, group))) for length, group in groups.items()]

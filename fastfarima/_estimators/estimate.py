@@ -1,17 +1,15 @@
-"""Running an estimator over a user's data, and warning of what went wrong."""
+"""Running one estimator or several over a user's data, and warning of what went wrong."""
 
 import dataclasses
-import inspect
 import math
-import textwrap
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
 from .._compute.machine import thread_count
-from .._compute.parallel import Workspace, block_rows, copy_together, for_each_span
+from .._compute.parallel import copy_together
 from .._core import checks
 from .._core.errors import (
     BoundaryWarning,
@@ -24,13 +22,13 @@ from .._core.errors import (
 from .._core.public import public
 from .._core.registry import ESTIMATORS
 from .._core.seeds import key_from, key_from_text
-from .._core.user_functions import Function
+from .._core.user_functions import Function, name_of, parameters_of
 from .._data.arrays import (
     KINDS,
     along_last_axis,
     filled_count,
     flaw,
-    for_kernel,
+    timed_series,
     warn_if_other_kind,
 )
 from .._data.collection import (
@@ -44,24 +42,28 @@ from .._data.collection import (
     rolling,
     track_labels,
 )
-from .base import Batch, Estimator, Origin, planes_of, prepared, run
+from .base import Batch, Estimator, Origin, for_each_batch, increments_of, planes_of, prepared, run
 from .result import Estimate
-from .tracks import TRACK_METHODS, estimate_tracks, warn_of_drift
+from .scaling.variations import MSD
+from .tracks import TRACK_METHODS, NoisyFBM, estimate_tracks
 from .user import UserEstimator, split_keys, user_estimator
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def options_of(method: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(method) if field.init]
-
-
-def with_methods(docstring: str | None) -> str:
-    """A docstring with the word METHODS replaced by the list of them."""
-    lines = []
-    for name, method in ESTIMATORS.items():
-        summary = " ".join((method.__doc__ or "").partition("\n\n")[0].split())
-        entry = f"- {name}({', '.join(options_of(method))}): {summary}"
-        lines += textwrap.wrap(entry, 92, initial_indent=" " * 4, subsequent_indent=" " * 6)
-    return inspect.cleandoc(docstring or "").replace("    METHODS", "\n".join(lines))
+_DEFAULT_METHODS = (
+    "whittle",
+    "local_whittle",
+    "gph",
+    "sperio",
+    "wavelet",
+    "dfa",
+    "msd",
+    "rs",
+    "mrs",
+)
+_METHODS_FOR_GAPS = ("mle", "averaged_whittle")
+_IN_THE_DATA_UNITS = ("mean", "stable_fit")
 
 
 @public
@@ -88,7 +90,58 @@ def estimate(
         A function of your own, the name of one that is registered, or one of these, shown with its
         options:
 
-        METHODS
+        - msd(max_lag, debias, center): d from the sample mean-squared displacement, MSD(lag) ~
+          lag^(2d + 1).
+        - rs(blocks, debias, ddof): d from the rescaled range, R/S(block) ~ block^(d + 1/2).
+        - mrs(lags): d from the modified rescaled range, V(lag) ~ lag^-d.
+        - pvar(lag, center): H = 1/p, where the sample p-variation is the same at lags 1 and
+          `lag`.
+        - firt(scales, filter): H from the mean log size of the filtered path at each scale.
+        - dfa(blocks, order, pooled, average): d from the fluctuation about a polynomial in each
+          block, F(block) ~ block^(d + 1/2).
+        - whittle(p, q, debias, bounds): ARFIMA(p, d, q) by the least sum of periodogram /
+          spectrum, for stable noise too.
+        - whittle_fgn(): H of fractional Gaussian noise by Whittle's criterion, within 0.01 to
+          0.99.
+        - averaged_whittle(): d when nothing else is known: Whittle's likelihood, averaged over
+          a wide prior.
+        - mle(p, q, bounds, restricted): ARFIMA(p, d, q) by the exact Gaussian likelihood, with
+          the mean estimated.
+        - css(p, q, bounds): ARFIMA(p, d, q) by the least sum of squared residuals, filtered
+          from zeros, for any d.
+        - m_estimator(p, q, bounds): ARFIMA(p, d, q) by the Student t likelihood of its
+          residuals, for heavy tails.
+        - gph(m, trim): d from a regression of the log periodogram, as R's `fracdiff::fdGPH`.
+        - sperio(m, beta, se): d by `gph` on the periodogram smoothed by a Parzen window, as R's
+          `fracdiff::fdSperio`.
+        - spectral_slope(m): d from the slope of periodogram ~ frequency^(-2d) on log axes.
+        - local_whittle(m, bounds, taper, se): d from the spectrum frequency^(-2d), fitted to
+          the lowest frequencies (Robinson 1995).
+        - exact_local_whittle(m, bounds, center, se): d by the exact local Whittle criterion,
+          for stationary and non-stationary series alike.
+        - two_step_elw(m, bounds, trend): d of a stationary or non-stationary series with an
+          unknown mean and trend (Shimotsu 2010).
+        - hou_perron(m, bounds): d despite level shifts or a trend, from the spectrum
+          frequency^(-2d) + theta frequency^-2.
+        - local_whittle_noise(m, bounds): d despite added white noise, from the spectrum
+          frequency^(-2d) + theta.
+        - local_polynomial_whittle(m, bounds, degree): d from the spectrum frequency^(-2d)
+          exp(polynomial), which short memory biases less.
+        - higuchi(max_lag, center): H from the length of the path ~ lag^(H - 2); H = d + 1/alpha
+          for stable noise.
+        - aggregated_variance(blocks): d from the variance of block means ~ block^(2d - 1), for
+          stable noise too.
+        - absolute_moments(blocks, power): H from the typical size of block means ~ block^(H -
+          1); H = d + 1/alpha for stable noise.
+        - lag1(): d = r / (1 + r), where r is the lag-one autocorrelation of ARFIMA(0, d, 0).
+        - wavelet(octaves, moments): d from energy(octave) ~ 2^(2d octave), by weighted
+          regression corrected for the log's bias.
+        - mean(): The sample mean: the one estimate that is in the data's units.
+        - noisy_fbm(noise, blur, drift): H of fractional Brownian motion seen with localisation
+          error and motion blur.
+        - stable_fit(by): alpha, beta, scale and loc of the stable law of independent values, in
+          S1.
+        - hill(k): alpha of the tail P(|X| > x) ~ x^-alpha, from the k largest absolute values.
     kind : {"increments", "path"}
         Whether x is the stationary series or its partial sums. A track is always a path.
     axis : int or str, optional
@@ -127,19 +180,166 @@ def estimate(
     """
     estimator = build_estimator(method, options)
     is_path = checks.choice("kind", kind, KINDS) == "path"
-    if takes_whole_tracks(estimator, x, window, step):
-        return estimate_whole_tracks(estimator, x, axis, thread_count(threads))
-    data = gathered(x, axis, window, step)
+    if _takes_whole_tracks(estimator, x, window, step):
+        return _estimate_whole_tracks(estimator, x, axis, thread_count(threads))
+    data = _gathered(x, axis, window, step)
     is_path = is_path or data.are_paths
-    check_lengths(estimator, data, is_path, window)
+    _check_lengths(estimator, data, is_path, window)
     is_of_one_kind = is_path or not estimator.accepts_paths
     cores = thread_count(threads)
-    result = estimate_each(estimator, data, is_path, cores, doubt_kind=is_of_one_kind)
+    result = _estimate_each(estimator, data, is_path, cores, doubt_kind=is_of_one_kind)
     result._filled = filled_count(x)
     return result
 
 
-estimate.__doc__ = with_methods(estimate.__doc__)
+@public
+def compare_estimators(
+    x: Any,
+    methods: Sequence[str | Function] | None = None,
+    *,
+    kind: str = "increments",
+    level: float = 0.95,
+    axis: int | str | None = None,
+    window: int | None = None,
+    step: int | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """Several methods' estimates, with their standard errors and intervals where they have them.
+
+    The mean of a series is removed first, since `msd` and `pvar` would take it for motion.
+
+    Parameters
+    ----------
+    x, kind, axis, window, step, threads
+        As in `estimate`.
+    methods : list of str or callable, optional
+        A function of your own gets the series as it is. The methods are, by default,
+        whittle, local_whittle, gph, sperio, wavelet, dfa, msd, rs and mrs, less those
+        for which the series is too short. For tracks, noisy_fbm and msd; for a series with gaps,
+        mle and averaged_whittle.
+    level : float
+        Of the intervals.
+    **options
+        Each goes to the methods that take it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each method and parameter: `method`, `parameter`, `estimate`, `stderr`, `lower`
+        and `upper`. For many series, their labels come first. If `read_series` interpolated any
+        values, `filled` counts them all.
+
+    Examples
+    --------
+    >>> x = ff.ARFIMA(0.3).simulate(2000, rng=1)
+    >>> ff.compare_estimators(x, ["whittle", "firt"])[["method", "parameter"]]
+        method parameter
+    0  whittle         d
+    1     firt         H
+
+    References
+    ----------
+    `fastfarima list METHOD` names each method's source.
+    """
+    is_path = checks.choice("kind", kind, KINDS) == "path"
+    level = checks.real("level", level, 0, 1)
+    usual = TRACK_METHODS if is_tracks(x) else _DEFAULT_METHODS
+    estimators = _build_each(checks.listed(methods or usual), options, level)
+    cores = thread_count(threads)
+    whole = [one for one in estimators if _takes_whole_tracks(one, x, window, step)]
+    if len(whole) == len(estimators):
+        return side_by_side([_estimate_whole_tracks(one, x, axis, cores) for one in whole], level)
+    data = _gathered(x, axis, window, step)
+    is_path = is_path or data.are_paths
+    rows = _longest_rows(data)
+    is_lone_row_or_column = len(data.shape) == 1 and 1 in rows.shape and not data.labels
+    is_one_series = not data.shape or is_lone_row_or_column
+    if is_one_series and not (methods or options or data.are_paths) and np.isnan(rows).any():
+        estimators = _build_each(list(_METHODS_FOR_GAPS), options, level)
+    choose = max if methods else min
+    demanding = choose(estimators, key=lambda estimator: estimator.shortest)
+    if is_one_series:
+        gaps = all(estimator.takes_gaps for estimator in estimators)
+        shortest = demanding.shortest + is_path
+        values = timed_series("the series", rows, shortest, demanding.name, gaps)[0]
+        data = dataclasses.replace(collect(values), are_paths=data.are_paths)
+    _check_lengths(demanding, data, is_path, window)
+    _check_kind(data, is_path)
+    results = _estimates(estimators, data, is_path, cores, "center" in options)
+    table = side_by_side(results, level)
+    return table.assign(filled=filled_count(x)) if filled_count(x) else table
+
+
+def usual_estimates(x: np.ndarray) -> list[Estimate]:
+    """Those of `compare_estimators`, for one series that has been checked."""
+    return _estimates(_build_each(list(_DEFAULT_METHODS), {}), collect(x), False, 1, False)
+
+
+def _estimates(
+    estimators: list[Estimator], data: Collection, is_path: bool, threads: int, has_center: bool
+) -> list[Estimate]:
+    """By each method that the length allows, about the mean unless `center` was given."""
+    results = []
+    for estimator in estimators:
+        if estimator.shortest + is_path > _longest_rows(data).shape[1]:
+            continue
+        if getattr(estimator, "center", None) is False and not has_center:
+            estimator = dataclasses.replace(estimator, center=True)  # type: ignore[type-var]
+        centre = not hasattr(estimator, "center") and estimator.name not in _IN_THE_DATA_UNITS
+        centre = centre and not isinstance(estimator, UserEstimator)
+        results.append(_estimate_each(estimator, data, is_path, threads, centre=centre))
+    return results
+
+
+def _build_each(
+    methods: list[str | Function], options: Mapping[str, Any], level: float = 0.95
+) -> list[Estimator]:
+    """Each with the options that it takes. One that gives its own limits gets their `level`."""
+    found = [ESTIMATORS.resolve(method) for method in methods]
+    takes = [_options_of(each) for each in found]
+    names = ", ".join(each if isinstance(each, str) else name_of(each) for each in found)
+    checks.keys(f"{names} option", options, dict.fromkeys(key for keys in takes for key in keys))
+    estimators = []
+    for method, keys in zip(found, takes, strict=True):
+        own = {key: value for key, value in options.items() if key in keys}
+        estimator = build_estimator(method, own)
+        if estimator.interval_level is not None and "level" in keys:
+            estimator = build_estimator(method, own | {"level": level})
+        estimators.append(estimator)
+    return estimators
+
+
+def _options_of(method: str | Function) -> list[str]:
+    if isinstance(method, str):
+        return [field.name for field in dataclasses.fields(ESTIMATORS[method]) if field.init]
+    return list(parameters_of(method))[1:]
+
+
+def side_by_side(
+    results: list[Estimate], level: float, from_stderr: bool = False
+) -> "pd.DataFrame":
+    """A row for each series, method and parameter."""
+    import pandas as pd
+
+    named = [(result.method, name) for result in results for name in result.parameters]
+    limits = Estimate._from_stderr if from_stderr else Estimate._limits
+    numbers = np.concatenate([[*one._results[:2], *limits(one, level)] for one in results], axis=2)
+    count = numbers.shape[1]
+    table = pd.DataFrame(named * count, columns=["method", "parameter"])
+    for name, values in zip(("estimate", "stderr", "lower", "upper"), numbers, strict=True):
+        table[name] = values.ravel()
+    if results[0]._shape:
+        labels = results[0].to_frame().index.repeat(len(named))
+        for position, title in enumerate(labels.names):
+            title = "series" if title is None else str(title)
+            while title in table:
+                title += "_"
+            table.insert(position, title, labels.get_level_values(position))
+    return table
+
+
+# The steps that both share.
 
 
 def build_estimator(method: str | Function, options: dict[str, Any]) -> Estimator:
@@ -158,15 +358,14 @@ def build_estimator(method: str | Function, options: dict[str, Any]) -> Estimato
     return dataclasses.replace(seeded, seed=key_from(own["rng"]))
 
 
-def takes_whole_tracks(estimator: Estimator, x: Any, window: Any, step: Any) -> bool:
-    return _is_for_tracks(estimator) and window is None and step is None and is_tracks(x)
+def _takes_whole_tracks(
+    estimator: Estimator, x: Any, window: Any, step: Any
+) -> TypeGuard[MSD | NoisyFBM]:
+    is_whole = window is None and step is None
+    return isinstance(estimator, MSD | NoisyFBM) and is_whole and is_tracks(x)
 
 
-def _is_for_tracks(estimator: Estimator) -> bool:
-    return estimator.name in TRACK_METHODS and not isinstance(estimator, UserEstimator)
-
-
-def estimate_whole_tracks(estimator: Estimator, x: Any, axis: Any, threads: int) -> Estimate:
+def _estimate_whole_tracks(estimator: MSD | NoisyFBM, x: Any, axis: Any, threads: int) -> Estimate:
     tracks = listed_tracks(x)
     positions = [track.positions for track in tracks]
     if axis is not None:
@@ -174,21 +373,22 @@ def estimate_whole_tracks(estimator: Estimator, x: Any, axis: Any, threads: int)
         column = names.index(checks.choice("axis", axis, names))
         positions = [one[:, column : column + 1] for one in positions]
     results, reasons = estimate_tracks(estimator, positions, threads)
-    warn_of_drift(estimator, positions, are_paths=True)
+    if isinstance(estimator, NoisyFBM):
+        estimator.warn_of_drift(positions, are_paths=True)
     reason = next(iter(reasons.values()), None)
     counts = np.array([max(0, len(one) - 1) for one in positions])
     n = int(counts[0]) if counts.min() == counts.max() else counts
     if isinstance(x, list | tuple):
         labels = [track_labels(tracks)]
-        warn_about(estimator, results, reason, labels)
+        _warn_about(estimator, results, reason, labels)
         return Estimate(estimator, n, results, (len(tracks),), None, labels)
     if reason:
         raise InputError(f"{estimator.name} cannot use track {x.id}: {reason}")
-    warn_about(estimator, results)
+    _warn_about(estimator, results)
     return Estimate(estimator, n, results, (), None)
 
 
-def gathered(x: Any, axis: Any, window: int | None, step: int | None) -> Collection:
+def _gathered(x: Any, axis: Any, window: int | None, step: int | None) -> Collection:
     """The series, or their windows."""
     data = collect(x, axis)
     if window is None:
@@ -201,7 +401,7 @@ def gathered(x: Any, axis: Any, window: int | None, step: int | None) -> Collect
     return rolling(data, checks.integer("window", window, 2), stride)
 
 
-def longest_rows(data: Collection) -> np.ndarray:
+def _longest_rows(data: Collection) -> np.ndarray:
     if len(data.blocks) == 1:
         return data.blocks[0][1]
     if not data.blocks:
@@ -209,9 +409,9 @@ def longest_rows(data: Collection) -> np.ndarray:
     return max((rows for _, rows in data.blocks), key=lambda rows: rows.shape[1])
 
 
-def check_lengths(estimator: Estimator, data: Collection, is_path: bool, window: Any) -> None:
+def _check_lengths(estimator: Estimator, data: Collection, is_path: bool, window: Any) -> None:
     """At least one series must be long enough."""
-    rows = longest_rows(data)
+    rows = _longest_rows(data)
     shortest = estimator.shortest + is_path
     if rows.shape[1] >= shortest:
         return
@@ -221,13 +421,13 @@ def check_lengths(estimator: Estimator, data: Collection, is_path: bool, window:
     along_last_axis("x", rows if is_batch else np.empty(rows.shape[1]), shortest, estimator.name)
 
 
-def check_kind(data: Collection, is_path: bool) -> None:
-    rows = longest_rows(data)
+def _check_kind(data: Collection, is_path: bool) -> None:
+    rows = _longest_rows(data)
     if len(rows) and not data.are_paths:
         warn_if_other_kind(rows, "path" if is_path else "increments")
 
 
-def estimate_each(
+def _estimate_each(
     estimator: Estimator,
     data: Collection,
     is_path: bool,
@@ -247,28 +447,28 @@ def estimate_each(
         if own:
             numbers = np.arange(data.count)[where]
             reasons |= {int(numbers[row]): text for row, text in own.items()}
-    rows = longest_rows(data)
+    rows = _longest_rows(data)
     reason = _first_reason(estimator, data, results, is_path, reasons)
     series = None
     if not data.shape:
-        series = _increments(rows, True) if is_path else _own_copy(rows, threads)
+        series = increments_of(rows, True) if is_path else _own_copy(rows, threads)
         problem = reason and (flaw("x", rows[0]) or flaw("the path's increment", series[0]))
         if problem and estimator.takes_gaps and 0 in reasons and np.isnan(rows).any():
             problem = f"{estimator.name} cannot use x: {reasons[0]}"
         if problem:
             raise InputError(problem)
     if doubt_kind:
-        check_kind(data, is_path)
+        _check_kind(data, is_path)
     if len(rows):
         # A table's columns may each be unlike the rest; a bare batch is mostly of one model.
-        warn_of_misuse(estimator, rows, is_path, 64 if data.labels else 3)
-    warn_about(estimator, results, reason, data.labels)
-    warn_of_remarks(estimator, results, reasons)
-    n = lengths(data, is_path)
+        _warn_of_misuse(estimator, rows, is_path, 64 if data.labels else 3)
+    _warn_about(estimator, results, reason, data.labels)
+    _warn_of_remarks(estimator, results, reasons)
+    n = _lengths(data, is_path)
     return Estimate(estimator, n, results, data.shape, series, data.labels, data.blocks, is_path)
 
 
-def lengths(data: Collection, is_path: bool) -> Any:
+def _lengths(data: Collection, is_path: bool) -> Any:
     """The number of increments: one number, unless the series differ in it."""
     if len({rows.shape[1] for _, rows in data.blocks}) == 1:
         return data.blocks[0][1].shape[1] - is_path
@@ -295,14 +495,7 @@ def _first_reason(
         return f"it is too short, with {values.size} of the {estimator.shortest + is_path} needed"
     if first in reasons and estimator.takes_gaps:
         return reasons[first]
-    return flaw("it", _increments(values[None], is_path)[0]) or reasons.get(first)
-
-
-def _increments(rows: np.ndarray, is_path: bool) -> np.ndarray:
-    if not is_path:
-        return for_kernel(rows)
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.subtract(rows[:, 1:], rows[:, :-1], dtype=float, order="C")
+    return flaw("it", increments_of(values[None], is_path)[0]) or reasons.get(first)
 
 
 def _own_copy(rows: np.ndarray, threads: int) -> np.ndarray:
@@ -310,23 +503,6 @@ def _own_copy(rows: np.ndarray, threads: int) -> np.ndarray:
     copy = np.empty(rows.shape)
     copy_together(rows[0], copy[0], threads)
     return copy
-
-
-def for_each_batch(
-    rows: np.ndarray,
-    task: Callable[[Batch, slice], None],
-    threads: int,
-    is_path: bool = False,
-    step: int = 0,
-) -> None:
-    """`step` rows at a time; by default, as many as fit the cache."""
-    step = step or block_rows(rows.shape[1])
-    within = max(1, threads // max(1, len(rows))) if step == 1 else 1
-
-    def span(start: int, stop: int, work: Workspace) -> None:
-        task(Batch(_increments(rows[start:stop], is_path), work, within), slice(start, stop))
-
-    for_each_span(len(rows), step, span, threads)
 
 
 def apply(
@@ -343,7 +519,7 @@ def apply(
     """
     reasons = {} if reasons is None else reasons
     takes_gaps = estimator.takes_gaps
-    if takes_gaps and _is_for_tracks(estimator) and is_path and np.isnan(rows).any():
+    if isinstance(estimator, NoisyFBM) and is_path and np.isnan(rows).any():
         # A gap would spoil the step across it.
         results, own = estimate_tracks(estimator, list(rows[:, :, None]), threads)
         reasons.update(own)
@@ -382,7 +558,7 @@ def _for_user(estimator: UserEstimator, batch: Batch, first: int) -> Batch:
 # Warning of failures, of estimates on a bound, and of data that do not suit the method.
 
 
-def warn_about(
+def _warn_about(
     estimator: Estimator, results: np.ndarray, first_flaw: str | None = None, labels: Labels = None
 ) -> None:
     """Of failures, and of searches that ended on a boundary."""
@@ -400,7 +576,7 @@ def warn_about(
         )
 
 
-def warn_of_remarks(estimator: Estimator, results: np.ndarray, reasons: dict[int, str]) -> None:
+def _warn_of_remarks(estimator: Estimator, results: np.ndarray, reasons: dict[int, str]) -> None:
     """What the estimator has to say of series that do have an estimate, as of a second optimum."""
     if not reasons:
         return
@@ -427,9 +603,10 @@ _MOST_TIES = {"firt": 0.7, "dfa": 0.85, "pvar": 0.95}
 _MOST_TIES_FOR_OTHERS = 0.99
 
 
-def warn_of_misuse(estimator: Estimator, rows: np.ndarray, is_path: bool, looked_at: int) -> None:
+def _warn_of_misuse(estimator: Estimator, rows: np.ndarray, is_path: bool, looked_at: int) -> None:
     """From the start of `looked_at` rows, spread over the batch."""
-    warn_of_drift(estimator, rows, is_path)
+    if isinstance(estimator, NoisyFBM):
+        estimator.warn_of_drift(rows, is_path)
     takes_mean_for_memory = getattr(estimator, "center", None) is False
     stride = -(-len(rows) // looked_at)
     sample = rows[::stride, :_POINTS]

@@ -12,22 +12,14 @@ from .._processes.base import Traits
 from .base import Batch, Estimator, Evaluate, LogLog
 from .spectral.base import at_length, checked, shortest_for
 
-# The sample mean, which long memory makes far less precise than usual.
-
 
 @dataclass(frozen=True)
 class Mean(Estimator):
     """The sample mean: the one estimate that is in the data's units."""
 
     name = "mean"
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return ("mean",)
-
-    @property
-    def shortest(self) -> int:
-        return 2
+    parameters = ("mean",)
+    shortest = 2
 
     def prepare(self, n: int) -> Evaluate:
         def evaluate(batch: Batch, out: np.ndarray) -> None:
@@ -38,9 +30,6 @@ class Mean(Estimator):
 
     def outside_domain(self, process: Traits) -> str | None:
         return None if process.truth("H") < 1 else "needs H < 1"
-
-
-# The index of a heavy tail.
 
 
 @dataclass(frozen=True)
@@ -62,19 +51,13 @@ class Hill(Estimator):
     """
 
     name = "hill"
+    parameters = ("alpha",)
+    has_stderr = True
     why_none = "its largest absolute values are equal, or too few are above zero; change k"
     k: int | str = "n^0.5"
 
     def __post_init__(self) -> None:
         checks.settle(self, k=checked("k", self.k))
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return ("alpha",)
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
 
     @property
     def shortest(self) -> int:
@@ -106,9 +89,6 @@ class Hill(Estimator):
         return "needs a tail that is a power law" if process.gaussian else None
 
 
-# The parameters of a stable law, as an estimator.
-
-
 @dataclass(frozen=True)
 class StableFit(Estimator):
     """alpha, beta, scale and loc of the stable law of independent values, in S1.
@@ -128,22 +108,16 @@ class StableFit(Estimator):
     """
 
     name = "stable_fit"
+    parameters = ("alpha", "beta", "scale", "loc")
+    shortest = 10
     by: str = "regression"
 
     def __post_init__(self) -> None:
         checks.choice("by", self.by, FITS)
 
     @property
-    def parameters(self) -> tuple[str, ...]:
-        return ("alpha", "beta", "scale", "loc")
-
-    @property
     def has_stderr(self) -> bool:
         return self.by == "mle"
-
-    @property
-    def shortest(self) -> int:
-        return 10
 
     def prepare(self, n: int) -> Evaluate:
         def evaluate(batch: Batch, out: np.ndarray) -> None:

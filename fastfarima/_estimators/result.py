@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._compute.machine import thread_count
-from .._compute.parallel import Workspace, block_rows, borrow, for_each_span
+from .._compute.parallel import borrow
 from .._core import checks
 from .._core.errors import FastfarimaWarning, InputError, option, warn
 from .._core.public import public
-from .._data.arrays import for_kernel
 from .._data.collection import Block, Labels, labelled, product
 from .._render.figures import INK, axes_or_new
-from .base import Batch, Estimator, prepared
+from .base import Batch, Estimator, Limits, for_each_batch, prepared
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -152,7 +151,7 @@ class Estimate:
         lower, upper = self._limits(level, list(self.parameters).index(name))
         return self._by_name(lower)[name], self._by_name(upper)[name]
 
-    def _limits(self, level: float, column: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def _limits(self, level: float, column: int | None = None) -> Limits:
         """By (series, parameter). If a `column` is named, the others may be NaN."""
         own_level = self._estimator.interval_level
         if own_level is not None:
@@ -177,7 +176,7 @@ class Estimate:
             limits[:, is_lacking] = np.array(self._from_stderr(level))[:, is_lacking]
         return limits[0], limits[1]
 
-    def _from_stderr(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+    def _from_stderr(self, level: float) -> Limits:
         values, stderr = self._results[:2]
         if np.ndim(self.n) == 0:
             return self._estimator.interval(values, stderr, self.n, level)
@@ -203,16 +202,13 @@ class Estimate:
         evaluate = prepared(self._estimator, rows.shape[1] - self._are_paths)
         limits = np.empty_like(results)
 
-        def task(start: int, stop: int, work: Workspace) -> None:
-            x = for_kernel(rows[start:stop])
-            with np.errstate(invalid="ignore", over="ignore"):
-                batch = Batch(np.diff(x) if self._are_paths else x, work)
-            again = np.full((2, stop - start, results.shape[2]), np.nan)
+        def task(batch: Batch, span: slice) -> None:
+            again = np.full((2, batch.rows, results.shape[2]), np.nan)
             evaluate(batch, again)
-            again[:, ~(abs(again[0] - results[0, start:stop]) < 1e-3).all(axis=1)] = np.nan
-            limits[:, start:stop] = self._estimator.best_interval(batch, again, level, column)
+            again[:, ~(abs(again[0] - results[0, span]) < 1e-3).all(axis=1)] = np.nan
+            limits[:, span] = self._estimator.best_interval(batch, again, level, column)
 
-        for_each_span(len(rows), block_rows(rows.shape[1]), task, thread_count(None))
+        for_each_batch(rows, task, thread_count(None), self._are_paths)
         return limits
 
     def to_frame(self) -> "pd.DataFrame":

@@ -13,7 +13,7 @@ from numpy.polynomial.chebyshev import chebgrid2d
 from .._core import checks
 from .._core.errors import DataWarning, InputError, option, warn
 from .._core.public import public
-from .._estimators.likelihood.noisy_fbm import Moves, NoisyFBM, ObservedSteps, UnusableTrack
+from .._estimators.tracks import Moves, NoisyFBM, ObservedSteps, UnusableTrack
 from ..kernels import noisy_fbm as kernel
 from ..kernels.noisy_fbm import WIDTH
 from .track import AXES, Track, frame_counts, track_list
@@ -24,9 +24,8 @@ _FARTHEST = 4.5  # standard errors
 _MOST_CLUSTERS = 4096
 _TEST_LEVEL = 0.01
 _WIDEST = 0.45  # of an interval of H that is of use
-_LEAST_SPREAD = (
-    0.05  # of H between tracks; with enough of them any flaw of the model is significant
-)
+# Of H between tracks; with enough of them, any flaw of the model is significant.
+_LEAST_SPREAD = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,7 +100,7 @@ class TracksFit:
         """Blur acts as an error of negative variance, and so leaves none to be found."""
         return self.blur == 0 and self.noise == 0 and "noise" in self._widening
 
-    def _on_vagueness(self) -> str:
+    def _width_remark(self) -> str:
         lower, upper = self.interval("H")
         if upper - lower < _WIDEST:
             return ""
@@ -111,7 +110,7 @@ class TracksFit:
             + advice * ("noise" in self._widening)
         )
 
-    def _on_one_H(self) -> str:
+    def _spread_remark(self) -> str:
         if math.isnan(self.p_value):
             return "There are too few tracks to test whether they share one H."
         if self.shares_one_H:
@@ -131,11 +130,11 @@ class TracksFit:
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        vagueness = self._on_vagueness()
-        lines = [self._table(), vagueness or self._on_one_H()]
-        if vagueness and not self.shares_one_H:
-            lines.append(self._on_one_H())
-        if self._may_be_blurred and not vagueness:
+        too_wide = self._width_remark()
+        lines = [self._table(), too_wide or self._spread_remark()]
+        if too_wide and not self.shares_one_H:
+            lines.append(self._spread_remark())
+        if self._may_be_blurred and not too_wide:
             lines.append(
                 "No localisation error is found. If the shutter was open for much of each frame, "
                 f"pass {option('blur')}, since motion blur passes for a higher H."
@@ -197,9 +196,9 @@ def fit_tracks(
     """
     fit, _ = quiet_fit(tracks, noise, blur, drift, dt)
     if not fit.shares_one_H:
-        warn(fit._on_one_H(), DataWarning)
-    if vagueness := fit._on_vagueness():
-        warn(vagueness, DataWarning)
+        warn(fit._spread_remark(), DataWarning)
+    if too_wide := fit._width_remark():
+        warn(too_wide, DataWarning)
     return fit
 
 
@@ -218,12 +217,12 @@ def quiet_fit(
     except UnusableTrack as reason:
         raise InputError(f"the set of tracks cannot be fitted: {reason}") from None
     H, variance, error = likelihood.maximum()
-    scatter = _Scatter(steps, options, H, variance, error)
+    sandwich = _Sandwich(steps, options, H, variance, error)
 
     velocity = steps.velocity.copy()
-    velocity[steps.moving] += scatter.velocity * steps.size
+    velocity[steps.moving] += sandwich.velocity * steps.size
     names = [f"drift_{axis}" for axis, moving in zip(AXES, steps.moving, strict=False) if moving]
-    stderrs = (scatter.velocity_stderr * steps.size / frame_time).tolist()
+    stderrs = (sandwich.velocity_stderr * steps.size / frame_time).tolist()
     moves = Moves(moves.changes - np.outer(moves.frames, velocity), moves.frames, moves.tracks)
     spread, p_value = _test_of_one_H(moves, options, H, error * steps.size)
     fit = TracksFit(
@@ -238,7 +237,7 @@ def quiet_fit(
         H_spread=spread,
         p_value=p_value,
         _likelihood=likelihood,
-        _widening=scatter.widening(frame_time),
+        _widening=sandwich.widening(frame_time),
         _drift_stderr=dict(zip(names, stderrs, strict=True)) if options.drift else {},
     )
     return fit, moves
@@ -403,7 +402,7 @@ def _values_seen(steps: ObservedSteps) -> np.ndarray:
     return (stop - start - (stop_gap - first_gap)) * steps.data[-1]
 
 
-class _Scatter:
+class _Sandwich:
     """Each track's score at the estimate, for White's (1982) sandwich of variances.
 
     Real particles differ in size, so their scores scatter more than the model says.
@@ -413,16 +412,16 @@ class _Scatter:
         self, steps: ObservedSteps, options: NoisyFBM, H: float, variance: float, error: float
     ) -> None:
         clusters = np.unique(steps.tracks, return_inverse=True)[1] % _MOST_CLUSTERS
-        self._is_noise_free = options.noise is None
+        self._estimates_noise = options.noise is None
         self._count = clusters.max() + 1
         axes = steps.data[-1]
 
         # A stencil of three values of H, of the log variance, and of the squared error.
         nudge = 1e-3 * np.array([-1, 0, 1])
         unit = variance + error**2
-        squared_errors = (
-            max(error**2, 1e-3 * unit * self._is_noise_free) + unit * nudge * self._is_noise_free
-        )
+        squared_errors = np.full(3, error**2)
+        if self._estimates_noise:
+            squared_errors = max(error**2, 1e-3 * unit) + unit * nudge
         variances = np.repeat(variance * np.exp(nudge), 3)
         ratios = np.tile(squared_errors, 3) / variances
         terms = np.stack([_terms(steps, h, options.blur, ratios, clusters) for h in H + nudge], 2)
@@ -447,7 +446,7 @@ class _Scatter:
     def widening(self, frame_time: float) -> dict[str, float]:
         """The sandwich's standard error over the model's, and at least 1."""
         directions = {"H": (1, 0, 0), "diffusion": (-2 * math.log(frame_time), 1, 0)}
-        if self._is_noise_free:
+        if self._estimates_noise:
             directions["noise"] = (0, 0, 1)
         free = len(directions)
         scores = np.array([np.gradient(self._logs, axis=1 + a)[:, 1, 1, 1] for a in range(free)])

@@ -12,59 +12,8 @@ from .._core.public import public
 from .._data.arrays import numeric
 from .._estimators.tracks import end_to_end, msd_curves
 
-# A particle's track.
-
-
 AXES = ("x", "y", "z")
 _MOST_GAPS = 10**7
-
-
-def stretches(present: np.ndarray) -> list[slice]:
-    """The runs of true values."""
-    edges = np.flatnonzero(np.diff(present, prepend=False, append=False)).tolist()
-    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def frame_counts(steps: np.ndarray) -> np.ndarray | None:
-    """How many frames each positive step spans, or None if the steps fit no grid."""
-    from .._data.calendar import on_grid
-
-    whole = bool((steps == np.round(steps)).all() and steps.max() < 2**62)
-    unit = np.gcd.reduce(steps.astype(np.int64)) if whole else steps.min()
-    ratios = steps / unit
-    is_exact = abs(ratios - ratios.round()).max() < 1e-3
-    if is_exact and unit == steps.min():
-        return ratios.round().astype(np.int64)
-    counts = on_grid(steps)[1]  # times that were rounded, or that jitter
-    return ratios.astype(np.int64) if counts is None and whole else counts
-
-
-def _on_even_frames(positions: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In the order of the frames, with a row of NaN for each that is missing."""
-    if not np.isfinite(frames).all():
-        raise InputError("frames must be finite numbers")
-    if (frames[1:] < frames[:-1]).any():
-        warn("the frames are not in rising order, so the positions are sorted", DataWarning)
-        order = np.argsort(frames, kind="stable")
-        positions = positions[order]
-        frames = frames[order]
-    steps = np.diff(frames.astype(float))
-    if steps.min() == 0:
-        raise InputError(
-            f"frame {frames[steps.argmin()]} is given twice; a track has one position in a frame"
-        )
-    counts = frame_counts(steps)
-    if counts is None:
-        warn("the frames are uneven, but the positions are taken as evenly spaced", DataWarning)
-    if counts is None or counts.max() == 1:
-        return positions, frames
-    if counts.sum(dtype=float) > _MOST_GAPS + counts.size:
-        raise InputError(f"more than {_MOST_GAPS:,} frames are missing; check the frames")
-    rows = np.concatenate([[0], np.cumsum(counts)])
-    filled = np.full((rows[-1] + 1, positions.shape[1]), np.nan)
-    filled[rows] = positions
-    every = np.interp(np.arange(len(filled)), rows, frames)
-    return filled, every.round().astype(frames.dtype) if frames.dtype.kind in "iu" else every
 
 
 @public
@@ -178,6 +127,54 @@ class Track:
         return f"Track({', '.join(details)})"
 
 
+def stretches(present: np.ndarray) -> list[slice]:
+    """The runs of true values."""
+    edges = np.flatnonzero(np.diff(present, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def frame_counts(steps: np.ndarray) -> np.ndarray | None:
+    """How many frames each positive step spans, or None if the steps fit no grid."""
+    from .._data.calendar import on_grid
+
+    whole = bool((steps == np.round(steps)).all() and steps.max() < 2**62)
+    unit = np.gcd.reduce(steps.astype(np.int64)) if whole else steps.min()
+    ratios = steps / unit
+    is_exact = abs(ratios - ratios.round()).max() < 1e-3
+    if is_exact and unit == steps.min():
+        return ratios.round().astype(np.int64)
+    counts = on_grid(steps)[1]  # times that were rounded, or that jitter
+    return ratios.astype(np.int64) if counts is None and whole else counts
+
+
+def _on_even_frames(positions: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In the order of the frames, with a row of NaN for each that is missing."""
+    if not np.isfinite(frames).all():
+        raise InputError("frames must be finite numbers")
+    if (frames[1:] < frames[:-1]).any():
+        warn("the frames are not in rising order, so the positions are sorted", DataWarning)
+        order = np.argsort(frames, kind="stable")
+        positions = positions[order]
+        frames = frames[order]
+    steps = np.diff(frames.astype(float))
+    if steps.min() == 0:
+        raise InputError(
+            f"frame {frames[steps.argmin()]} is given twice; a track has one position in a frame"
+        )
+    counts = frame_counts(steps)
+    if counts is None:
+        warn("the frames are uneven, but the positions are taken as evenly spaced", DataWarning)
+    if counts is None or counts.max() == 1:
+        return positions, frames
+    if counts.sum(dtype=float) > _MOST_GAPS + counts.size:
+        raise InputError(f"more than {_MOST_GAPS:,} frames are missing; check the frames")
+    rows = np.concatenate([[0], np.cumsum(counts)])
+    filled = np.full((rows[-1] + 1, positions.shape[1]), np.nan)
+    filled[rows] = positions
+    every = np.interp(np.arange(len(filled)), rows, frames)
+    return filled, every.round().astype(frames.dtype) if frames.dtype.kind in "iu" else every
+
+
 def _rise_evenly(frames: np.ndarray) -> bool:
     if frames.dtype.kind == "b" or not np.isfinite(frames).all():
         return False
@@ -211,7 +208,7 @@ def _track_of(positions: Any) -> Track:
     return Track(values[:, None] if values.ndim == 1 else values)
 
 
-# The mean-squared displacement of a track, and of an ensemble of tracks.
+# The mean-squared displacement.
 
 
 @public

@@ -185,9 +185,10 @@ def test_defaults_at_1000_are_those_of_the_reference_results():
     assert estimated(x, "firt") == estimated(x, "firt", scales=[1, 2, 4, 8, 16, 32])
 
 
+@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")
 def test_real_series_match_r(real_series):
     for name, (x, r) in real_series.items():
-        with warnings.catch_warnings(action="ignore", category=ff.FastfarimaWarning):
+        with warnings.catch_warnings(action="ignore", category=ff.KindWarning):
             as_r = {"fdGPH": ("gph", {}), "fdSperio": ("sperio", {"se": "asymptotic"})}
             for key, (method, options) in as_r.items():
                 found = ff.estimate(x, method, **options)
@@ -220,6 +221,6 @@ def test_p_variations_that_only_tend_to_each_other_have_no_root():
     has_root = np.array([crosses(*pair) for pair in zip(x, sums, strict=True)])
     is_tied = abs(sums).max(axis=1) == abs(x).max(axis=1)
     assert (is_tied & ~has_root).sum() >= 100
-    with pytest.warns(ff.FastfarimaWarning):
+    with pytest.warns(ff.FailedEstimateWarning):
         found = ff.estimate(x, "pvar").H
     np.testing.assert_array_equal(np.isfinite(found), has_root)

@@ -9,7 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import fastfarima as ff
+from fastfarima._compute.parallel import Workspace
 from fastfarima._core.registry import ESTIMATORS
+from fastfarima._estimators.base import Batch, run
 
 X = ff.ARFIMA(0.2, noise=ff.Stable(1.8)).simulate(600, 150, rng=1)
 every_method = pytest.mark.parametrize(
@@ -31,7 +33,7 @@ def values(x, method, **options):
 @every_method
 def test_no_estimate_depends_on_units(method, options):
     if method == "stable_fit":
-        pytest.skip("its scale and location carry the units; see test_stable_fit.py")
+        pytest.skip("its scale and location carry the units; see test_marginal.py")
     for unit in (1e-300, 1e-55, 0.01, -100, 1e55, 1e300):
         carried = unit if method == "mean" else 1
         np.testing.assert_allclose(
@@ -88,6 +90,20 @@ def test_the_shortest_length_is_stated_and_works(method, options):
     with pytest.raises(ValueError, match=f"at least {shortest}, not {shortest - 1}"):
         ff.estimate(X[0, : shortest - 1], method, **options)
     assert np.isfinite(values(X[1, :shortest], method, **options)).all()
+
+
+@pytest.mark.parametrize("method", sorted(set(ESTIMATORS) - {"mean", "noisy_fbm", "stable_fit"}))
+def test_a_comparison_gives_each_methods_estimate_about_the_mean(method):
+    table = ff.compare_estimators(X[0] + 5, [method])
+    np.testing.assert_allclose(table.estimate, values(X[0] - X[0].mean(), method), atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_the_call_that_compiles_a_method_ahead_of_a_study_works(method):
+    estimator = ESTIMATORS.build(method, {})
+    out = np.full((4, 1, len(estimator.parameters)), np.nan)  # with room for limits
+    run(estimator.prepare(600), Batch(X[:1], Workspace()), out)
+    np.testing.assert_array_equal(out[0, 0], values(X[0], method))
 
 
 @pytest.mark.parametrize(

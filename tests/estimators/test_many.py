@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import fastfarima as ff
-from fastfarima._core.registry import ESTIMATORS
 
 X = ff.ARFIMA(0.3).simulate(400, 3, rng=1)
 D = ff.estimate(X, "gph").d
@@ -96,7 +95,3 @@ def test_masks_inside_a_list_are_kept():
     masked = np.ma.masked_greater(np.where(np.arange(400) == 7, 1e9, X[0]), 1e8)
     with pytest.warns(ff.FailedEstimateWarning, match="NaN at position 7"):
         np.testing.assert_array_equal(ff.estimate([masked, X[1]], "gph").d, [np.nan, D[1]])
-
-
-def test_the_help_lists_every_method():
-    assert all(f"- {name}(" in ff.estimate.__doc__ for name in ESTIMATORS)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._compute.fft import fast_length
 from ...kernels.likelihood import RESTRICTED
-from ..base import Batch
+from ..base import Batch, Limits, standardised
+from ..spectral.base import sandwich_inflation
 from .gaussian import LARGEST_D, RegressionData, likelihood
 from .optima import (
     Bounds,
@@ -23,11 +23,9 @@ from .optima import (
     model_of,
     points_of,
     polynomial_places,
-    standardised,
     values_at,
 )
 
-Limits = tuple[np.ndarray, np.ndarray]  # each by (series, parameter)
 # From some series' numbers, and a box and a start for each, to the optima and their costs.
 Climb = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -35,7 +33,6 @@ _LONGEST_STRIDE = 0.25
 _NEAR_ENOUGH = 0.02  # of the way from the top to a limit; a straight line does the rest
 _HIGHEST_EXACT_D = 1.25  # an estimate above it is too near 3/2, where the exact likelihood ends
 _NODES = 16
-_WHITENING_ORDER = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,46 +150,9 @@ def gaussian_profile(
     boxes = search.boxes(series)
     terms = search.residuals_and_slopes(series, np.nan_to_num(optima.points[:, 0]))
     terms[:, 1] *= bounds[0] < bounds[1]
-    inflation = _inflation(terms[:, 0], terms[:, 1:])
+    inflation = sandwich_inflation(terms[:, 0], terms[:, 1:])
     found = optima.points, optima.costs, inflation, optima.values[:, 0], stderr
     return Profile(climb, search.factors, n, boxes, *found)
-
-
-def _inflation(residuals: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """The sandwich estimate of each parameter's variance over the usual one, but at least 1.
-
-    It is White's (1982), with each residual taken as if it had been left out of the fit.
-    """
-    weights = np.linalg.pinv(np.einsum("rat,rbt->rab", slopes, slopes), 1e-12, hermitian=True)
-    effects = np.einsum("rab,rbt->rat", weights, slopes)  # of each residual on each estimate
-    leverages = np.minimum(np.einsum("rat,rat->rt", effects, slopes), 0.5)
-    variances = (residuals**2).sum(axis=1) / np.maximum(np.count_nonzero(residuals, axis=1), 1)
-    sandwich = np.einsum("rat,rt->ra", effects**2, (residuals / (1 - leverages)) ** 2)
-    with np.errstate(invalid="ignore", divide="ignore"):  # a parameter that is fixed
-        return np.fmax(sandwich / ((effects**2).sum(axis=2) * variances[:, None]), 1.0)
-
-
-def periodogram_inflation(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """That of a weighted sum of each row's periodogram over its spectrum, from frequency 1 on.
-
-    Such a sum is one of each residual times a filter of the earlier ones, as a likelihood's score
-    is. A short autoregression gives the residuals, as it needs no model and allows a trend.
-    """
-    n = x.shape[1]
-    order = min(_WHITENING_ORDER, n // 16)
-    lagged = np.lib.stride_tricks.sliding_window_view(standardised(x)[:, 0], n - order, axis=1)
-    lagged = lagged - lagged.mean(axis=2, keepdims=True)
-    residuals = lagged[:, -1]
-    for k in range(order):  # least squares, by Gram and Schmidt
-        past, later = lagged[:, k], lagged[:, k + 1 :]
-        squares = np.maximum((past**2).sum(axis=1), np.finfo(float).tiny)
-        shares = np.einsum("rat,rt->ra", later, past) / squares[:, None]
-        later -= shares[:, :, None] * past[:, None]
-    taps = np.fft.irfft(np.append(0.0, weights), n)[: n // 2]
-    taps[0] = 0.0
-    length = fast_length(n + taps.size)
-    slopes = np.fft.irfft(np.fft.rfft(residuals, length) * np.fft.rfft(taps, length), length)
-    return _inflation(residuals, slopes[:, None, : n - order])
 
 
 def gaussian_limits(
@@ -209,9 +169,8 @@ def gaussian_limits(
     is_high = estimates[:, 0] > _HIGHEST_EXACT_D
     for rows in map(np.flatnonzero, (is_found & is_high, is_found & ~is_high)):
         if rows.size:
-            profile = gaussian_profile(
-                standardised(batch.raw[rows]), order, bounds, estimates[rows]
-            )
+            series = standardised(batch.raw[rows])
+            profile = gaussian_profile(series, order, bounds, estimates[rows])
             lower[rows], upper[rows] = profile.limits(level, column)
     return np.minimum(lower, estimates), np.maximum(upper, estimates)
 

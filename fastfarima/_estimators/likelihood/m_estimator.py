@@ -4,35 +4,21 @@ The filter starts from zeros, so an older shock leaves about t^-d / (t + age) in
 few smooth curves stand for the time before the sample.
 """
 
-import dataclasses
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._compute.convolution import Convolution
-from ..._core import checks
-from ..._processes.base import Traits
 from ...kernels.m_estimator import descend
 from ...kernels.newton import handicap
 from ...kernels.series import USABLE
-from ..base import Batch, Estimator, Evaluate, LogLog, orthonormalised, prepared, run
-from ..spectral.base import periodogram_plot
-from ..spectral.whittle import Whittle
-from .intervals import Limits, Profile
-from .optima import (
-    APART,
-    HIGHEST_ORDER,
-    NEARLY_AS_GOOD,
-    SECOND_OPTIMUM,
-    Order,
-    factors_of,
-    on_edge,
-    points_of,
-    search_box,
-    values_at,
-)
+from ..base import Batch, Evaluate, Limits, orthonormalised, prepared, run
+from ..spectral.whittle import ARFIMAEstimator, Whittle, note_second_optima
+from .intervals import Profile
+from .optima import APART, NEARLY_AS_GOOD, Order, factors_of, points_of, search_box, values_at
 
 SLIVER = 1e-9  # of d: the estimator takes a range, and never one value
 # Beyond any of these, a minimum is checked with more curves; see Minima.
@@ -50,10 +36,10 @@ class Minima:
         self.losses = np.full(rows, np.inf)
         self.results = np.full((rows, 3, parameters), np.nan)  # estimates, errors, and inflation
         self.points = np.full((rows, parameters), np.nan)  # d and the partial autocorrelations
-        self.symptoms = np.full((rows, 2), np.nan)
+        self.diagnostics = np.full((rows, 2), np.nan)
         self.values = self.results[:, 0]
-        self.misfit = self.symptoms[:, 0]  # the lag-one autocorrelation of the residuals' scores
-        self.past = self.symptoms[:, 1]  # the norm of the fitted curves, over the noise's scale
+        self.misfit = self.diagnostics[:, 0]  # the lag-one autocorrelation of the residuals' scores
+        self.past = self.diagnostics[:, 1]  # the norm of the fitted curves, over the noise's scale
         self.ends: list[np.ndarray] = []  # of each descent: the parameters, then the plain loss
 
     def has_rival(self) -> np.ndarray:
@@ -75,18 +61,10 @@ class Descent:
         logarithm = convolution.response(np.append(0.0, -1 / np.arange(1, n)))
         plan = convolution._twiddles, convolution._stages, 8 / convolution.length
         overlaps = _overlaps(curves)
-        self._p = order[0]
         self._factors = factors_of(order)
-        self._signs = np.repeat([1.0, -1.0], [1 + order[0], order[1]])  # of the kernel's partials
         self._box = box
-        self._tables = (
-            curves,
-            overlaps,
-            logarithm,
-            *plan,
-            _information_lost(overlaps[0, ::-1]),
-            is_careful,
-        )
+        lost = _information_lost(overlaps[0, ::-1])
+        self._tables = curves, overlaps, logarithm, *plan, lost, is_careful
 
     def lower(self, minima: Minima, x: np.ndarray, values: np.ndarray, is_due: np.ndarray) -> None:
         """Descend from these parameters in the rows that are due, and keep what is better."""
@@ -99,29 +77,27 @@ class Descent:
         """The minimum below each row's starting point, and its loss without a handicap."""
         minima = Minima(*starts.shape)
         self._descend(minima, x, boxes, starts)
-        points = minima.points * self._signs
-        handicaps = [handicap(point, box) for point, box in zip(points, boxes, strict=True)]
-        return points, minima.losses - np.nan_to_num(handicaps)
+        handicaps = [handicap(point, box) for point, box in zip(minima.points, boxes, strict=True)]
+        return minima.points, minima.losses - np.nan_to_num(handicaps)
 
     def _descend(
         self, minima: Minima, x: np.ndarray, boxes: np.ndarray, starts: np.ndarray
     ) -> None:
-        starts = np.clip(starts, boxes[:, 0], boxes[:, 1]) * self._signs
-        boxes = np.sort(boxes * self._signs, axis=1)
-        found = minima.losses, minima.points, minima.symptoms, minima.results
+        starts = np.clip(starts, boxes[:, 0], boxes[:, 1])
+        found = minima.losses, minima.points, minima.diagnostics, minima.results
         ends = np.full((len(x), starts.shape[1] + 1), np.nan)
-        descend(x, starts, self._p, boxes, *self._tables, *found, ends)
-        ends[:, :-1] = values_at(ends[:, :-1] * self._signs, self._factors)[0]
+        descend(x, starts, self._factors, boxes, *self._tables, *found, ends)
+        ends[:, :-1] = values_at(ends[:, :-1], self._factors)[0]
         minima.ends.append(ends)
 
 
 def _few_curves(n: int) -> np.ndarray:
-    """They match an old shock's trace to about 1%."""
+    """They match what an old shock leaves to about 1%."""
     return _curves(n, np.geomspace(1, n / 3, 1 + round(math.log(n / 3, 8))))
 
 
 def _many_curves(n: int) -> np.ndarray:
-    """For a trace that is far larger than the noise."""
+    """For what an old shock leaves, where that is far larger than the noise."""
     return _curves(n, np.geomspace(0.5, 2 * n, min(n // 5, 1 + round(math.log(4 * n, 2)))))
 
 
@@ -151,7 +127,7 @@ def _information_lost(products: np.ndarray) -> float:
 
 
 @dataclass(frozen=True)
-class MEstimator(Estimator):
+class MEstimator(ARFIMAEstimator):
     """ARFIMA(p, d, q) by the Student t likelihood of its residuals, for heavy tails.
 
     The t law's scale and degrees of freedom (1 to 30) are fitted too, so it is nearly as good as
@@ -173,39 +149,15 @@ class MEstimator(Estimator):
     """
 
     name = "m_estimator"
-    interval_needs_series = True
+    widest_bounds = (-2, 3)
     why_none = "its residuals do not determine the parameters; try lower orders"
     p: int = 0
     q: int = 0
     bounds: tuple[float, float] | None = None
 
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            p=checks.integer("p", self.p, 0, HIGHEST_ORDER),
-            q=checks.integer("q", self.q, 0, HIGHEST_ORDER),
-            bounds=None if self.bounds is None else checks.interval("bounds", self.bounds, -2, 3),
-        )
-
-    @property
-    def _whittle(self) -> Whittle:
-        return Whittle(self.p, self.q, bounds=self.bounds)
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self._whittle.parameters
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
-
     @property
     def shortest(self) -> int:
         return 32 + 8 * (self.p + self.q)
-
-    @property
-    def d_bounds(self) -> tuple[float, float]:
-        return self._whittle.d_bounds
 
     @property
     def _edges(self) -> list[float]:
@@ -214,23 +166,20 @@ class MEstimator(Estimator):
     def _pilots(self) -> list[Whittle]:
         """Where the searches start. ARMA terms can stand in for d, which makes several minima."""
         if not (self.p or self.q):
-            return [self._whittle]
-        edges = self._edges
-        return [
-            dataclasses.replace(self._whittle, bounds=(edges[k], edges[k + 1])) for k in range(3)
-        ]
+            return [Whittle(bounds=self.bounds)]
+        return [Whittle(self.p, self.q, bounds=part) for part in itertools.pairwise(self._edges)]
 
     def prepare(self, n: int) -> Evaluate:
         pilots = [pilot.prepare(n) for pilot in self._pilots()]
-        box = search_box((self.p, self.q), self.d_bounds)
+        box = search_box(self.order, self.d_bounds)
         low, high = self.d_bounds
-        usual = Descent(n, (self.p, self.q), box, is_careful=False)
-        careful = functools.cache(lambda: Descent(n, (self.p, self.q), box, is_careful=True))
+        usual = Descent(n, self.order, box, is_careful=False)
+        careful = functools.cache(lambda: Descent(n, self.order, box, is_careful=True))
         spare_starts = np.zeros((math.ceil(2 * (high - low)), box.shape[1]))
         spare_starts[:, 0] = np.linspace(low, high, 2 * len(spare_starts) + 1)[1::2]
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            x, is_usable = _standardised(batch)
+            x, is_usable = _robustly_standardised(batch)
             best = Minima(*out.shape[1:])
             starts = []
             own_failures = dict(batch.failures)
@@ -262,8 +211,7 @@ class MEstimator(Estimator):
                 has_past = second.past > _PLAIN_PAST
                 best.results[has_past] = second.results[has_past]
             out[:2] = best.results.swapaxes(0, 1)[:2]
-            rivalled = np.flatnonzero(best.has_rival())
-            batch.failures.update(dict.fromkeys(rivalled.tolist(), SECOND_OPTIMUM))
+            note_second_optima(batch, np.flatnonzero(best.has_rival()))
 
         return evaluate
 
@@ -272,8 +220,8 @@ class MEstimator(Estimator):
     ) -> Limits:
         """That of its own profile, and at least that of its standard errors."""
         values, stderr = results[:2]
-        order, size = (self.p, self.q), values.shape[1]
-        x = _standardised(batch)[0]
+        order, size = self.order, values.shape[1]
+        x = _robustly_standardised(batch)[0]
         box = search_box(order, self.d_bounds)
         descents = [Descent(batch.n, order, box, is_careful) for is_careful in (False, True)]
         plain, careful = Minima(*values.shape), Minima(*values.shape)
@@ -309,17 +257,8 @@ class MEstimator(Estimator):
         least, most = np.clip([least, most], [low, *np.negative(largest)], [high, *largest])
         return np.fmin(lower, least), np.fmax(upper, most)
 
-    def on_boundary(self, values: np.ndarray) -> np.ndarray:
-        return on_edge(values, self.p, self.d_bounds)
 
-    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
-        return periodogram_plot(batch, (batch.n - 1) // 2, values[0])
-
-    def outside_domain(self, process: Traits) -> str | None:
-        return self._whittle.outside_domain(process)
-
-
-def _standardised(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+def _robustly_standardised(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """The rows less their medians, over their median deviations; and which of them can be used."""
     middle = (batch.n - 1) // 2
     odd = 2 * middle + 1

@@ -14,13 +14,10 @@ from ..._processes.arfima import ARFIMA, decay_time
 from ..._processes.base import Traits
 from ...kernels.likelihood import PROFILED, RESTRICTED, ZERO_MEAN
 from ...kernels.newton import ON_EDGE
-from ..base import Batch, Estimator, Evaluate, LogLog
-from ..spectral.base import periodogram_plot
+from ..base import Batch, Evaluate, standardised
+from ..spectral.whittle import ARFIMAEstimator, note_second_optima
 from .gaussian import LARGEST_D, NOT_RANDOM, Likelihood, RegressionData, likelihood, residuals
-from .intervals import Limits, gaussian_limits
 from .optima import (
-    HIGHEST_ORDER,
-    SECOND_OPTIMUM,
     Bounds,
     LikelihoodSearch,
     Optima,
@@ -32,10 +29,8 @@ from .optima import (
     fisher_stderr,
     has_unit_root,
     model_of,
-    on_edge,
     parameter_names,
     polynomial_places,
-    standardised,
 )
 
 # Fitting ARFIMA models of one order, and choosing among the orders up to a limit.
@@ -281,40 +276,15 @@ def _is_redundant(candidate: Candidate) -> bool:
     return bool((abs(np.subtract.outer(ar, ma)) < _COMMON_ROOT).any())
 
 
-# ARFIMA by the Gaussian likelihood, exact or conditional, on batches.
+# The estimators `mle` and `css`, on batches.
 
 
 @dataclass(frozen=True)
-class _ByLikelihood(Estimator):
-    interval_needs_series = True
+class _ByLikelihood(ARFIMAEstimator):
     why_none = "its likelihood has no maximum, as for a trend or a sum of sines"
     p: int = 0
     q: int = 0
     bounds: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            p=checks.integer("p", self.p, 0, HIGHEST_ORDER),
-            q=checks.integer("q", self.q, 0, HIGHEST_ORDER),
-            bounds=None if self.bounds is None else checks.interval("bounds", self.bounds, -6, 6),
-        )
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return parameter_names((self.p, self.q))
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
-
-    @property
-    def shortest(self) -> int:
-        return 8 + 4 * (self.p + self.q)
-
-    @property
-    @abc.abstractmethod
-    def d_bounds(self) -> Bounds: ...
 
     @abc.abstractmethod
     def _search(self, n: int) -> LikelihoodSearch: ...
@@ -330,49 +300,33 @@ class _ByLikelihood(Estimator):
             optima, stderr = search.maxima(standardised(batch.raw[rows]))
             out[0, rows] = optima.values[:, 0]
             out[1, rows] = stderr
-            rivalled = rows[optima.rivals.any(axis=1)]
-            batch.failures.update(dict.fromkeys(rivalled.tolist(), SECOND_OPTIMUM))
+            note_second_optima(batch, rows[optima.rivals.any(axis=1)])
 
         return evaluate
 
     def _usable_rows(self, batch: Batch) -> np.ndarray:
         if batch.all_usable:
             return np.arange(batch.rows)
-        usable = []
-        for row, x in enumerate(batch.raw):
-            flaw = batch.flaw(row)
-            if flaw and self.takes_gaps and np.isinf(x).any():
-                flaw = "the series has an infinite value"
-            elif flaw and self.takes_gaps:
-                seen = x[~np.isnan(x)]
-                if seen.size < self.shortest:
-                    flaw = (
-                        f"it has {seen.size} values beside its gaps, of the {self.shortest} needed"
-                    )
-                else:
-                    flaw = "the series is constant" if seen.min() == seen.max() else None
-            if flaw:
-                batch.failures[row] = flaw
-            else:
-                usable.append(row)
-        return np.array(usable, int)
+        flaws = [self._flaw(batch, row) for row in range(batch.rows)]
+        batch.failures.update({row: flaw for row, flaw in enumerate(flaws) if flaw})
+        return np.flatnonzero([flaw is None for flaw in flaws])
 
-    def best_interval(
-        self, batch: Batch, results: np.ndarray, level: float, column: int | None = None
-    ) -> Limits:
-        return gaussian_limits(batch, results[0], (self.p, self.q), self.d_bounds, level, column)
-
-    def on_boundary(self, values: np.ndarray) -> np.ndarray:
-        return on_edge(values, self.p, self.d_bounds)
-
-    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog | None:
-        return None if batch.flaw(0) else periodogram_plot(batch, (batch.n - 1) // 2, values[0])
+    def _flaw(self, batch: Batch, row: int) -> str | None:
+        if not (self.takes_gaps and batch.flaw(row)):
+            return batch.flaw(row)
+        x = batch.raw[row]
+        if np.isinf(x).any():
+            return "the series has an infinite value"
+        seen = x[~np.isnan(x)]
+        if seen.size < self.shortest:
+            return f"it has {seen.size} values beside its gaps, of the {self.shortest} needed"
+        return "the series is constant" if seen.min() == seen.max() else None
 
     def outside_domain(self, process: Traits) -> str | None:
         low, high = self.d_bounds
         if not low < process.d < high:
             return f"needs {low:g} < d < {round(high, 3):g}"
-        return process.unlike_arfima(self.p, self.q)
+        return process.unlike_arfima(*self.order)
 
 
 @dataclass(frozen=True)
@@ -411,12 +365,12 @@ class MaximumLikelihood(_ByLikelihood):
     @property
     def d_bounds(self) -> Bounds:
         if self.bounds is None:
-            return default_bounds((self.p, self.q))[0], LARGEST_D
+            return default_bounds(self.order)[0], LARGEST_D
         return self.bounds[0], min(self.bounds[1], LARGEST_D + self.restricted)
 
     def _search(self, n: int) -> LikelihoodSearch:
         treatment = RESTRICTED if self.restricted else PROFILED
-        return LikelihoodSearch(n, (self.p, self.q), self.d_bounds, treatment)
+        return LikelihoodSearch(n, self.order, self.d_bounds, treatment)
 
 
 @dataclass(frozen=True)
@@ -450,4 +404,4 @@ class ConditionalSumOfSquares(_ByLikelihood):
         return self.d_bounds[1] > 1
 
     def _search(self, n: int) -> LikelihoodSearch:
-        return LikelihoodSearch(n, (self.p, self.q), self.d_bounds, conditional=True)
+        return LikelihoodSearch(n, self.order, self.d_bounds, conditional=True)

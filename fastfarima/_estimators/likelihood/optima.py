@@ -23,13 +23,12 @@ from ...kernels.likelihood import (
 )
 from ...kernels.newton import LARGEST_PARTIAL, ON_EDGE, parameters_at
 from ...kernels.runtime.lanes import WIDTH
-from ...kernels.whittle_arma import asymptotic_stderr, grid_starts, whittle_minima
+from ...kernels.whittle import asymptotic_stderr, grid_starts, whittle_minima
 from ..base import fourier_angles, memory_regressor
 from .gaussian import LARGEST_D
 
-# Between a model's parameters (d, ar..., ma...) and the point that stands for it in a search.
-#
-# Each season adds its AR and then its MA terms to the parameters.
+# A model's parameters are (d, ar..., ma...), and then each season's AR and MA terms. In a search,
+# a point of `kernels.newton` stands for them.
 
 
 Order = tuple[int, int]
@@ -120,6 +119,9 @@ def on_edge(values: np.ndarray, p: int, bounds: Bounds) -> np.ndarray:
     return d_on_edge | has_unit_root(-values[:, 1 : 1 + p]) | has_unit_root(values[:, 1 + p :])
 
 
+# The searches.
+
+
 _D_STEP = 0.1
 # Closer near a unit root, where the criterion changes with the log of the distance from it.
 _POSITIVE_PARTIALS = np.array([0.2, 0.4, 0.55, 0.7, 0.8, 0.88, 0.93, 0.965, 0.985, LARGEST_PARTIAL])
@@ -190,7 +192,7 @@ class WhittleSearch:
         return Optima(points, values_at(points, self._factors)[0], power.shape[1] * costs)
 
 
-_kept = functools.lru_cache(maxsize=64)(WhittleSearch)
+_cached_search = functools.lru_cache(maxsize=64)(WhittleSearch)
 
 
 def by_whittles_criterion(
@@ -198,7 +200,7 @@ def by_whittles_criterion(
 ) -> Optima:
     """Small tables are kept, since building them costs more than a search."""
     n = rows.shape[1]
-    search = (_kept if n <= 1 << 14 else WhittleSearch)(n, order, bounds, debias)
+    search = (_cached_search if n <= 1 << 14 else WhittleSearch)(n, order, bounds, debias)
     transforms = np.fft.rfft(rows)[:, 1 : (n + 1) // 2]
     return search.minima(np.ascontiguousarray(transforms.real**2 + transforms.imag**2))
 
@@ -364,14 +366,6 @@ def fisher_stderr(values: np.ndarray, factors: np.ndarray, n: int, is_d_free: bo
     return stderr
 
 
-def standardised(x: np.ndarray) -> np.ndarray:
-    """Rows as a batch for a search: centred, and in units that neither overflow nor vanish."""
-    x = np.ldexp(x, -np.frexp(np.fmax.reduce(abs(x), axis=1, keepdims=True))[1])
-    means = x.mean(axis=1, keepdims=True)
-    x -= np.nanmean(x, axis=1, keepdims=True) if np.isnan(means).any() else means
-    return x[:, None].copy()
-
-
 def _has_gaps(series: np.ndarray) -> np.ndarray:
     return np.isnan(series[:, 0].sum(axis=1))
 
@@ -448,7 +442,7 @@ def _chained_on(
 
 
 def _scattered_starts(box: np.ndarray) -> np.ndarray:
-    """Zero and evenly scattered points, for the orders whose hollows a grid cannot resolve."""
+    """Zero and evenly scattered points, for the orders whose minima a grid cannot resolve."""
     size = box.shape[1]
     if size <= 3:
         return np.empty((0, size))

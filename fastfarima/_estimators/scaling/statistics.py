@@ -10,12 +10,10 @@ from ..._core import checks
 from ..._core.errors import InputError
 from ..._core.public import public
 from ..._data.arrays import along_last_axis, flaw, for_kernel, warn_if_other_kind
-from ...kernels import fluctuations as ranges
-from ...kernels import variations as pvar
+from ...kernels import fluctuations, variations
 from ...kernels.series import USABLE
-from ...kernels.variations import msd_of_paths
-from ..base import Batch
-from ..estimate import for_each_batch, warn_failed
+from ..base import Batch, for_each_batch
+from ..estimate import warn_failed
 from .fluctuations import fill_rescaled_range
 
 
@@ -47,15 +45,11 @@ def sample_msd(path: Any, lags: Any, *, threads: int | None = None) -> Any:
     Burnecki and Weron (2010).
     """
     steps = np.array(checks.integers("lags", lags))
-    return _tabulate(
-        "sample_msd",
-        "path",
-        path,
-        lags,
-        steps.max() + 1,
-        threads,
-        lambda batch, raw, out: msd_of_paths(for_kernel(raw), steps, out),
-    )
+
+    def fill(_: Batch, paths: np.ndarray, out: np.ndarray) -> None:
+        variations.msd_of_paths(for_kernel(paths), steps, out)
+
+    return _tabulate("sample_msd", "path", path, lags, steps.max() + 1, threads, fill)
 
 
 @public
@@ -89,15 +83,11 @@ def p_variation(path: Any, p: float, lags: Any, *, threads: int | None = None) -
     """
     power = checks.positive("p", p)
     steps = np.array(checks.integers("lags", lags))
-    return _tabulate(
-        "p_variation",
-        "path",
-        path,
-        lags,
-        steps.max() + 1,
-        threads,
-        lambda batch, raw, out: pvar.p_variation(for_kernel(raw), power, steps, out),
-    )
+
+    def fill(_: Batch, paths: np.ndarray, out: np.ndarray) -> None:
+        variations.p_variation(for_kernel(paths), power, steps, out)
+
+    return _tabulate("p_variation", "path", path, lags, steps.max() + 1, threads, fill)
 
 
 @public
@@ -128,15 +118,11 @@ def rescaled_range(x: Any, blocks: Any, *, threads: int | None = None) -> Any:
     Hurst (1951).
     """
     sizes = np.array(checks.integers("blocks", blocks, 2))
-    return _tabulate(
-        "rescaled_range",
-        "x",
-        x,
-        blocks,
-        sizes.max(),
-        threads,
-        lambda batch, raw, out: fill_rescaled_range(batch, sizes, out),
-    )
+
+    def fill(batch: Batch, _: np.ndarray, out: np.ndarray) -> None:
+        fill_rescaled_range(batch, sizes, out)
+
+    return _tabulate("rescaled_range", "x", x, blocks, sizes.max(), threads, fill)
 
 
 @public
@@ -167,15 +153,11 @@ def modified_rescaled_range(x: Any, lags: Any, *, threads: int | None = None) ->
     Lo (1991).
     """
     windows = np.array(checks.integers("lags", lags, 0))
-    return _tabulate(
-        "modified_rescaled_range",
-        "x",
-        x,
-        lags,
-        windows.max() + 2,
-        threads,
-        lambda batch, raw, out: ranges.modified_rescaled_range(batch.x, batch.means, windows, out),
-    )
+
+    def fill(batch: Batch, _: np.ndarray, out: np.ndarray) -> None:
+        fluctuations.modified_rescaled_range(batch.x, batch.means, windows, out)
+
+    return _tabulate("modified_rescaled_range", "x", x, lags, windows.max() + 2, threads, fill)
 
 
 def _tabulate(
@@ -185,8 +167,9 @@ def _tabulate(
     scales: Any,
     shortest: int,
     threads: int | None,
-    compute: Callable[[Batch, np.ndarray, np.ndarray], None],
+    fill: Callable[[Batch, np.ndarray, np.ndarray], None],
 ) -> Any:
+    """A statistic by series and scale. `fill` gets each batch, and its rows as they were given."""
     array = along_last_axis(name, data, int(shortest), function)
     rows = array.reshape(-1, array.shape[-1])
     count = len(checks.listed(scales))
@@ -197,7 +180,7 @@ def _tabulate(
     unusable = np.empty(len(rows), bool)
 
     def task(batch: Batch, span: slice) -> None:
-        compute(batch, rows[span], out[span])
+        fill(batch, rows[span], out[span])
         unusable[span] = batch.status != USABLE
 
     for_each_batch(rows, task, thread_count(threads))

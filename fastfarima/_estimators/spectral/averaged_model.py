@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ...kernels import whittle as kernels
 from ...kernels.runtime.lanes import WIDTH
-from ...kernels.whittle import best_step
+from ...kernels.whittle import best_step, log_evidence
 from ..base import orthonormalised
 
-# The prior of `averaged_whittle`, and Whittle's likelihood summed over it.
+# The prior, and Whittle's likelihood summed over it.
 #
 # A spectrum is a power law, times one feature that can pass for memory, times exp(g), where g is a
 # Gaussian process that stands for all other short memory. The first two factors are tabulated at
@@ -314,7 +313,7 @@ class MarginalLikelihood:
         out = np.empty((len(power), BLOCKS // stride))
         scratch = np.empty(len(ROUGHNESS) * WIDTH)
         lows = sums[:, :low].copy()
-        kernels.log_evidence(self._table, lows, pulls, constants, weights, stride, scratch, out)
+        log_evidence(self._table, lows, pulls, constants, weights, stride, scratch, out)
         return out
 
 
@@ -706,7 +705,7 @@ def resonant_gains(white: np.ndarray) -> Iterator[Gain]:
 
 
 def seasonal_gains(white: np.ndarray) -> Iterator[Gain]:
-    """Two accounts of a season that drifts, if flattened ordinates show one.
+    """Two models of a season that drifts, if flattened ordinates show one.
 
     The first is that of seasonal AR and MA terms, fitted away from frequency zero. The second
     leaves out their roots at zero, which a season or a moving sum need not have.

@@ -1,4 +1,8 @@
-"""The estimator `averaged_whittle`: the posterior of d, when nothing else is known of a series."""
+"""The estimator `averaged_whittle`: the posterior of d, when nothing else is known of a series.
+
+A series may be taken apart in many ways, into a mean, cycles and a random part. Each such
+decomposition is scored by the likelihood of `averaged_model`, and d's posterior sums over them.
+"""
 
 import dataclasses
 import functools
@@ -89,7 +93,7 @@ class Memory:
 
 
 @dataclass(frozen=True, eq=False)
-class _Account:
+class _Decomposition:
     """One way to take a series apart, and the ordinates of the random part that it leaves."""
 
     shape: MeanShape
@@ -108,87 +112,89 @@ class _Account:
 
 
 class _Scorer:
-    """Scores the accounts of one series, first on a sample of the prior and then on all of it."""
+    """Scores one series' decompositions, on a sample of the prior and then on all of it."""
 
     def __init__(self, n: int, fill: GapFiller, volatility: float, outlying: float) -> None:
         self._likelihood = MarginalLikelihood(n, fill) if fill.gaps.size else likelihood_at(n)
         self._fill = fill
         # A burst of volatility or of outliers can pass for a change of level.
-        self._doubt_of_steps = 2 * (volatility - 1) + 150 * outlying
+        self._step_surcharge = 2 * (volatility - 1) + 150 * outlying
         self._inflation = volatility * fill.inflation
         self._stride = 16 if n < 3000 else 4 if n < 30_000 else 1
 
-    def accounts(
+    def decompositions(
         self, x: np.ndarray, cycles: tuple[float, ...] = (), gain: Gain = NO_GAIN
-    ) -> list[_Account]:
+    ) -> list[_Decomposition]:
         """One for each shape of the mean, the best first."""
         price = gain.price + len(cycles) * (1.5 * math.log(x.size) + 2)
         undone = np.exp(gain.logs.mean() - gain.logs)
 
-        def scored(candidates: Iterable[MeanShape]) -> list[_Account]:
+        def scored(candidates: Iterable[MeanShape]) -> list[_Decomposition]:
             shapes = list(candidates)
             if not shapes:
                 return []
             power = ordinates(self._fill(x - [shape.values for shape in shapes])) * undone
             terms = np.array([shape.terms for shape in shapes])
             logs = self._likelihood(power, terms, self._stride, self._inflation)
-            prices = [price + one.price + self._doubt_of_steps * len(one.steps) for one in shapes]
+            prices = [price + one.price + self._step_surcharge * len(one.steps) for one in shapes]
             tops = logs.max(axis=1)
             scores = tops + np.log(np.exp(logs - tops[:, None]).sum(axis=1)) - prices
             rows = zip(shapes, power, prices, logs, scores.tolist(), strict=True)
-            return [_Account(*row, cycles, gain) for row in rows]
+            return [_Decomposition(*row, cycles, gain) for row in rows]
 
         steps = step_shapes(x)
         steady = MeanShape(np.zeros(x.size), 0.0)
         found = scored([steady, *trend_shapes(x), *itertools.islice(steps, 3)])
-        if max(account.score for account in found[1:]) > found[0].score - 1:
+        if max(one.score for one in found[1:]) > found[0].score - 1:
             sloped = itertools.islice(step_shapes(x, sloped=True), 3)
             found += scored([*itertools.islice(steps, _MOST_STEPS - 3), *sloped])
         return _best_first(found)
 
-    def masses(self, accounts: list[_Account]) -> np.ndarray:
-        """The posterior by (account, block). The likelier the account, the more blocks are used."""
+    def masses(self, candidates: list[_Decomposition]) -> np.ndarray:
+        """The posterior by (candidate, block). The likelier candidates get more blocks."""
         logs = []
-        for account in accounts:
-            behind = accounts[0].score - account.score
+        for one in candidates:
+            behind = candidates[0].score - one.score
             stride = max(1, self._stride // (8 if behind < 1 else 2 if behind < 2 else 1))
-            own = account.logs
+            own = one.logs
             if stride < self._stride:
-                terms = np.array([account.shape.terms])
-                own = self._likelihood(account.power[None], terms, stride, self._inflation)[0]
-            logs.append(np.repeat(own - account.price, stride))
+                terms = np.array([one.shape.terms])
+                own = self._likelihood(one.power[None], terms, stride, self._inflation)[0]
+            logs.append(np.repeat(own - one.price, stride))
         masses = np.exp(np.array(logs) - np.max(logs))
         return masses / masses.sum()
 
 
-def _best_first(accounts: list[_Account]) -> list[_Account]:
+def _best_first(candidates: list[_Decomposition]) -> list[_Decomposition]:
     """Without those that are too improbable to matter."""
-    floor = max(account.score for account in accounts) - 7
-    return sorted((one for one in accounts if one.score > floor), key=lambda one: -one.score)
+    floor = max(one.score for one in candidates) - 7
+    return sorted((one for one in candidates if one.score > floor), key=lambda one: -one.score)
 
 
-def _all_accounts(x: np.ndarray, known: Cycles, scorer: _Scorer, fill: GapFiller) -> list[_Account]:
+def _all_decompositions(
+    x: np.ndarray, known: Cycles, scorer: _Scorer, fill: GapFiller
+) -> list[_Decomposition]:
     """With and without fixed cycles, and with and without a season or oscillation that drifts.
 
     The `known` cycles have been taken out of x.
     """
-    accounts = scorer.accounts(x, known.periods)
-    versions = [(x, accounts)]
+    candidates = scorer.decompositions(x, known.periods)
+    versions = [(x, candidates)]
     if known.periods:
-        versions.append((x + known.values, scorer.accounts(x + known.values)))
-    best, d = accounts[0], accounts[0].d
+        versions.append((x + known.values, scorer.decompositions(x + known.values)))
+    best, d = candidates[0], candidates[0].d
     white = flattened(best.power, d)
     more = fixed_cycles(x - best.shape.values, white, d, fill)
     if more.periods:
-        accounts = scorer.accounts(x - more.values, known.periods + more.periods)
-        versions.append((x - more.values, accounts))
-        d = accounts[0].d
+        candidates = scorer.decompositions(x - more.values, known.periods + more.periods)
+        versions.append((x - more.values, candidates))
+        d = candidates[0].d
     found = []
-    for series, accounts in versions:
-        found += accounts
-        white = flattened(accounts[0].power, d)
+    for series, candidates in versions:
+        found += candidates
+        white = flattened(candidates[0].power, d)
         for gain in (*seasonal_gains(white), *resonant_gains(white)):
-            found += scorer.accounts(series, accounts[0].cycles, gain)
+            found += scorer.decompositions(series, candidates[0].cycles, gain)
     return _best_first(found)
 
 
@@ -218,7 +224,7 @@ def _is_very_smooth(x: np.ndarray) -> bool:
 
 
 class _Assessment:
-    """The accounts of a series, scored on a sample of the prior; `memory` completes the work."""
+    """A series' decompositions, scored on a sample of the prior; `memory` completes the work."""
 
     def __init__(self, series: np.ndarray, known: Cycles = NO_CYCLES, differences: int = 0) -> None:
         self._series, self._known, self._differences = series, known, differences
@@ -232,7 +238,7 @@ class _Assessment:
         self._volatility = volatility_inflation(residuals[fill.seen])
         self._scorer = _Scorer(x.size, fill, self._volatility, self._outliers.size / x.size)
         cycles = Cycles(known.values / self._unit, known.periods)
-        self._accounts = _all_accounts(fill(x), cycles, self._scorer, fill)
+        self._candidates = _all_decompositions(fill(x), cycles, self._scorer, fill)
 
     def memory(self) -> Memory:
         if self._may_be_steep and np.isfinite(steps := np.diff(self._series)).sum() >= SHORTEST:
@@ -240,18 +246,18 @@ class _Assessment:
             if of_steps.d > self._differences + 1.5:
                 return of_steps
 
-        accounts = self._accounts
-        masses = self._scorer.masses(accounts)
+        candidates = self._candidates
+        masses = self._scorer.masses(candidates)
         posterior = Posterior(masses.sum(axis=0), self._differences)
         chances = masses.sum(axis=1)
-        best = accounts[chances.argmax()]
-        has_shape = np.array([one.shape.terms > 0 for one in accounts])
+        best = candidates[chances.argmax()]
+        has_shape = np.array([one.shape.terms > 0 for one in candidates])
         chance_of_shape = float(chances[has_shape].sum())
         shape = None
         if chance_of_shape > _LIKELY:
-            shape = accounts[(chances * has_shape).argmax()].shape
+            shape = candidates[(chances * has_shape).argmax()].shape
             shape = dataclasses.replace(shape, values=self._unit * shape.values)
-        has_gain = chances[[one.gain is not NO_GAIN for one in accounts]].sum() > _LIKELY
+        has_gain = chances[[one.gain is not NO_GAIN for one in candidates]].sum() > _LIKELY
         gain = best.gain if has_gain else NO_GAIN
         return Memory(
             d=posterior.quantile(0.5),
@@ -313,16 +319,10 @@ class AveragedWhittle(Estimator):
     """
 
     name = "averaged_whittle"
+    has_stderr = True
+    shortest = SHORTEST
     d_range = (-1.0, 1.5)
     takes_gaps = True
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
-
-    @property
-    def shortest(self) -> int:
-        return SHORTEST
 
     def prepare(self, n: int) -> Evaluate:
         def evaluate(batch: Batch, out: np.ndarray) -> None:
@@ -344,7 +344,7 @@ class AveragedWhittle(Estimator):
         return evaluate
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
-        return periodogram_plot(batch, int(batch.n**_PLOTTED_POWER), values[0])
+        return periodogram_plot(batch, values[0], int(batch.n**_PLOTTED_POWER))
 
     def on_boundary(self, values: np.ndarray) -> np.ndarray:
         highest = HIGHEST_D + _MOST_DIFFERENCES

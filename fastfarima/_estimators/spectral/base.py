@@ -1,4 +1,4 @@
-"""What the estimators on the first m Fourier frequencies share: the bandwidth and the tapers."""
+"""What the estimators on the periodogram share: the bandwidth, and robust intervals."""
 
 import bisect
 import functools
@@ -9,21 +9,21 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from ..._compute.fft import real_plans
+from ..._compute.fft import fast_length
 from ..._core import checks
 from ..._core.errors import InputError
 from ...kernels.series import log_regression
 from ..base import (
     Batch,
     Estimator,
+    Limits,
     LogLog,
-    fill_power,
     fourier_angles,
     memory_regressor,
     orthonormalised,
     slope_weights,
+    standardised,
 )
-from ..likelihood.intervals import Limits, periodogram_inflation
 
 # Options that grow with the length of the series, such as m = "n^0.65".
 
@@ -66,6 +66,7 @@ def at_length(bandwidth: Bandwidth, n: int) -> int:
     return math.floor(_unrounded(bandwidth, n))
 
 
+@functools.lru_cache(maxsize=64)
 def shortest_for(bandwidth: Bandwidth, low: int = 2) -> int:
     """The length from which it is at least `low`, and at most (n - 1) // 2."""
     if not isinstance(bandwidth, str):
@@ -93,7 +94,71 @@ def _terms(rule: str) -> tuple[float, float]:
     return part["factor"] / part["divisor"], part["power"] * part["top"] / part["bottom"]
 
 
-# What the estimators on the first m Fourier frequencies share.
+# Intervals that allow for noise whose variance changes.
+
+
+_WHITENING_ORDER = 3
+
+
+class SecondOrder(Estimator):
+    """An estimator whose error is nearly a weighted sum of the periodogram's relative errors."""
+
+    interval_needs_series = True
+
+    def ordinate_weights(self, n: int) -> np.ndarray:
+        """Those weights, from frequency 1 on and up to a factor. Their rough shape is enough."""
+        return slope_weights(memory_regressor(fourier_angles(n)))
+
+    def best_interval(
+        self, batch: Batch, results: np.ndarray, level: float, column: int | None = None
+    ) -> Limits:
+        """That of the standard error, widened for noise whose variance changes."""
+        lower, upper = self.interval(results[0], results[1], batch.n, level)
+        rows = np.flatnonzero(~np.isnan(results[0, :, 0]))
+        inflation = np.ones(lower.shape)
+        inflation[rows] = _periodogram_inflation(batch.x[rows], self.ordinate_weights(batch.n))
+        margin = (np.sqrt(inflation) - 1) * (upper - lower) / 2
+        return lower - margin, upper + margin
+
+
+def sandwich_inflation(residuals: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The sandwich estimate of each parameter's variance over the usual one, but at least 1.
+
+    It is White's (1982), with each residual taken as if it had been left out of the fit.
+    """
+    weights = np.linalg.pinv(np.einsum("rat,rbt->rab", slopes, slopes), 1e-12, hermitian=True)
+    effects = np.einsum("rab,rbt->rat", weights, slopes)  # of each residual on each estimate
+    leverages = np.minimum(np.einsum("rat,rat->rt", effects, slopes), 0.5)
+    variances = (residuals**2).sum(axis=1) / np.maximum(np.count_nonzero(residuals, axis=1), 1)
+    sandwich = np.einsum("rat,rt->ra", effects**2, (residuals / (1 - leverages)) ** 2)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a parameter that is fixed
+        return np.fmax(sandwich / ((effects**2).sum(axis=2) * variances[:, None]), 1.0)
+
+
+def _periodogram_inflation(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The same for a weighted sum of each row's periodogram over its spectrum, from frequency 1.
+
+    Such a sum is one of each residual times a filter of the earlier ones, as a likelihood's score
+    is. A short autoregression gives the residuals, as it needs no model and allows a trend.
+    """
+    n = x.shape[1]
+    order = min(_WHITENING_ORDER, n // 16)
+    lagged = np.lib.stride_tricks.sliding_window_view(standardised(x)[:, 0], n - order, axis=1)
+    lagged = lagged - lagged.mean(axis=2, keepdims=True)
+    residuals = lagged[:, -1]
+    for k in range(order):  # least squares, by Gram and Schmidt
+        past, later = lagged[:, k], lagged[:, k + 1 :]
+        squares = np.maximum((past**2).sum(axis=1), np.finfo(float).tiny)
+        shares = np.einsum("rat,rt->ra", later, past) / squares[:, None]
+        later -= shares[:, :, None] * past[:, None]
+    taps = np.fft.irfft(np.append(0.0, weights), n)[: n // 2]
+    taps[0] = 0.0
+    length = fast_length(n + taps.size)
+    slopes = np.fft.irfft(np.fft.rfft(residuals, length) * np.fft.rfft(taps, length), length)
+    return sandwich_inflation(residuals, slopes[:, None, : n - order])
+
+
+# Estimators on the first m Fourier frequencies.
 
 
 ERROR_RULES = ("finite", "asymptotic")
@@ -110,7 +175,8 @@ def whittle_stderr(regressor: np.ndarray) -> float:
     return math.sqrt((1 + (squares**2).sum() / information**2) / information)
 
 
-def periodogram_plot(batch: Batch, count: int, d: float) -> LogLog:
+def periodogram_plot(batch: Batch, d: float, count: int | None = None) -> LogLog:
+    """At the first `count` frequencies, or at all."""
     power = batch.periodogram[0, :count] / (math.tau * batch.n)
     return LogLog(fourier_angles(batch.n, count), power, -2 * d, "frequency", "periodogram")
 
@@ -133,32 +199,12 @@ def whole_bandwidths(m: np.ndarray, low: float, high: float) -> np.ndarray:
     return np.fmin(np.fmax(m, low), high).round().astype(int)
 
 
-class SecondOrder(Estimator):
-    """An estimator whose error is nearly a weighted sum of the periodogram's relative errors."""
-
-    interval_needs_series = True
-
-    def ordinate_weights(self, n: int) -> np.ndarray:
-        """Those weights, from frequency 1 on and up to a factor. Their rough shape is enough."""
-        return slope_weights(memory_regressor(fourier_angles(n)))
-
-    def best_interval(
-        self, batch: Batch, results: np.ndarray, level: float, column: int | None = None
-    ) -> Limits:
-        """That of the standard error, widened for noise whose variance changes."""
-        lower, upper = self.interval(results[0], results[1], batch.n, level)
-        rows = np.flatnonzero(~np.isnan(results[0, :, 0]))
-        inflation = np.ones(lower.shape)
-        inflation[rows] = periodogram_inflation(batch.x[rows], self.ordinate_weights(batch.n))
-        margin = (np.sqrt(inflation) - 1) * (upper - lower) / 2
-        return lower - margin, upper + margin
-
-
 @dataclass(frozen=True)
 class LowFrequency(SecondOrder):
     bandwidth_power: ClassVar[float]
     can_choose_m: ClassVar[bool] = False  # from each series, if m is "auto"
     d_range = (-0.5, 1.0)
+    has_stderr = True
     m: int | str | None = None
 
     def __post_init__(self) -> None:
@@ -172,10 +218,6 @@ class LowFrequency(SecondOrder):
     @property
     def _chooses_m(self) -> bool:
         return isinstance(self.m, str) and self.m == "auto"
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
 
     @property
     def fewest_frequencies(self) -> int:
@@ -200,129 +242,4 @@ class LowFrequency(SecondOrder):
         return slope_weights(memory_regressor(fourier_angles(n, m)))
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
-        return periodogram_plot(batch, self.frequencies(batch.n), values[0])
-
-
-@dataclass(frozen=True)
-class LowFrequencySearch(LowFrequency):
-    """The local Whittle family, which seeks d within `bounds`."""
-
-    bandwidth_power = 0.65
-    bounds: tuple[float, float] = (-1.0, 2.5)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.settle(self, bounds=checks.interval("bounds", self.bounds, -6, 6))
-
-    def on_boundary(self, values: np.ndarray) -> np.ndarray:
-        return np.isin(values[:, 0], self.bounds)
-
-
-# Periodograms for local Whittle, tapered so that trends and non-stationarity leak less.
-
-
-class Taper:
-    """No taper, and the base of the others. `angles` are the frequencies of the ordinates."""
-
-    d_range = (-0.5, 1.0)
-    inflation = 1.0  # of the estimate's variance, as m grows
-    fewest_frequencies = 2
-    spare_values = 0  # beyond those that m frequencies need
-
-    def __init__(self, n: int, m: int) -> None:
-        self.angles = fourier_angles(n, m)
-
-    def ordinates(self, batch: Batch) -> np.ndarray:
-        """Each row starts with those at `angles`."""
-        return batch.periodogram
-
-    def stderr(self) -> float:
-        return whittle_stderr(2 * np.log(self.angles))
-
-
-class Differenced(Taper):
-    """No taper, on the differences; their spectrum is divided by frequency^2 to undo that."""
-
-    d_range = (0.5, 2.0)
-    spare_values = 2
-
-    def __init__(self, n: int, m: int) -> None:
-        self.angles = fourier_angles(n - 1, min(m, (n - 3) // 2))
-
-    def _transforms(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """The real and imaginary parts, at one more frequency than `angles` has."""
-        plans = real_plans(batch.n - 1, batch.work)
-        pairs = np.empty((batch.rows, 2 * self.angles.size + 2))
-        for span, rows in plans.spans(batch.rows):
-            np.subtract(batch.x[span, 1:], batch.x[span, :-1], out=plans.signal[:rows])
-            plans.forward()
-            pairs[span] = plans.spectrum[:rows, 2 : 2 + pairs.shape[1]]
-        return pairs[:, ::2], pairs[:, 1::2]
-
-    @np.errstate(invalid="ignore", over="ignore")
-    def ordinates(self, batch: Batch) -> np.ndarray:
-        real, imaginary = self._transforms(batch)
-        return (real**2 + imaginary**2)[:, :-1] / self.angles**2
-
-
-class HurvichChen(Differenced):
-    """The differences times (1 - exp(2 pi i (t - 1/2) / n)) / 2.
-
-    Its transform is the difference of two neighbouring plain ones.
-    """
-
-    d_range = (-0.5, 1.5)
-    inflation = 1.5
-
-    def __init__(self, n: int, m: int) -> None:
-        super().__init__(n, m)
-        self._half_step = math.pi / (n - 1)
-        self.angles += self._half_step
-
-    @np.errstate(invalid="ignore", over="ignore")
-    def ordinates(self, batch: Batch) -> np.ndarray:
-        real, imaginary = self._transforms(batch)
-        cosine, sine = math.cos(self._half_step), math.sin(self._half_step)
-        along = real[:, :-1] - cosine * real[:, 1:] - sine * imaginary[:, 1:]
-        across = imaginary[:, :-1] - cosine * imaginary[:, 1:] + sine * real[:, 1:]
-        return (along**2 + across**2) / (2 * self.angles**2)
-
-    def stderr(self) -> float:
-        """Hurvich and Chen's own, for finite samples."""
-        return math.sqrt(self.inflation / (self.angles.size * memory_regressor(self.angles).var()))
-
-
-class Velasco(Taper):
-    """Three boxes convolved, at every third frequency."""
-
-    d_range = (-0.5, 2.5)
-    inflation = 3 * 1.00354
-    fewest_frequencies = 6
-
-    def __init__(self, n: int, m: int) -> None:
-        self.angles = fourier_angles(n, m)[2::3]
-        width = (n + 2) // 3
-        weights = np.zeros(n)
-        weights[0] = 1.0
-        for _ in range(3):
-            sums = np.cumsum(weights)
-            weights = sums - np.append(np.zeros(width), sums[:-width])
-        weights[3 * width - 2 :] = 0.0
-        self._weights = weights / math.sqrt(np.mean(weights**2))
-
-    def ordinates(self, batch: Batch) -> np.ndarray:
-        tapered = batch.work.buffer("tapered rows", batch.rows, batch.n)
-        with np.errstate(invalid="ignore"):
-            np.subtract(batch.x, batch.means[:, None], out=tapered)
-            tapered *= self._weights
-        power = np.empty((batch.rows, 3 * self.angles.size))
-        fill_power(tapered, np.zeros(batch.rows), batch.n, 1, power, batch.work)
-        return power[:, 2::3].copy()
-
-
-TAPERS = {
-    "none": Taper,
-    "differenced": Differenced,
-    "hurvich_chen": HurvichChen,
-    "velasco": Velasco,
-}
+        return periodogram_plot(batch, values[0], self.frequencies(batch.n))

@@ -14,30 +14,167 @@ from ..._core.errors import InputError
 from ..._processes.base import Traits
 from ...kernels import local_whittle as kernels
 from ...kernels import series
-from ...kernels.local_whittle import minimise_log_linear, minimise_mixture
 from ...kernels.runtime.lanes import WIDTH
 from ...kernels.whittle import minimise_power_law
-from ..base import Batch, Evaluate, LogLog, fourier_angles, orthonormalised
+from ..base import (
+    Batch,
+    Evaluate,
+    LogLog,
+    d_outside,
+    fill_power,
+    fourier_angles,
+    memory_regressor,
+    orthonormalised,
+)
 from .base import (
     ERROR_RULES,
-    TAPERS,
-    HurvichChen,
-    LowFrequencySearch,
-    Taper,
+    LowFrequency,
     curvatures,
     periodogram_plot,
     whittle_stderr,
     whole_bandwidths,
 )
 
-# Local Whittle: plain, tapered, or with terms for short memory, level shifts or added noise.
+
+@dataclass(frozen=True)
+class _LocalSearch(LowFrequency):
+    """The local Whittle family, which seeks d within `bounds`."""
+
+    bandwidth_power = 0.65
+    bounds: tuple[float, float] = (-1.0, 2.5)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, bounds=checks.interval("bounds", self.bounds, -6, 6))
+
+    def on_boundary(self, values: np.ndarray) -> np.ndarray:
+        return np.isin(values[:, 0], self.bounds)
+
+
+def _centred_regressor(angles: np.ndarray) -> np.ndarray:
+    """Times -d, it is the log spectrum of a power law, less its mean."""
+    regressor = 2 * np.log(angles)
+    return regressor - regressor.mean()
+
+
+# Periodograms, tapered so that trends and non-stationarity leak less.
+
+
+class Taper:
+    """No taper, and the base of the others. `angles` are the frequencies of the ordinates."""
+
+    d_range = (-0.5, 1.0)
+    inflation = 1.0  # of the estimate's variance, as m grows
+    fewest_frequencies = 2
+    spare_values = 0  # beyond those that m frequencies need
+
+    def __init__(self, n: int, m: int) -> None:
+        self.angles = fourier_angles(n, m)
+
+    def ordinates(self, batch: Batch) -> np.ndarray:
+        """Each row starts with those at `angles`."""
+        return batch.periodogram
+
+    def stderr(self) -> float:
+        return whittle_stderr(2 * np.log(self.angles))
+
+
+class Differenced(Taper):
+    """No taper, on the differences; their spectrum is divided by frequency^2 to undo that."""
+
+    d_range = (0.5, 2.0)
+    spare_values = 2
+
+    def __init__(self, n: int, m: int) -> None:
+        self.angles = fourier_angles(n - 1, min(m, (n - 3) // 2))
+
+    def _transforms(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """The real and imaginary parts, at one more frequency than `angles` has."""
+        plans = real_plans(batch.n - 1, batch.work)
+        pairs = np.empty((batch.rows, 2 * self.angles.size + 2))
+        for span, rows in plans.spans(batch.rows):
+            np.subtract(batch.x[span, 1:], batch.x[span, :-1], out=plans.signal[:rows])
+            plans.forward()
+            pairs[span] = plans.spectrum[:rows, 2 : 2 + pairs.shape[1]]
+        return pairs[:, ::2], pairs[:, 1::2]
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def ordinates(self, batch: Batch) -> np.ndarray:
+        real, imaginary = self._transforms(batch)
+        return (real**2 + imaginary**2)[:, :-1] / self.angles**2
+
+
+class HurvichChen(Differenced):
+    """The differences times (1 - exp(2 pi i (t - 1/2) / n)) / 2.
+
+    Its transform is the difference of two neighbouring plain ones.
+    """
+
+    d_range = (-0.5, 1.5)
+    inflation = 1.5
+
+    def __init__(self, n: int, m: int) -> None:
+        super().__init__(n, m)
+        self._half_step = math.pi / (n - 1)
+        self.angles += self._half_step
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def ordinates(self, batch: Batch) -> np.ndarray:
+        real, imaginary = self._transforms(batch)
+        cosine, sine = math.cos(self._half_step), math.sin(self._half_step)
+        along = real[:, :-1] - cosine * real[:, 1:] - sine * imaginary[:, 1:]
+        across = imaginary[:, :-1] - cosine * imaginary[:, 1:] + sine * real[:, 1:]
+        return (along**2 + across**2) / (2 * self.angles**2)
+
+    def stderr(self) -> float:
+        """Hurvich and Chen's own, for finite samples."""
+        return math.sqrt(self.inflation / (self.angles.size * memory_regressor(self.angles).var()))
+
+
+class Velasco(Taper):
+    """Three boxes convolved, at every third frequency."""
+
+    d_range = (-0.5, 2.5)
+    inflation = 3 * 1.00354
+    fewest_frequencies = 6
+
+    def __init__(self, n: int, m: int) -> None:
+        self.angles = fourier_angles(n, m)[2::3]
+        width = (n + 2) // 3
+        weights = np.zeros(n)
+        weights[0] = 1.0
+        for _ in range(3):
+            sums = np.cumsum(weights)
+            weights = sums - np.append(np.zeros(width), sums[:-width])
+        weights[3 * width - 2 :] = 0.0
+        self._weights = weights / math.sqrt(np.mean(weights**2))
+
+    def ordinates(self, batch: Batch) -> np.ndarray:
+        tapered = batch.work.buffer("tapered rows", batch.rows, batch.n)
+        with np.errstate(invalid="ignore"):
+            np.subtract(batch.x, batch.means[:, None], out=tapered)
+            tapered *= self._weights
+        power = np.empty((batch.rows, 3 * self.angles.size))
+        fill_power(tapered, np.zeros(batch.rows), batch.n, 1, power, batch.work)
+        return power[:, 2::3].copy()
+
+
+TAPERS = {
+    "none": Taper,
+    "differenced": Differenced,
+    "hurvich_chen": HurvichChen,
+    "velasco": Velasco,
+}
+
+
+# Local Whittle, plain or with a polynomial for short memory.
 
 
 _BANDWIDTH_ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class LocalWhittle(LowFrequencySearch):
+class LocalWhittle(_LocalSearch):
     """d from the spectrum frequency^(-2d), fitted to the lowest frequencies (Robinson 1995).
 
     Parameters
@@ -90,22 +227,17 @@ class LocalWhittle(LowFrequencySearch):
 
     def prepare(self, n: int) -> Evaluate:
         if self._chooses_m:
-            return self._evaluate_with_best_bandwidths
+            return self._with_best_bandwidths
         m = self.frequencies(n)
         taper = self._taper(n, m)
-        regressor = 2 * np.log(taper.angles)
-        regressor -= regressor.mean()
-        is_finite = self.se == "finite"
-        stderr = taper.stderr() if is_finite else math.sqrt(taper.inflation / (4 * m))
+        regressor = _centred_regressor(taper.angles)
+        stderr = taper.stderr() if self.se == "finite" else math.sqrt(taper.inflation / (4 * m))
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             minimise_power_law(taper.ordinates(batch), regressor, *self.bounds, out[0])
             out[1] = stderr
 
         return evaluate
-
-    def _evaluate_with_best_bandwidths(self, batch: Batch, out: np.ndarray) -> None:
-        self._with_best_bandwidths(batch, out)
 
     def _with_best_bandwidths(self, batch: Batch, out: np.ndarray) -> np.ndarray:
         """Evaluate, and give each row's m. The best m depends a little on d, so they alternate."""
@@ -120,10 +252,9 @@ class LocalWhittle(LowFrequencySearch):
                 centred = regressor[:m] - regressor[:m].mean()
                 one = slice(row, row + 1)
                 minimise_power_law(batch.periodogram[one], centred, *self.bounds, out[0, one])
+            bend = abs(half_curvatures + out[0, :, 0] / 12)
             with np.errstate(divide="ignore"):
-                best = (3 * n / (4 * math.pi)) ** 0.8 / abs(
-                    half_curvatures + out[0, :, 0] / 12
-                ) ** 0.4
+                best = (3 * n / (4 * math.pi)) ** 0.8 / bend**0.4
         finite = [whittle_stderr(regressor[:m]) for m in chosen]
         out[1, :, 0] = finite if self.se == "finite" else 0.5 / np.sqrt(chosen)
         return chosen
@@ -131,7 +262,7 @@ class LocalWhittle(LowFrequencySearch):
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
         if self._chooses_m:
             m = self._with_best_bandwidths(batch, np.empty((2, 1, 1)))[0]
-            return periodogram_plot(batch, m, values[0])
+            return periodogram_plot(batch, values[0], m)
         if self.taper == "none":
             return super().log_log(batch, values)
         taper = self._taper(batch.n, self.frequencies(batch.n))
@@ -139,12 +270,11 @@ class LocalWhittle(LowFrequencySearch):
         return LogLog(taper.angles, power, -2 * values[0], "frequency", "tapered periodogram")
 
     def outside_domain(self, process: Traits) -> str | None:
-        low, high = self._taper.d_range
-        return None if low < process.d < high else f"needs {low:g} < d < {high:g}"
+        return d_outside(process, *self._taper.d_range)
 
 
 @dataclass(frozen=True)
-class LocalPolynomialWhittle(LowFrequencySearch):
+class LocalPolynomialWhittle(_LocalSearch):
     """d from the spectrum frequency^(-2d) exp(polynomial), which short memory biases less.
 
     Parameters
@@ -184,7 +314,7 @@ class LocalPolynomialWhittle(LowFrequencySearch):
         stderr = whittle_stderr(memory)
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            minimise_log_linear(batch.periodogram, regressors, *self.bounds, out[0])
+            kernels.minimise_log_linear(batch.periodogram, regressors, *self.bounds, out[0])
             out[1] = stderr
 
         return evaluate
@@ -197,7 +327,7 @@ _BANDS = 64
 
 
 @dataclass(frozen=True)
-class _Perturbed(LowFrequencySearch):
+class _Perturbed(_LocalSearch):
     """The spectrum frequency^(-2d) + theta frequency^(-2 rival), with theta >= 0."""
 
     rival: ClassVar[float]
@@ -208,8 +338,7 @@ class _Perturbed(LowFrequencySearch):
         return 4
 
     def prepare(self, n: int) -> Evaluate:
-        regressor = 2 * np.log(fourier_angles(n, self.frequencies(n)))
-        regressor -= regressor.mean()
+        regressor = _centred_regressor(fourier_angles(n, self.frequencies(n)))
         tilt = np.exp(self.rival * regressor)
         edges = _band_edges(regressor.size)
         low, high = self.bounds
@@ -217,7 +346,7 @@ class _Perturbed(LowFrequencySearch):
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             found = np.empty((batch.rows, 2))
-            minimise_mixture(batch.periodogram, regressor, tilt, edges, *slopes, found)
+            kernels.minimise_mixture(batch.periodogram, regressor, tilt, edges, *slopes, found)
             slope, variance = found.T
             on_edge = [slope == slopes[0], slope == slopes[1]]
             out[0, :, 0] = np.select(on_edge, self.bounds, slope + self.rival)
@@ -286,9 +415,6 @@ class LocalWhittleNoise(_Perturbed):
 # Exact local Whittle, and its two-step form for an unknown mean and trend.
 
 
-# The tables of the exact local Whittle criterion, for one length.
-
-
 _NODE_STEP = 0.42
 _MARGIN = 2.0  # beyond 0 and -log n, where the integrand only decays
 _TAIL = 4.6  # over which v runs out to 100
@@ -320,7 +446,7 @@ class ExactCriterion:
     def __init__(self, n: int, m: int, bounds: tuple[float, float]) -> None:
         self._n = n
         self._bounds = bounds
-        self._drift = 2 * np.log(fourier_angles(n, m)).mean()
+        self._mean_log = 2 * np.log(fourier_angles(n, m)).mean()
         self._frequencies = _frequencies(n, m)
         self._nodes = _nodes(n)
         self._lowest = min(0, math.ceil(bounds[0] - 0.5))
@@ -354,17 +480,14 @@ class ExactCriterion:
         of_ones = states if starts is None else self._of_ones
         starts = np.zeros(len(x)) if starts is None else starts
         scratch = work.vector("estimator", self._n + 2 * self._nodes.shape[1])
-        shared = self._drift, self._frequencies, self._nodes, self._lowest, of_ones, states, scratch
+        tables = self._mean_log, self._frequencies, self._nodes, self._lowest, of_ones
         plans = real_plans(self._n, work)
         for span, _ in plans.spans(len(x)):
             series.centre_rows(x[span], levels[span], plans.signal)
             plans.forward()
             rows = x[span], levels[span], starts[span], plans.spectrum, limits[span]
-            kernels.minimise(*rows, *shared, found[span])
+            kernels.minimise_exact(*rows, *tables, states, scratch, found[span])
         return found
-
-
-# The exact local Whittle estimator.
 
 
 CENTERS = ("mean", "first", "none")
@@ -378,7 +501,7 @@ def centred(x: np.ndarray, center: str) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class ExactLocalWhittle(LowFrequencySearch):
+class ExactLocalWhittle(_LocalSearch):
     """d by the exact local Whittle criterion, for stationary and non-stationary series alike.
 
     Parameters
@@ -411,10 +534,7 @@ class ExactLocalWhittle(LowFrequencySearch):
     def prepare(self, n: int) -> Evaluate:
         m = self.frequencies(n)
         criterion = ExactCriterion(n, m, self.bounds)
-        is_finite = self.se == "finite"
-        stderr = (
-            whittle_stderr(2 * np.log(fourier_angles(n, m))) if is_finite else 0.5 / math.sqrt(m)
-        )
+        stderr = Taper(n, m).stderr() if self.se == "finite" else 0.5 / math.sqrt(m)
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             out[0, :, 0] = criterion.minimise(batch.x, self._levels(batch), batch.work)
@@ -428,15 +548,12 @@ class ExactLocalWhittle(LowFrequencySearch):
         return batch.means if self.center == "mean" else batch.x[:, 0].copy()
 
 
-# Exact local Whittle with an unknown mean and trend.
-
-
 _REACH = 2.576  # of the second step, in standard errors of the first
 _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
-class TwoStepELW(LowFrequencySearch):
+class TwoStepELW(_LocalSearch):
     """d of a stationary or non-stationary series with an unknown mean and trend (Shimotsu 2010).
 
     The first step is `local_whittle` with Hurvich and Chen's taper. The second is the lowest point
@@ -458,6 +575,7 @@ class TwoStepELW(LowFrequencySearch):
     """
 
     name = "two_step_elw"
+    accepts_paths = True
     d_range = (-0.5, 2.0)
     trend: int = 0
 
@@ -469,19 +587,14 @@ class TwoStepELW(LowFrequencySearch):
     def shortest(self) -> int:
         return super().shortest + HurvichChen.spare_values
 
-    @property
-    def accepts_paths(self) -> bool:
-        return True
-
     def prepare(self, n: int) -> Evaluate:
         m = self.frequencies(n)
         trends = orthonormalised(np.linspace(-1, 1, n) ** np.arange(self.trend + 1)[:, None])
         taper = HurvichChen(n, m)
-        regressor = 2 * np.log(taper.angles)
-        regressor -= regressor.mean()
+        regressor = _centred_regressor(taper.angles)
         reach = np.array([-_REACH, _REACH]) * taper.stderr()
         criterion = ExactCriterion(n, m, self.bounds)
-        stderr = whittle_stderr(2 * np.log(fourier_angles(n, m)))
+        stderr = Taper(n, m).stderr()
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             with np.errstate(all="ignore"):

@@ -108,7 +108,7 @@ class GPH(_LogPeriodogram):
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
         m = self._best_bandwidths(batch)[0] if self._chooses_m else self.frequencies(batch.n)
-        plot = periodogram_plot(batch, m, values[0])
+        plot = periodogram_plot(batch, values[0], m)
         return dataclasses.replace(plot, x=plot.x[self.trim :], y=plot.y[self.trim :])
 
 

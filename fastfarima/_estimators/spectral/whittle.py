@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,13 +10,23 @@ from ..._core import checks
 from ..._processes.base import Traits
 from ...kernels import whittle as kernels
 from ...kernels.runtime.lanes import WIDTH
-from ...kernels.whittle import minimise_power_law
-from ...kernels.whittle_arma import asymptotic_stderr
-from ..base import Batch, Estimator, Evaluate, LogLog, fourier_angles, memory_regressor
-from ..likelihood.intervals import Limits, gaussian_limits
+from ..base import (
+    Batch,
+    Estimator,
+    Evaluate,
+    Limits,
+    LogLog,
+    d_outside,
+    fourier_angles,
+    memory_regressor,
+    unlike_fgn,
+)
+from ..likelihood.intervals import gaussian_limits
 from ..likelihood.optima import (
     HIGHEST_ORDER,
     SECOND_OPTIMUM,
+    Bounds,
+    Order,
     WhittleSearch,
     default_bounds,
     on_edge,
@@ -36,18 +47,9 @@ class WhittleFGN(SecondOrder):
     """
 
     name = "whittle_fgn"
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return ("H",)
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
-
-    @property
-    def shortest(self) -> int:
-        return 16
+    parameters = ("H",)
+    has_stderr = True
+    shortest = 16
 
     def prepare(self, n: int) -> Evaluate:
         angles = fourier_angles(n)
@@ -58,15 +60,7 @@ class WhittleFGN(SecondOrder):
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             scratch = batch.work.vector("tile", kernels.SCRATCH_SIZE)
-            kernels.minimise_fgn(
-                batch.periodogram,
-                frequencies,
-                tables,
-                n,
-                _H_BOUNDS,
-                scratch,
-                out,
-            )
+            kernels.minimise_fgn(batch.periodogram, frequencies, tables, n, _H_BOUNDS, scratch, out)
 
         return evaluate
 
@@ -74,11 +68,10 @@ class WhittleFGN(SecondOrder):
         return np.isin(values[:, 0], _H_BOUNDS)
 
     def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
-        return periodogram_plot(batch, (batch.n - 1) // 2, values[0] - 0.5)
+        return periodogram_plot(batch, values[0] - 0.5)
 
     def outside_domain(self, process: Traits) -> str | None:
-        is_fgn = process.is_a("fgn") and process.alpha == 2
-        return None if is_fgn else "assumes fractional Gaussian noise"
+        return unlike_fgn(process)
 
 
 def _alias_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -95,8 +88,66 @@ def _alias_tables() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return distances, np.log(distances), fit.ravel()
 
 
+class ARFIMAEstimator(Estimator):
+    """The base of the estimators of ARFIMA(p, d, q). Each has these three among its fields."""
+
+    p: int
+    q: int
+    bounds: Bounds | None
+
+    widest_bounds: ClassVar[Bounds] = (-6, 6)
+    interval_needs_series = True
+    has_stderr = True
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            p=checks.integer("p", self.p, 0, HIGHEST_ORDER),
+            q=checks.integer("q", self.q, 0, HIGHEST_ORDER),
+        )
+        if self.bounds is not None:
+            checks.settle(self, bounds=checks.interval("bounds", self.bounds, *self.widest_bounds))
+
+    @property
+    def order(self) -> Order:
+        return self.p, self.q
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return parameter_names(self.order)
+
+    @property
+    def shortest(self) -> int:
+        return 8 + 4 * (self.p + self.q)
+
+    @property
+    def d_bounds(self) -> Bounds:
+        return self.bounds or default_bounds(self.order)
+
+    def best_interval(
+        self, batch: Batch, results: np.ndarray, level: float, column: int | None = None
+    ) -> Limits:
+        return gaussian_limits(batch, results[0], self.order, self.d_bounds, level, column)
+
+    def on_boundary(self, values: np.ndarray) -> np.ndarray:
+        return on_edge(values, self.p, self.d_bounds)
+
+    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog | None:
+        return None if batch.flaw(0) else periodogram_plot(batch, values[0])
+
+    def outside_domain(self, process: Traits) -> str | None:
+        low, high = self.d_bounds
+        return process.unlike_arfima(*self.order) or d_outside(
+            process, max(-0.5, low), min(1, high)
+        )
+
+
+def note_second_optima(batch: Batch, rows: np.ndarray) -> None:
+    batch.failures.update(dict.fromkeys(rows.tolist(), SECOND_OPTIMUM))
+
+
 @dataclass(frozen=True)
-class Whittle(Estimator):
+class Whittle(ARFIMAEstimator):
     """ARFIMA(p, d, q) by the least sum of periodogram / spectrum, for stable noise too.
 
     With ARMA terms the criterion has several minima. The lowest is taken, after a handicap on
@@ -118,36 +169,14 @@ class Whittle(Estimator):
     """
 
     name = "whittle"
-    interval_needs_series = True
     p: int = 0
     q: int = 0
     debias: bool = False
     bounds: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            p=checks.integer("p", self.p, 0, HIGHEST_ORDER),
-            q=checks.integer("q", self.q, 0, HIGHEST_ORDER),
-            debias=checks.flag("debias", self.debias),
-            bounds=None if self.bounds is None else checks.interval("bounds", self.bounds, -6, 6),
-        )
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return parameter_names((self.p, self.q))
-
-    @property
-    def has_stderr(self) -> bool:
-        return True
-
-    @property
-    def shortest(self) -> int:
-        return 8 + 4 * (self.p + self.q)
-
-    @property
-    def d_bounds(self) -> tuple[float, float]:
-        return self.bounds or default_bounds((self.p, self.q))
+        super().__post_init__()
+        checks.settle(self, debias=checks.flag("debias", self.debias))
 
     def prepare(self, n: int) -> Evaluate:
         if self.p or self.q:
@@ -156,38 +185,18 @@ class Whittle(Estimator):
         regressor -= self.debias * regressor.mean()
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
-            minimise_power_law(batch.periodogram, regressor, *self.d_bounds, out[0])
+            kernels.minimise_power_law(batch.periodogram, regressor, *self.d_bounds, out[0])
             out[1] = math.sqrt(6 / n) / math.pi
 
         return evaluate
 
     def _with_arma_terms(self, n: int) -> Evaluate:
-        search = WhittleSearch(n, (self.p, self.q), self.d_bounds, self.debias)
+        search = WhittleSearch(n, self.order, self.d_bounds, self.debias)
 
         def evaluate(batch: Batch, out: np.ndarray) -> None:
             optima = search.minima(batch.periodogram)
             out[0] = optima.values[:, 0]
-            asymptotic_stderr(out[0], self.p, n, True, out[1])
-            rivalled = np.flatnonzero(optima.rivals.any(axis=1))
-            batch.failures.update(dict.fromkeys(rivalled.tolist(), SECOND_OPTIMUM))
+            kernels.asymptotic_stderr(out[0], self.p, n, True, out[1])
+            note_second_optima(batch, np.flatnonzero(optima.rivals.any(axis=1)))
 
         return evaluate
-
-    def best_interval(
-        self, batch: Batch, results: np.ndarray, level: float, column: int | None = None
-    ) -> Limits:
-        return gaussian_limits(batch, results[0], (self.p, self.q), self.d_bounds, level, column)
-
-    def on_boundary(self, values: np.ndarray) -> np.ndarray:
-        return on_edge(values, self.p, self.d_bounds)
-
-    def log_log(self, batch: Batch, values: np.ndarray) -> LogLog:
-        return periodogram_plot(batch, (batch.n - 1) // 2, values[0])
-
-    def outside_domain(self, process: Traits) -> str | None:
-        reason = process.unlike_arfima(self.p, self.q)
-        if reason:
-            return reason
-        low = max(-0.5, self.d_bounds[0])
-        high = min(1.0, self.d_bounds[1])
-        return None if low < process.d < high else f"needs {low:g} < d < {high:g}"

@@ -33,8 +33,7 @@ from ..._diagnostics.dynamics import PVariationTest, ShuffleTest, bmw2_test, p_v
 from ..._diagnostics.memory_tests import lo_test
 from ..._diagnostics.noise_choice import NoiseChoice, Recognition, identify_noise
 from ..._diagnostics.variance import ChangePoint, variance_change_point
-from ..._estimators.comparison import side_by_side, usual_estimates
-from ..._estimators.estimate import estimate
+from ..._estimators.estimate import estimate, side_by_side, usual_estimates
 from ..._estimators.likelihood.gaussian import residuals as residuals_under
 from ..._noise.classical import Normal
 from ..._noise.stable import Stable

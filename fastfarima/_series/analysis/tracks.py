@@ -102,7 +102,7 @@ class TracksAnalysis:
         page = Page(f"Analysis of {self.name}")
         page.paragraph(self.summary, "lead")
         page.paragraph(self.verdict)
-        page.paragraph(self.fit._on_one_H())
+        page.paragraph(self.fit._spread_remark())
         page.paragraph(self._on_blur)
         page.code(self.fit._table())
         page.figure(self._figure(), "The tracks' MSD and the model's")
@@ -143,7 +143,7 @@ class TracksAnalysis:
         return write_text(path, self.to_json() if is_json else self.to_html())
 
     def __repr__(self) -> str:
-        remarks = f"{self.verdict} {self.fit._on_one_H()} {self._on_blur}".strip()
+        remarks = f"{self.verdict} {self.fit._spread_remark()} {self._on_blur}".strip()
         return "\n\n".join([self.summary, self.fit._table(), remarks])
 
 

@@ -11,6 +11,7 @@ from scipy import optimize, stats
 import fastfarima as ff
 from fastfarima._estimators.estimate import build_estimator
 from fastfarima._estimators.likelihood import intervals
+from fastfarima._estimators.spectral.base import _periodogram_inflation
 from tests.naive import fits
 from tests.statistics import Z, mean_score
 
@@ -50,7 +51,9 @@ def covers(hits, rate=0.93):
 @pytest.mark.parametrize("method", ["whittle", "mle", "css"])
 @pytest.mark.parametrize("column", [0, 1])
 def test_the_limits_are_where_a_dense_profile_falls_by_the_cutoff(method, column, monkeypatch):
-    monkeypatch.setattr(intervals, "_inflation", lambda _, slopes: np.ones(slopes.shape[:2]))
+    monkeypatch.setattr(
+        intervals, "sandwich_inflation", lambda _, slopes: np.ones(slopes.shape[:2])
+    )
     x = ff.ARFIMA(0.2, ar=[-0.5]).simulate(120, rng=1)
 
     def cost(d, ar):
@@ -149,7 +152,7 @@ def test_the_inflation_of_the_lag_one_correlation_is_that_of_theory():
     alpha, n = 0.2, 20_000
     kurtosis = 3 * (1 - alpha**2) / (1 - 3 * alpha**2)
     x = ff.ARFIMA(0, ar=[0.6], noise=ff.GARCH(1, alpha, 0)).simulate(n, 20, rng=1)
-    found = intervals.periodogram_inflation(x, np.cos(2 * np.pi * np.arange(1, n // 2) / n))[:, 0]
+    found = _periodogram_inflation(x, np.cos(2 * np.pi * np.arange(1, n // 2) / n))[:, 0]
     assert mean_score(found, 1 + alpha * (kurtosis - 1)) < Z < mean_score(found, 1 + 3 * alpha)
 
 

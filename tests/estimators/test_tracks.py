@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastfarima as ff
-from fastfarima._estimators.likelihood.noisy_fbm import Moves, NoisyFBM, ObservedSteps
 from fastfarima._estimators.scaling.variations import MSD
-from fastfarima._estimators.tracks import estimate_tracks
+from fastfarima._estimators.tracks import Moves, NoisyFBM, ObservedSteps, estimate_tracks
 from fastfarima.kernels import noisy_fbm as kernel
 from tests.naive import noisy_fbm as naive
 from tests.statistics import Z, mean_score
