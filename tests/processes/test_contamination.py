@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
+from fastfarima._processes.contamination import build_steps
 from tests.statistics import Z, characteristic_score, mean_score, rate_score, stable_characteristic
 
 MODEL = ff.ARFIMA(0.3)
@@ -38,6 +39,14 @@ def test_noise_takes_any_law(law):
 
 def test_noise_of_a_positive_law_leaves_the_mean_alone():
     assert mean_score(added({"kind": "noise", "scale": 2, "law": "exponential"}).ravel(), 0) < Z
+
+
+@pytest.mark.parametrize(("d", "seen"), [(-0.3, 0.0), (0.0, 0.0), (0.3, 0.3)])
+def test_added_noise_fills_a_zero_of_the_spectrum_and_leaves_a_pole(d, seen):
+    [step] = build_steps({"kind": "noise", "scale": 1})
+    traits = step.observed(ff.ARFIMA(d)._traits)
+    assert traits.d == seen
+    assert traits.independent == (d == 0)
 
 
 def test_localization_error_does_not_add_up_along_the_path():

@@ -64,6 +64,29 @@ def test_from_zeros_any_model_is_its_recursion(d, ar):
     )
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_uncentred_noise_is_filtered_as_it_is_drawn(seed):
+    rng = np.random.default_rng(seed)
+    noise = ff.Exponential(rng.uniform(0.5, 3))
+    model = ff.ARFIMA(rng.uniform(-0.4, 0.4), [rng.uniform(-0.8, 0.8)], noise=noise)
+    n, terms = rng.integers(20, 60), rng.integers(2, 20)
+    for options, past in [
+        ({"presample": False}, 0),
+        ({"presample": False, "truncation": terms}, 0),
+        ({"truncation": terms}, terms - 1),
+    ]:
+        weights = model.ma_weights(options.get("truncation", n))
+        expected = np.convolve(noise.sample(past + n, rng=seed), weights)[past : past + n]
+        found = model.simulate(n, rng=seed, center=False, **options)
+        np.testing.assert_allclose(found, expected, atol=1e-11)
+
+
+def test_a_burn_in_leaves_the_end_of_each_longer_series():
+    longer = MODEL.simulate(40_005, 20, rng=1, presample=False)  # these take several blocks
+    found = MODEL.simulate(5, 20, rng=1, presample=False, burn_in=40_000)
+    np.testing.assert_array_equal(found, longer[:, -5:])
+
+
 def test_truncated_lfsn_is_the_published_riemann_sum():
     mesh, cut, n, d = 4, 5, 12, 0.4 - 1 / 1.5
     j = np.arange(1, mesh * cut + 1)

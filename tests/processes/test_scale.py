@@ -92,6 +92,13 @@ def test_scale_from_the_weights_is_within_a_tenth_of_a_percent(model):
         ), name
 
 
+@pytest.mark.parametrize("alpha", [0.15, 0.3])
+def test_very_heavy_tails_reach_further_back_through_an_ar_part(alpha):
+    sampler = arfima(alpha, 0, [0.99])._sampler(N)
+    expected = (1 - 0.99**alpha) ** (-1 / alpha)
+    assert sampler_scale(sampler, WINDOWS["first"], alpha) == pytest.approx(expected, rel=1e-6)
+
+
 def test_truncation_loses_the_published_share_of_the_scale():
     model = arfima(1.8, 0.43)
     sampler = model._sampler(N, truncation=1049)
