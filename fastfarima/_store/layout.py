@@ -1,4 +1,8 @@
-"""What a study's results consist of, by ranges of replicates, and where they go as it grows."""
+"""What a study's results consist of, by ranges of replicates, and where they go as it grows.
+
+A cell is one estimator at one n. A plane is an array with a value for each replicate, such as the
+estimates or their standard errors. A mark is a plane of flags or codes, such as the failures.
+"""
 
 import bisect
 import collections

@@ -101,6 +101,22 @@ def test_any_pieces_in_any_windows_give_what_was_stored(tmp_path_factory, pieces
     np.testing.assert_array_equal(result.seconds, np.where(is_stored.any(axis=-1), 0.5, np.nan))
 
 
+@pytest.mark.parametrize("later_failed", [False, True])
+@pytest.mark.parametrize("replicates", [5, 5000])  # a small segment and a large one go in apart
+def test_of_two_jobs_that_made_one_range_the_later_counts_whole(tmp_path, later_failed, replicates):
+    layout = layout_of(replicates, [{}])
+    shape = (2, 2, replicates)
+    for started, failed in enumerate([not later_failed, later_failed]):
+        values = np.full(shape, np.nan if failed else 1.0)
+        planes = {"estimate": values, "stderr": values[:, 1:]}
+        planes |= {"failure": np.ones(shape, np.int16)} if failed else {}
+        work = Work(Segment(0, 0, replicates, planes, MESSAGES), np.ones((2, 2)), 1.0, BUILD)
+        write_piece(parts_folder(tmp_path / "out.h5"), layout, (0, 1), started, [work])
+    result = merge(tmp_path / "out.h5")
+    assert (np.isnan(result.plane("estimate")) == later_failed).all()
+    assert ((result.plane("failure") != 0) == later_failed).all()
+
+
 def test_many_shards_write_no_more_than_one(tmp_path, monkeypatch):
     def traffic(shards):
         layout = layout_of(6000)

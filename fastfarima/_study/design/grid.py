@@ -29,7 +29,7 @@ _INSIDE = math.sqrt(2) - 1  # not the middle, which is often special, as d = 0 i
 _MOST_CORNERS = 256
 _LONGEST_SEARCHED = 1000  # a longer list is data
 
-Place = tuple[str | int, ...]  # the keys and indices that lead to a draw in its model
+Place = tuple[str | int, ...]  # the keys and indices that lead to a value in a table
 
 LAG_KEYS = ("ar", "ma")
 # Of our processes and laws. A user's process takes a list under one of these names whole too.

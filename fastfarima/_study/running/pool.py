@@ -41,6 +41,7 @@ _REMOTE_TASK_SECONDS = 1.0
 _RECOUNT_SECONDS = 2.0
 _MOST_LOST_TASKS = 5
 
+# Of the task queue.
 TASK_BYTES = 4 << 20  # of results
 _FIRST_SIZE = 2  # the least that times an estimator apart from its first call
 _GROWTH = 16

@@ -39,21 +39,23 @@ from .resuming import Compute, checked_inventory
 from .shipping import NotPortable, PackedDesign
 from .stopping import Stop
 
-_FIRST_LINE_SECONDS = 10.0
-_LONGEST_SILENCE = 300.0
-_STEADY_SECONDS = 2.0  # of computing alone, before the time left is told
-_STALL_SECONDS = 300.0
+PIECE_BYTES = 16 << 20
+_PIECE_SECONDS = 45.0
+_WORKER_KINDS = ("auto", "threads", "processes")
+_GRACE_SECONDS = 3.0  # for the tasks in hand, after a stop
+_CHECKING = "checking the stored work"
 
+# Of the smoke test.
 _FEWEST_TO_JUDGE = 3  # in a study of fewer replicates, each failure is only recorded
 _FEWEST_REPLICATES = 10
 _MOST_REPLICATES = 100  # if those take no longer than the following
 _TRYING_SECONDS = 5.0
 
-_PIECE_SECONDS = 45.0
-PIECE_BYTES = 16 << 20
-_WORKER_KINDS = ("auto", "threads", "processes")
-_GRACE_SECONDS = 3.0
-_CHECKING = "checking the stored work"
+# Of the lines that show the progress.
+_FIRST_LINE_SECONDS = 10.0
+_LONGEST_SILENCE = 300.0
+_STEADY_SECONDS = 2.0  # of computing alone, before the time left is told
+_STALL_SECONDS = 300.0
 
 
 class Workers:
@@ -104,7 +106,7 @@ class Run(contextlib.ExitStack):
         self._cores = workers.cores_for(design)
         self._progress = Progress(design.layout.name, show_progress)
         self._computer = Computer(design)
-        self._checker = Computer(design)  # the pool's ends its tasks early once it is stopped
+        self._checker = Computer(design)  # its tasks are not cut short when the pool stops
 
     def __enter__(self) -> Self:
         self.callback(free_idle_workspaces)  # the merge and the summary come next

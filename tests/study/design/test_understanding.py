@@ -77,6 +77,15 @@ def test_gaps_are_said_to_be_filled_only_where_they_are(method, sees_gaps):
     assert ("straight line" in " ".join(notes)) != sees_gaps
 
 
+def test_a_contaminated_scenario_is_paired_with_the_nearest_clean_one():
+    def model(kind, **sizes):
+        return {"process": "fgn", "H": 0.7, "add": {"kind": kind} | sizes}
+
+    models = [model("noise", scale=[0.5, 0, 1]), model("outliers", rate=[0, 0.1], scale=3)]
+    summary = study(*models).run(progress=False).summary()
+    assert summary["clean_scenario"].dropna().to_dict() == {0: 1, 2: 1, 4: 3}
+
+
 def test_a_term_that_a_model_lacks_is_zero():
     models = [{"process": "arfima", "ar": [[], [0.5], [0.5, 0.2]]}, ff.ARFIMA(ma=[0.3]), white]
     summary = study(*models).run(progress=False).summary()
