@@ -1,7 +1,6 @@
 """The tests as a study runs them, and the three tests of memory."""
 
 import dataclasses
-import warnings
 
 import numpy as np
 import pytest
@@ -56,15 +55,14 @@ def test_a_batch_gives_each_row_what_the_function_gives_in_any_units(name, optio
         assert_allclose([outcome.statistic, outcome.p_value], expected[0], rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The test statistic is outside", "ignore:kpss currently returns")
 @pytest.mark.parametrize("trend", ["constant", "linear"])
 @pytest.mark.parametrize("lag", [None, 0, 7])
 def test_kpss_matches_statsmodels(trend, lag):
     stattools = pytest.importorskip("statsmodels.tsa.stattools")
     regression = "c" if trend == "constant" else "ct"
     for row in ROWS:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # its table of p-values is short
-            expected = stattools.kpss(row, regression, "auto" if lag is None else lag)[0]
+        expected = stattools.kpss(row, regression, "auto" if lag is None else lag)[0]
         assert ff.kpss_test(row, lag, trend=trend).statistic == pytest.approx(expected)
 
 

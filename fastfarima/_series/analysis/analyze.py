@@ -368,11 +368,12 @@ def _residual_tests(fit: Fit, ranked: np.ndarray, monte_carlo: MonteCarlo) -> di
     correlation = functools.partial(ljung_box, residuals, terms + min(20, fit.n // 8), fitted=terms)
     memory = functools.partial(lo_test, residuals, noise=rescaled_law(fit.model.noise, 1 / unit))
     volatility = functools.partial(ljung_box, residuals, squared=True)
-    is_normal = isinstance(fit.model.noise, Normal)
+    if isinstance(fit.model.noise, Normal):
+        portmanteau = correlation(replicates=0)
+    else:
+        portmanteau = monte_carlo.run(correlation, fit.n)
     return {
-        "ljung_box": correlation(replicates=0)
-        if is_normal
-        else monte_carlo.run(correlation, fit.n),
+        "ljung_box": portmanteau,
         "turning_points": turning_point_test(ranked),
         "difference_signs": difference_sign_test(ranked),
         "ranks": rank_test(ranked),

@@ -392,9 +392,12 @@ def _on_data(analysis: Analysis) -> Iterator[str]:
             f"Read the series with {option('gaps', 'keep')} to take them as missing."
         )
     if analysis._missing:
+        treatment = "d, the model and the forecast allow for that"
+        if analysis.fit.method != "mle":
+            treatment = "d and the forecast allow for that, and the seasonal fit interpolates them"
         yield (
-            f"Missing: {analysis._missing:,} {of_all}. d, the model and the forecast allow for "
-            "that. The other estimators and the tests close the gaps up."
+            f"Missing: {analysis._missing:,} {of_all}. {treatment}. "
+            "The other estimators and the tests close the gaps up."
         )
     outliers = _outliers(analysis)
     if outliers:
@@ -958,7 +961,7 @@ def _law_test(test: GoodnessOfFit) -> dict[str, Any]:
 def _fit(fit: Fit) -> dict[str, Any]:
     model = fit.model
     terms = {"d": model.d, "ar": model.ar, "ma": model.ma, "noise": _law(model.noise)}
-    return terms | {name: getattr(fit, name) for name in _OF_A_FIT}
+    return terms | {name: getattr(fit, name) for name in _OF_A_FIT} | {"method": fit._criterion}
 
 
 def _backtest_record(test: Backtest) -> dict[str, Any]:

@@ -62,7 +62,8 @@ def fit(
     method : {"whittle", "mle", "m_estimator"}
         Whittle's criterion, the exact Gaussian likelihood, or the robust fit for heavy tails. Each
         is the estimator of that name. A strategy chooses the same order for all three. A series
-        with gaps has no periodogram, so there "whittle" gives way to "mle".
+        with gaps has no periodogram, so there "whittle" gives way to "mle". With seasonal factors
+        it gives way to a likelihood that is exact in those alone, and that interpolates gaps.
     noise : str, type or Law
         The family to fit to the residuals, or a law that is known. "auto" takes the first
         plausible of the normal, stable, Student t and NIG laws, or else the residuals' own.

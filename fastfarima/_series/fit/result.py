@@ -67,6 +67,7 @@ class Fit:
     residuals : ndarray
         The one-step prediction errors, each scaled to the noise's variance; NaN in a gap.
     method : str
+        As in `fit`. With a season, "whittle" stands for Ansley's (1979) faster likelihood.
     data : Prepared
     boundary : str or None
         What lies on the edge of its range.
@@ -389,6 +390,11 @@ class Fit:
         return np.array(self._factored or (self.model.d, *self.model.ar, *self.model.ma))
 
     @property
+    def _criterion(self) -> str:
+        """What the parameters optimise. Whittle's criterion fits no seasonal factors."""
+        return "seasonal likelihood" if self._seasons and self.method == "whittle" else self.method
+
+    @property
     def _observed_count(self) -> int:
         """Of the values that the parameters were estimated from."""
         return int((~np.isnan(self.residuals[: self.n - self._appended])).sum())
@@ -452,7 +458,7 @@ class Fit:
 
     def __repr__(self) -> str:
         fitted = self.n - self._appended
-        heading = f"{self.name}, by {self.method} on {self._observed_count:,} values"
+        heading = f"{self.name}, by {self._criterion} on {self._observed_count:,} values"
         if self._observed_count < fitted:
             heading += f", with {fitted - self._observed_count:,} missing"
         if self.data._filled:

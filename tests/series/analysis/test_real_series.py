@@ -37,8 +37,7 @@ def test_arma_by_maximum_likelihood(real_series):
     """R stops short of the maximum at times. A gain g puts it sqrt(2g) standard errors away."""
     for name, (x, r) in real_series.items():
         arma = r["arma11"]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ff.FastfarimaWarning)
+        with warnings.catch_warnings(action="ignore", category=ff.BoundaryWarning):
             fit = ff.fit(x, (1, 1), "mle", d=0, noise="normal")
         rows = np.array([x - arma["mean"], np.ones(x.size)])
         at_theirs = likelihood(ff.ARFIMA(0, arma["ar"], arma["ma"]), rows, regress=False)

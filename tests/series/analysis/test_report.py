@@ -45,6 +45,7 @@ def test_the_report_leads_with_one_d_whatever_the_differences():
     assert plain.d == pytest.approx(differenced.d)
     assert plain.d == pytest.approx(ff.estimate(MEMORY, "averaged_whittle").d, abs=1e-6)
     assert "add 1" in repr(differenced)
+    assert "which agrees with the interval at the top" in repr(differenced)
     assert repr(plain).startswith("The series has long memory: d = 0.")
     record = json.loads(plain.to_json())
     assert [record[key] for key in ("d", "d_interval", "finding")] == [
@@ -113,6 +114,14 @@ def test_each_side_of_a_change_in_variance_gets_its_own_model():
     unchanged = ff.analyze(NOISE, split=True)
     assert unchanged.parts == []
     assert "no change" in repr(unchanged)
+
+
+def test_a_change_in_variance_is_placed_in_the_series_with_its_gaps():
+    x = NOISE * np.repeat([1, 6], [350, 50])
+    x[100:140] = np.nan
+    report = ff.analyze(x, split=True, order=(0, 0), periods=None)
+    assert abs(report.change.index - 350) < 10
+    assert "one side is too short" in repr(report)
 
 
 def test_counts_that_are_mostly_zero_are_accepted_with_their_own_law():
@@ -233,6 +242,20 @@ def test_gaps_are_counted_and_the_report_is_whole():
     assert "Missing: 50 of the 290 values" in report.to_html()
     with pytest.raises(ff.InputError, match="takes no gaps"):
         ff.analyze(x, garch=True)
+
+
+@pytest.mark.parametrize(
+    ("seasonal_ar", "spacing", "criterion"),
+    [(0.0, 100, "mle"), (0.7, 100, "seasonal likelihood"), (0.7, 15, "mle")],
+)
+def test_the_report_says_how_the_model_treated_the_gaps(seasonal_ar, spacing, criterion):
+    x = ff.ARFIMA(0.1, ar=[0, 0, 0, seasonal_ar]).simulate(200, rng=1)
+    x[7::spacing] = np.nan
+    report = ff.analyze(x, periods=None, scaling=None)
+    assert ("sar4" in report.fit.parameters) == bool(seasonal_ar)
+    assert f"by {criterion} on" in repr(report)
+    assert json.loads(report.to_json())["model"]["method"] == criterion
+    assert ("interpolates" in repr(report)) == (criterion != "mle")
 
 
 def test_every_output_counts_the_filled_values(tmp_path):

@@ -13,7 +13,7 @@ from tests.statistics import Z, mean_score
 def twin_minima():
     """A series, and the lower and the higher of its two minima for the order (1, 0)."""
     for x in ff.ARFIMA(0.3, ar=[0.3]).simulate(200, 50, rng=1):
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore", category=ff.BoundaryWarning):
             sides = [
                 ff.fit(x, (1, 0), noise="normal", bounds=ends)
                 for ends in [(-0.5, -0.1), (0.0, 0.5)]

@@ -57,6 +57,8 @@ def test_a_seasonal_arma_fit_and_its_forecast_match_statsmodels():
     assert_allclose([ahead.lower, ahead.upper], theirs.conf_int(alpha=0.1).T, atol=1e-6)
     quick = ff.fit(y, (1, 0), d=0, seasonal=(1, 1, 4), noise="normal")
     assert fit.loglik - 0.2 < quick.loglik <= fit.loglik
+    assert "by mle on" in repr(fit)
+    assert "by seasonal likelihood on" in repr(quick)
     assert fit.name == "ARMA(1, 0)(1, 1)[4]"
     assert re.fullmatch(r"\(1 - \S+ B\) \(1 - \S+ B\^4\) .* = \(1 - \S+ B\^4\) Z_t", fit.equation)
 

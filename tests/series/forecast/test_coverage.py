@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastfarima as ff
-from tests.statistics import Z, rate_score
+from tests.statistics import Z, mean_score, rate_score
 
 pytestmark = pytest.mark.verify
 LAWS = pytest.mark.parametrize("law", [ff.Normal(), ff.Stable(1.5)], ids=["normal", "stable"])
@@ -56,7 +56,7 @@ ESTIMATED = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")
+@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")  # those fits count too
 @pytest.mark.parametrize("case", ESTIMATED)
 def test_with_70_values_the_intervals_allow_for_what_was_estimated(case):
     signal, model, fitted = ESTIMATED[case]
@@ -65,6 +65,9 @@ def test_with_70_values_the_intervals_allow_for_what_was_estimated(case):
         fit = fitted(y[:70])
         forecasts = [fit.forecast(14, estimation_error=allow) for allow in (True, False)]
         shares.append([np.mean((one.lower <= y[70:]) & (y[70:] <= one.upper)) for one in forecasts])
-    allowing, ignoring = np.mean(shares, axis=0)
-    print(f"{case}: {allowing:.1%}, and {ignoring:.1%} for the noise alone")
-    assert ignoring < 0.87 < allowing < 0.93
+    allowing, ignoring = np.transpose(shares)
+    print(f"{case}: {allowing.mean():.1%}, and {ignoring.mean():.1%} for the noise alone")
+    assert 0.87 < allowing.mean() < 0.93
+    assert mean_score(allowing, 0.9) < Z < mean_score(ignoring, 0.9)
+    gains = allowing - ignoring  # on the same series, so most of the chance cancels
+    assert gains.mean() - Z * gains.std() / np.sqrt(gains.size) > 0.02

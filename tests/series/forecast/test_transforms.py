@@ -45,7 +45,6 @@ def test_auto_gives_the_mean_and_log_the_median():
     assert ("median" in repr(auto), "median" in repr(log)) == (False, True)
 
 
-@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")  # some are hard to model
 @pytest.mark.parametrize("seed", range(10))
 def test_a_series_with_no_negative_value_gets_none_back(seed):
     rng = np.random.default_rng(seed)

@@ -78,7 +78,7 @@ def test_it_says_so_when_a_rival_wins():
     assert "within chance" in right
 
 
-@pytest.mark.filterwarnings("ignore::fastfarima.FastfarimaWarning")  # the future is made wild
+@pytest.mark.filterwarnings("ignore::fastfarima.BoundaryWarning")  # the future is made wild
 @pytest.mark.parametrize("seed", range(8))
 def test_no_forecast_or_limit_depends_on_a_later_value(seed):
     rng = np.random.default_rng(seed)
