@@ -4,6 +4,7 @@ import cProfile
 import pstats
 import time
 
+from fastfarima._store.layout import Task
 from fastfarima._study.running.blocks import Computer
 
 from . import ours
@@ -29,9 +30,9 @@ def stages(rows: int, n: int) -> dict[str, float]:
     ours.study(rows, n)
     whole = (time.perf_counter() - began) / rows
     computer = Computer(ours.sized_study(n, rows)._design)
-    computer.compute(0, 0, 1)
+    computer.compute(Task(0, 0, 1))
     with cProfile.Profile() as profile:
-        computer.compute(0, 0, rows)
+        computer.compute(Task(0, 0, rows))
     seconds = dict.fromkeys(_STAGES, 0.0)
     for (file, _, name), (_, _, own_seconds, *_) in pstats.Stats(profile).stats.items():
         if "kernels" in file:

@@ -311,7 +311,7 @@ class StoredRange(NamedTuple):
     scenario: int
     start: int
     stop: int
-    cells: Cells
+    cells: Cells = None
 
 
 Task = StoredRange  # replicates to compute, with the cells that they lack

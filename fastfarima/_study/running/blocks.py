@@ -17,7 +17,7 @@ from ..._core.user_functions import Remarks
 from ..._estimators.base import Batch, Estimator, Origin, planes_of, prepared, run
 from ..._processes.base import Process
 from ..._results.cells import LEVEL
-from ..._store.layout import CODED, MARKS, TRUTH, Cells, Messages, Segment, Work, canonical
+from ..._store.layout import CODED, MARKS, TRUTH, Cells, Messages, Segment, Task, Work, canonical
 from ..design.design import Design
 from ..design.methods import Method
 from ..design.source import PathBlock, SeriesSource
@@ -62,10 +62,9 @@ class Computer:
         self._source = functools.lru_cache(maxsize=2)(self._prepare_source)
         self._cells: dict[tuple[int, int], Cell] = {}
 
-    def compute(
-        self, scenario: int, start: int, stop: int, threads: int = 1, cells: Cells = None
-    ) -> Work:
-        """Replicates start .. stop - 1, or fewer once `stopping` is set. Other cells stay NaN."""
+    def compute(self, task: Task, threads: int = 1) -> Work:
+        """Its replicates, or fewer once `stopping` is set. Cells that it does not name stay NaN."""
+        scenario, start, stop, cells = task
         with self._lock:
             wanted = self._wanted(cells)
             source = self._source(scenario, tuple(wanted), threads)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._compute.machine import WORKER_BYTES, format_bytes, thread_clock
 from ..._core.public import public
 from ..._core.text import duration
-from ..._store.layout import Task, Work
+from ..._store.layout import Task
 from ..design.design import Design
 from ..design.scenarios import Scenario
 from .blocks import Computer
@@ -100,7 +100,7 @@ class _Pilot:
         self._design = design
         self._replicates = replicates
         self._computer = Computer(design)
-        self._smoke_test = SmokeTest(design, self._compute)
+        self._smoke_test = SmokeTest(design, self._computer.compute)
         # Our own code is timed by the CPU, since the machine may be busy. A user's may wait.
         self._clock = time.perf_counter if design.user_functions else thread_clock()
 
@@ -144,12 +144,9 @@ class _Pilot:
             self._design.trajectory(scenario, 0)  # mostly the making of its tables
         return self._clock() - began + blocks * per_block + self._replicates * per_row
 
-    def _compute(self, task: Task) -> Work:
-        return self._computer.compute(*task[:3], cells=task.cells)
-
     def _timed(self, scenario: int, size: int) -> float:
         began = self._clock()
-        work = self._computer.compute(scenario, 0, size)
+        work = self._computer.compute(Task(scenario, 0, size))
         seconds = self._clock() - began
         self._smoke_test.check(work)
         return seconds

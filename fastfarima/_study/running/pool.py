@@ -154,7 +154,7 @@ class WorkerPool:
             while task := self._next(count):
                 compiled = compile_count()
                 began = time.thread_time()
-                work = self._computer.compute(*task[:3], within, task.cells)
+                work = self._computer.compute(task, within)
                 busy = time.thread_time() - began
                 self._finish(work)
                 if usage and not is_first and compiled == compile_count():

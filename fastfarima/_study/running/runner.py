@@ -204,7 +204,7 @@ class Run(contextlib.ExitStack):
     @functools.cached_property
     def _on_the_executor(self) -> Callable[[Task], Work]:
         if isinstance(self._workers.executor, futures.ThreadPoolExecutor):
-            return lambda task: self._computer.compute(*task[:3], cells=task.cells)
+            return self._computer.compute
         try:
             return PackedDesign(self._design, is_watched=False, may_import=True).compute
         except NotPortable as obstacle:
@@ -218,7 +218,7 @@ class Run(contextlib.ExitStack):
         self._stop.checkpoint(_CHECKING)
         executor = self._workers.executor
         if executor is None:
-            return self._checker.compute(*task[:3], cells=task.cells)
+            return self._checker.compute(task)
         call = self._on_the_executor
         try:
             return executor.submit(call, task).result()

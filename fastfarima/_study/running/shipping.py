@@ -135,7 +135,7 @@ class _Unpacked:
 
     def compute(self, task: Task) -> Work:
         with np.errstate(**self._float_errors):
-            return self.computer.compute(*task[:3], cells=task.cells)
+            return self.computer.compute(task)
 
 
 _unpack = functools.lru_cache(maxsize=2)(_Unpacked)

@@ -13,6 +13,7 @@ from scipy import stats
 
 import fastfarima as ff
 from fastfarima._core import registry
+from fastfarima._store.layout import Task
 from fastfarima._study.running.blocks import Computer
 
 WHITE = ff.ARFIMA()
@@ -489,8 +490,8 @@ def test_registered_functions_travel_inside_the_design():
             "wide", model, functions={"unused": (i for i in "cannot be pickled")}
         )._design
         packed = cloudpickle.dumps(design)
-        here = Computer(design).compute(0, 0, 9).segment
-    there = Computer(pickle.loads(packed)).compute(0, 0, 9).segment
+        here = Computer(design).compute(Task(0, 0, 9)).segment
+    there = Computer(pickle.loads(packed)).compute(Task(0, 0, 9)).segment
     assert np.isfinite(here.planes["upper"]).all()
     np.testing.assert_equal(there.planes, here.planes)
 
