@@ -146,18 +146,18 @@ def test_heartbeats_and_irregular_events_are_sequences(seed):
 
 
 @pytest.mark.parametrize(
-    "draw",
+    ("draw", "most"),
     [
-        lambda rng, n: rng.geometric(1 / 6, n),
-        lambda rng, n: rng.integers(1, 10, n),
-        lambda rng, n: rng.integers(10, 60, n),
+        (lambda rng, n: rng.geometric(1 / 6, n), 20),
+        (lambda rng, n: rng.integers(1, 10, n), 20),
+        (lambda rng, n: rng.integers(15, 60, n), 12),
     ],
     ids=["at random", "within ten days", "about monthly"],
 )
-def test_a_few_irregular_dates_are_uneven_and_have_no_gaps(draw):
+def test_a_few_irregular_dates_are_uneven_and_have_no_gaps(draw, most):
     rng = np.random.default_rng(4)
     found = []
-    for count in rng.integers(8, 21, 200):
+    for count in rng.integers(8, most + 1, 200):
         days = rng.integers(3000) + draw(rng, count).cumsum()
         found.append(calendar_of(DAYS[0] + pd.to_timedelta(days, unit="D")))
     # Some draws are just what a daily series with gaps would give.

@@ -91,3 +91,16 @@ def test_a_cube_gives_estimates_on_its_other_dimensions():
     assert windows.dims == ("lat", "lon", "end")
     assert isinstance(ff.estimate(cube[0, :, 0], "gph").d, float)
     assert set(ff.compare_estimators(cube, ["gph", "dfa"])["lat"]) == {10.5, 11.5}
+
+
+def test_times_may_be_in_a_column_or_in_the_levels_of_an_index():
+    months = MONTHS[:60]
+    table = pd.DataFrame({"year": months.year, "month": months.month, "on": months, "v": VALUES})
+    for data in (
+        table[["v", "on"]],
+        table.set_index(["year", "month"])["v"],
+        table.assign(site="A").set_index(["site", "on"])["v"],
+    ):
+        with pytest.warns(ff.DataWarning, match="reversed"):
+            values, times = timed_series("x", data.iloc[::-1], 2, "fit")
+        assert (values.tolist(), times.tolist()) == (VALUES.tolist(), months.tolist())

@@ -295,3 +295,14 @@ def test_a_stream_is_not_read_on_past_the_limit(monkeypatch):
     with pytest.raises(ff.TooLargeError):
         ff.read_series(pipe)
     assert pipe.tell() == 1200
+
+
+def test_a_workbook_with_several_sheets_is_a_question(tmp_path):
+    path = tmp_path / "a.xlsx"
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
+        for name, values in (("up", VALUES), ("down", -VALUES)):
+            pd.DataFrame({"v": values}).to_excel(book, sheet_name=name, index=False)
+    with pytest.raises(ff.InputError, match="'up', 'down'.*sheet="):
+        ff.read_series(path)
+    for sheet in ("down", 1):
+        assert ff.read_series(path, sheet=sheet).tolist() == (-VALUES).tolist()

@@ -201,9 +201,24 @@ def test_each_column_is_trimmed_by_itself():
     assert "column 'b': 10 missing" in said
 
 
+def test_columns_that_share_a_name_are_all_kept():
+    each, _ = heard(lines("v,v,v", VALUES, SIGNED, -VALUES), "all")
+    assert {name: own[0] for name, own in each.items()} == {
+        "v": VALUES[0],
+        "v.1": SIGNED[0],
+        "v.2": -VALUES[0],
+    }
+
+
 def test_a_table_may_have_its_times_across():
     table = pd.DataFrame([VALUES, SIGNED], ["Peru", "Chad"], range(1961, 2021))
     text = table.to_csv(index_label="Country")
     assert heard(text, "Chad", axis=1, index=True)[0].to_dict() == table.loc["Chad"].to_dict()
     with pytest.raises(ff.InputError, match="axis=1"):
         heard(text)
+
+
+def test_the_only_column_that_varies_is_taken():
+    series, said = heard(lines("date,depth,v", DAYS.date, [2.5] * 60, VALUES))
+    assert series.tolist() == VALUES.tolist()
+    assert "no other varies" in said

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import fastfarima as ff
 from fastfarima._readers import sources
+from tests.readers.reading import heard
 
 VALUES = [1.5, -0.25, 1234.5, 3.0]
 CLEAN = "date,value\n2020-01-01,1.5\n2020-01-02,-0.25\n2020-01-03,1234.5\n2020-01-04,3\n"
@@ -122,19 +123,29 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         ff.read_series(path)
 
 
-@pytest.mark.filterwarnings("ignore::fastfarima.DataWarning")
 @pytest.mark.parametrize(
-    ("name", "column", "expected"),
+    ("name", "column", "expected", "word"),
     [
-        ("GLB.Ts+dSST.csv", "Jan:Dec", (1723, 0, -0.18, 1.18, 0.064185)),
-        ("GLB.Ts+dSST.csv", "J-D", (143, 0, -0.17, 0.89, 0.060280)),
-        ("SN_m_tot_V2.0.csv", 3, (3257, 0, 96.7, 0.2, 81.948941)),
-        ("DGS10.csv", None, (14573, 651, 4.06, 0.69, 6.086771)),
-        ("co2_mm_mlo.txt", 3, (763, 0, 315.70, 413.30, 356.560066)),
-        ("physionet_rr_007.txt", None, (57333, 0, 704, 649, 752.439084)),
+        (
+            "GLB.Ts+dSST.csv",
+            "Jan:Dec",
+            (1723, 0, -0.18, 1.18, 0.064185),
+            "5 missing value(s) at the end",
+        ),
+        (
+            "GLB.Ts+dSST.csv",
+            "J-D",
+            (143, 0, -0.17, 0.89, 0.060280),
+            "1 missing value(s) at the end",
+        ),
+        ("SN_m_tot_V2.0.csv", 3, (3257, 0, 96.7, 0.2, 81.948941), ""),
+        ("DGS10.csv", None, (14573, 651, 4.06, 0.69, 6.086771), "651 missing"),
+        ("co2_mm_mlo.txt", 3, (763, 0, 315.70, 413.30, 356.560066), ""),
+        ("physionet_rr_007.txt", None, (57333, 0, 704, 649, 752.439084), ""),
     ],
 )
-def test_files_from_the_wild(data_folder, name, column, expected):
-    x = ff.read_series(data_folder / "wild" / name, column)
+def test_files_from_the_wild(data_folder, name, column, expected, word):
+    x, said = heard(data_folder / "wild" / name, column)
+    assert word in said if word else not said
     found = np.isfinite(x).sum(), np.isnan(x).sum(), x[0], x[-1], np.nanmean(x)
     assert found == pytest.approx(expected, abs=1e-6)

@@ -10,6 +10,7 @@ from tests.readers.reading import DAYS, VALUES, heard, lines
 MONTHS = pd.date_range("2016-01-01", periods=60, freq="MS")
 QUARTERS = pd.date_range("2001-01-01", periods=60, freq="QS")
 HOURS = pd.date_range("2021-06-30 05:00", periods=60, freq="h")
+MINUTES = pd.date_range("2021-06-30 18:00", periods=60, freq="10min")
 WORKING = pd.bdate_range("2021-03-01", periods=60)
 SECONDS = (HOURS - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
 
@@ -56,6 +57,12 @@ SPELLINGS = [
     ("harvest", range(1901, 1961), range(1901, 1961)),
     ("time (s)", np.arange(60) / 4, np.arange(60) / 4),
     ("T", np.arange(60), np.arange(60)),
+    spelt("date,time", MINUTES, "%Y-%m-%d,%H%M"),
+    spelt("year,month,day,hour,minute", MINUTES, "%Y,%m,%d,%H,%M"),
+    ("water year,month", [f"{t.year + (t.month > 9)},{t.month}" for t in MONTHS], MONTHS),
+    ("JD", DAYS.to_julian_date(), DAYS),
+    ("MJD", DAYS.to_julian_date() - 2_400_000.5, DAYS),
+    ("datenum", [day.toordinal() + 366 for day in DAYS], DAYS),
 ]
 
 
@@ -213,3 +220,16 @@ def test_filled_values_are_counted():
     text = lines("date,v", DAYS.date.tolist()[:20] + DAYS.date.tolist()[23:], VALUES[3:])
     assert heard(text, gaps="interpolate", index=True)[0].attrs == {"filled": 3}
     assert not heard(text, index=True)[0].attrs
+
+
+def test_the_columns_of_the_times_can_be_named():
+    cells = HOURS.strftime("%Y-%m-%d,%H:%M")[::-1]
+    text = lines("paid,on,at,v", DAYS.date, cells, VALUES[::-1])
+    series, _ = heard(text, "v", time=["on", "at"], index=True)
+    assert list(series.items()) == list(zip(HOURS, VALUES, strict=True))
+    with pytest.raises(ff.InputError, match="do not make a date"):
+        heard(text, "v", time=["v"])
+
+
+def test_row_numbers_that_skip_are_stated():
+    assert "first at line 22" in heard(lines("row,v", np.delete(range(61), 20), VALUES))[1]

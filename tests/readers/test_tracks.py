@@ -122,6 +122,19 @@ def test_each_exporter_gives_the_same_tracks(source):
     np.testing.assert_array_equal([track.positions for track in ff.read_tracks(source)], XY)
 
 
+def test_a_track_that_trackmate_hides_is_left_out():
+    kept = '</AllTracks><FilteredTracks><TrackID TRACK_ID="1"/></FilteredTracks>'
+    with pytest.warns(ff.DataWarning, match="hide 1 track"):
+        tracks = ff.read_tracks(io.StringIO(trackmate_model().read().replace("</AllTracks>", kept)))
+    assert [(track.id, track.positions.tolist()) for track in tracks] == [(1, XY[1].tolist())]
+
+
+def test_frames_may_count_in_steps_of_several():
+    text = "frame,x\n0,1\n5,2\n10,3\n20,6\n25,7\n"
+    tracks = ff.read_tracks(io.StringIO(text))
+    assert [track.frames.tolist() for track in tracks] == [[0, 5, 10], [20, 25]]
+
+
 def test_times_in_seconds_show_the_missing_frames():
     text = "t,x\n0,1\n0.02,2\n0.04,3\n0.1,6\n0.12,7\n"
     assert [len(track) for track in ff.read_tracks(io.StringIO(text))] == [3, 2]
