@@ -12,7 +12,8 @@ from .._core import checks
 from .._core.errors import DataWarning, InputError, option, warn
 from .._core.public import public
 from .._data.arrays import numeric
-from .._tracks.track import AXES, Track, frame_counts, unchecked_track
+from .._data.collection import COORDINATES
+from .._tracks.track import Track, frame_counts, unchecked_track
 from .columns import Column, Table, is_each, is_missing, selections
 from .formats import read_table, stacked_tracks
 from .sources import ReadOptions
@@ -177,10 +178,10 @@ def _with_unnamed_roles(table: Table, found: dict[str, Column]) -> dict[str, Col
             f"if it is an axis, number the axes, as {option('columns', {'x': 0, 'y': 1})}",
             DataWarning,
         )
-    if not 0 < len(free) <= len(AXES):
+    if not 0 < len(free) <= len(COORDINATES):
         example = option("columns", {"frame": 0, "x": 1, "y": 2})
         raise InputError(f"{table.source} has {len(free)} columns; number them, as {example}")
-    return found | dict(zip(AXES, free, strict=False))
+    return found | dict(zip(COORDINATES, free, strict=False))
 
 
 def has_several_tracks(table: Table) -> bool:
@@ -365,7 +366,7 @@ def _frames(table: Table, found: dict[str, Column]) -> np.ndarray:
 
 
 def _positions(table: Table, found: dict[str, Column]) -> np.ndarray:
-    axes = [table.values(found[axis]) for axis in AXES if axis in found]
+    axes = [table.values(found[axis]) for axis in COORDINATES if axis in found]
     if len(axes) == 3 and not np.fmax.reduce(axes[2]) > np.fmin.reduce(axes[2]):
         axes.pop()
     return np.transpose(axes)

@@ -1,5 +1,6 @@
 """One fit of noisy fractional Brownian motion to many tracks."""
 
+import itertools
 import math
 import statistics
 from collections.abc import Callable
@@ -13,12 +14,14 @@ from numpy.polynomial.chebyshev import chebgrid2d
 from .._core import checks
 from .._core.errors import DataWarning, InputError, option, warn
 from .._core.public import public
+from .._data.collection import COORDINATES
 from .._estimators.tracks import Moves, NoisyFBM, ObservedSteps, UnusableTrack
 from ..kernels import noisy_fbm as kernel
 from ..kernels.noisy_fbm import WIDTH
-from .track import AXES, Track, frame_counts, track_list
+from .track import Track, frame_counts, track_list
 
 ENOUGH_TRACKS = 10  # for their scatter to give a standard error
+_DRIFTS = tuple(f"drift_{axis}" for axis in COORDINATES)
 _MOST_GAPS = 32  # in a stretch
 _FARTHEST = 4.5  # standard errors
 _MOST_CLUSTERS = 4096
@@ -56,7 +59,7 @@ class TracksFit:
     def parameters(self) -> dict[str, float]:
         """Those that were estimated, by the names that `interval` takes."""
         values = {"H": self.H, "diffusion": self.diffusion, "noise": self.noise}
-        values |= {f"drift_{axis}": float(v) for axis, v in zip(AXES, self.drift, strict=False)}
+        values |= dict(zip(_DRIFTS, self.drift.tolist(), strict=False))
         return {name: values[name] for name in (*self._widening, *self._drift_stderr)}
 
     def interval(self, parameter: str = "H", level: float = 0.95) -> tuple[float, float]:
@@ -221,7 +224,7 @@ def quiet_fit(
 
     velocity = steps.velocity.copy()
     velocity[steps.moving] += sandwich.velocity * steps.size
-    names = [f"drift_{axis}" for axis, moving in zip(AXES, steps.moving, strict=False) if moving]
+    names = itertools.compress(_DRIFTS, steps.moving)
     stderrs = (sandwich.velocity_stderr * steps.size / frame_time).tolist()
     moves = Moves(moves.changes - np.outer(moves.frames, velocity), moves.frames, moves.tracks)
     spread, p_value = _test_of_one_H(moves, options, H, error * steps.size)

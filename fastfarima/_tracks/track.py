@@ -10,9 +10,9 @@ from .._core import checks
 from .._core.errors import DataWarning, InputError, warn
 from .._core.public import public
 from .._data.arrays import numeric
+from .._data.collection import COORDINATES
 from .._estimators.tracks import end_to_end, msd_curves
 
-AXES = ("x", "y", "z")
 _MOST_GAPS = 10**7
 
 
@@ -74,8 +74,8 @@ class Track:
         >>> ff.Track([[0, 5], [1, 7]]).coordinate("y")
         array([5., 7.])
         """
-        name = checks.choice("axis", axis, AXES[: self.positions.shape[1]])
-        return self.positions[:, AXES.index(name)]
+        name = checks.choice("axis", axis, COORDINATES[: self.positions.shape[1]])
+        return self.positions[:, COORDINATES.index(name)]
 
     @property
     def x(self) -> np.ndarray:

@@ -115,6 +115,42 @@ def test_an_estimate_draws_its_plot(method):
     assert abs(np.polyfit(np.log(line.get_xdata()), misfit, 1)[0]) < 0.35
 
 
+@pytest.mark.parametrize(
+    ("method", "options", "low", "high"),
+    [
+        ("rs", {}, -0.5, 0.5),
+        ("gph", {}, -0.5, 1),
+        ("dfa", {"order": 2}, -0.5, 2.5),
+        ("wavelet", {"moments": 2}, -0.5, 2),
+        ("local_whittle", {"taper": "differenced"}, 0.5, 2),
+        ("whittle", {}, -0.5, 1),
+        ("m_estimator", {"bounds": (0, 0.4)}, 0, 0.4),
+    ],
+)
+def test_a_method_applies_just_within_its_range_of_d(method, options, low, high):
+    estimator = ESTIMATORS.build(method, options)
+    edges = low - 0.01, low + 0.01, high - 0.01, high + 0.01
+    reasons = [estimator.outside_domain(ff.ARFIMA(d)._traits) for d in edges]
+    assert reasons == [f"needs {low} < d < {high}", None, None, f"needs {low} < d < {high}"]
+
+
+@pytest.mark.parametrize("method", ["whittle_fgn", "noisy_fbm"])
+def test_a_method_for_fgn_applies_to_nothing_else(method):
+    estimator = ESTIMATORS.build(method, {})
+    assert estimator.outside_domain(ff.FGN(0.7)._traits) is None
+    for other in (ff.ARFIMA(0.2), ff.LFSN(0.7, 1.8)):
+        assert "assumes fractional Gaussian" in estimator.outside_domain(other._traits)
+
+
+@pytest.mark.parametrize(("method", "limit"), [("firt", 0.7), ("dfa", 0.85), ("pvar", 0.95)])
+def test_data_that_are_mostly_zeros_are_named_beyond_each_methods_limit(method, limit):
+    rng = np.random.default_rng(2)
+    x, chances = rng.normal(size=8000), rng.random(8000)
+    ff.estimate(x * (chances > limit - 0.03), method)
+    with pytest.warns(ff.DataWarning, match="% zeros"):
+        ff.estimate(x * (chances > limit + 0.03), method)
+
+
 def test_any_kind_of_array_works_and_is_left_alone():
     whole = np.round(X[0] * 10)
     frozen = whole.copy()
@@ -172,6 +208,9 @@ def test_pvar_without_a_root_and_a_fit_on_the_edge_warn():
         (np.arange(99), "rs", {"kind": "path"}, "increment is constant"),
         (X[0], "witle", {}, "did you mean 'whittle'"),
         (X[0], "msd", {"maxlag": 3}, "did you mean 'max_lag'"),
+        (X[0], "m_estimator", {"bounds": (-2.5, 1)}, r"within \[-2, 3\]"),
+        (X[0], "css", {"bounds": (0, 6.5)}, r"within \[-6, 6\]"),
+        (X[0], "whittle", {"q": 21}, "q must be"),
         (X[0], "rs", {"blocks": [16]}, "two different"),
         (X[0], "firt", {"filter": [1, 1]}, "sum to zero"),
         (X[0], "msd", {"kind": "positions"}, "unknown kind"),

@@ -177,3 +177,12 @@ def test_the_drift_of_one_track_is_named_and_persistence_is_not_taken_for_one():
         ff.estimate(ff.Track(path + [0.3, 0] * np.arange(300)[:, None]), "noisy_fbm")
     for steps in ff.FGN(0.9).simulate(150, 20, rng=6):
         ff.estimate(steps, "noisy_fbm")  # a warning is an error here
+
+
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("debias", [False, True])
+def test_msd_of_a_track_on_one_axis_is_that_of_its_steps(center, debias):
+    x = ff.ARFIMA(-0.3).simulate(300, rng=1)
+    options = {"center": center, "debias": debias, "max_lag": 6}
+    of_track = ff.estimate(ff.Track(ff.to_path(x)[:, None]), "msd", **options)
+    assert of_track.d == pytest.approx(ff.estimate(x, "msd", **options).d, abs=1e-10)

@@ -94,6 +94,16 @@ def test_they_do_not_cover_if_the_drift_is_left_out(untested):
     assert rate_score(found[:, 0], 0.95) > Z
 
 
+def test_unequal_particles_widen_the_interval_of_diffusion_to_their_own_scatter(untested):
+    """For Brownian tracks of one length, the estimate is nearly a mean over the tracks."""
+    rng = np.random.default_rng(11)
+    tracks = np.array(simulated(rng, 1000, 0.5, noise=0, points=(20, 20), log_sd=0.8))
+    each = (np.diff(tracks, axis=1) ** 2).mean(axis=(1, 2)) / 2
+    fit = ff.fit_tracks(tracks, noise=0, drift=False)
+    stderr = np.ptp(fit.interval("diffusion")) / (2 * 1.96)
+    assert stderr == pytest.approx(each.std() / np.sqrt(each.size), rel=0.1)
+
+
 def test_tracks_of_three_points_need_the_error(untested):
     tracks = simulated(np.random.default_rng(10), 5000, 0.3, 0.5, points=(3, 3))
     with pytest.warns(ff.DataWarning, match="say little of H.*noise="):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from ..._processes.arfima import fractional_weights
 from ...kernels.runtime.lanes import WIDTH
 from ...kernels.whittle import best_step, log_evidence
 from ..base import orthonormalised
@@ -392,11 +393,6 @@ class GapFiller:
         return float(np.mean(shares**2) / shares.mean() ** 2)
 
 
-def _fractional_weights(d: float, n: int) -> np.ndarray:
-    lags = np.arange(1, n)
-    return np.append(1.0, np.cumprod((lags - 1 - d) / lags))
-
-
 def _filtered(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     size = fft.next_fast_len(2 * x.size, real=True)
     return fft.irfft(fft.rfft(x, size) * fft.rfft(weights, size), size)[: x.size]
@@ -447,7 +443,7 @@ class OutlierModel:
             limit = self._reach * scale
             # Frequent shocks are the series' own tail, and none of them decides.
             tail = min(max(limit, quantile(abs(residuals), 0.99)), 5 * limit)
-            weights = np.convolve(_fractional_weights(self._d, x.size), self._ar)[: x.size]
+            weights = np.convolve(fractional_weights(-self._d, x.size), self._ar)[: x.size]
             residuals += _filtered(added, weights)
             errors, steps, shocks = self._classify(residuals, weights, scale, tail)
             previous, added = added, errors + steps.cumsum()
@@ -465,7 +461,7 @@ class OutlierModel:
 
     def _design(self, x: np.ndarray, starts_high: bool) -> tuple[np.ndarray, np.ndarray]:
         """x differenced; and its lags, its mean, and the decays from a shock before its start."""
-        weights = _fractional_weights(self._d, x.size)
+        weights = fractional_weights(-self._d, x.size)
         short = _filtered(x, weights)
         spans = (1, 4, 16, 64) if starts_high else ()
         decays = [(1 + np.arange(x.size) / span) ** -max(0.5, 1 + self._d) for span in spans]
@@ -538,7 +534,7 @@ class OutlierModel:
 
         roots = np.roots(self._ar)
         ar = np.poly(roots / np.maximum(1, abs(roots))).real.reshape(-1, 1)
-        integrated = _filtered(shocks, _fractional_weights(-self._d, shocks.size))
+        integrated = _filtered(shocks, fractional_weights(self._d, shocks.size))
         return solve_banded((ar.size - 1, 0), np.repeat(ar, shocks.size, axis=1), integrated)
 
 

@@ -29,12 +29,9 @@ class _LogPeriodogram(LowFrequency):
 
     bandwidth_power = 0.5
 
-    def _regressor(self, angles: np.ndarray) -> np.ndarray:
-        return memory_regressor(angles)
-
     def _weights(self, n: int, m: int) -> np.ndarray:
         """Those of the log ordinates in d."""
-        return -slope_weights(self._regressor(fourier_angles(n, m)))
+        return -slope_weights(memory_regressor(fourier_angles(n, m)))
 
     def _spectrum(self, batch: Batch) -> np.ndarray:
         return batch.periodogram
@@ -131,8 +128,8 @@ class SpectralSlope(_LogPeriodogram):
     def _default_frequencies(self, n: int) -> int:
         return max(4, n // 20)
 
-    def _regressor(self, angles: np.ndarray) -> np.ndarray:
-        return 2 * np.log(angles)
+    def _weights(self, n: int, m: int) -> np.ndarray:
+        return -slope_weights(2 * np.log(fourier_angles(n, m)))
 
 
 @dataclass(frozen=True)

@@ -232,3 +232,14 @@ def test_without_memory_css_and_the_restricted_likelihood_are_those_of_r():
     assert_allclose(css[0, 1:], [0.79889442, 0.40355740], atol=1e-5)
     restricted = estimates(x, "mle", p=1, q=1, restricted=True, bounds=no_memory)
     assert_allclose(restricted[0, 1:], [0.63773838, 0.24541101], atol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["whittle", "mle", "css"])
+def test_an_estimator_names_a_second_optimum_only_where_a_root_can_pass_for_memory(method):
+    def rivalled(ar):
+        reasons = {}
+        x = ff.ARFIMA(0.2, ar=[ar]).simulate(200, 60, rng=1)
+        apply(build_estimator(method, {"p": 1}), x, reasons=reasons)
+        return sum("second optimum" in reason for reason in reasons.values())
+
+    assert rivalled(-0.5) == 0 < rivalled(0.3)
