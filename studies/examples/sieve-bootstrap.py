@@ -8,7 +8,8 @@ import fastfarima as ff
 def sieve(x, rng, draws=199, level=0.95):
     """Take out the estimated memory, fit a long AR model to the rest, and resample its errors."""
     n = x.size
-    d = ff.estimate(x, "local_whittle", kind="increments").d
+    # Strong memory can be mistaken for a path, with a warning. Its own path leaves no doubt.
+    d = ff.estimate(ff.to_path(x), "local_whittle", kind="path").d
     short = ff.ARFIMA(-d).simulate(n, innovations=x - x.mean())
     short -= short.mean()
     order = int(np.log(n))
@@ -17,6 +18,6 @@ def sieve(x, rng, draws=199, level=0.95):
     errors = np.convolve(short, [1, *-ar], "valid")
     resampled = rng.choice(errors - errors.mean(), (draws, 2 * n))
     series = ff.ARFIMA(d, ar).simulate(n, innovations=resampled, threads=1)
-    misses = ff.estimate(series, "local_whittle", kind="increments", threads=1).d - d
+    misses = ff.estimate(ff.to_path(series), "local_whittle", kind="path", threads=1).d - d
     low, high = np.quantile(misses, [(1 - level) / 2, (1 + level) / 2])
     return d, d - high, d - low

@@ -37,6 +37,11 @@ def test_an_example_runs_with_little_python_beside_it(name):
     assert not summary_of(name, 3, n=200)["failed"].any()
 
 
+def test_the_sieve_takes_strong_memory_without_a_warning():
+    model = {"process": "arfima", "d": 0.3, "ar": [0.6]}
+    assert not summary_of("sieve-bootstrap", 20, models=model)["warned"].any()
+
+
 def distance(row, measure, sample):
     """In standard errors, from a measure of the summary to the mean of the loop's values."""
     [(value, error)] = row[[measure, f"{measure}_mcse"]].to_numpy()
