@@ -22,9 +22,9 @@ from typing import Any
 from .._core.errors import InputError, StudyInterrupted
 from .._core.files import result_path
 from .._store.pieces import parts_folder
-from .._study.running.engines import dask_executor, mpi_executor, start_mpi
 from .._study.running.stopping import stop_signals
 from .arguments import add_study_flags, named_study
+from .engines import dask_executor, mpi_executor, start_mpi
 from .main import STOPPED, exit_status, explain, say
 
 _PASSED_ON = ("threads", "workers", "max_time", "recompute")

@@ -1,5 +1,7 @@
 """The look of every figure. Matplotlib is imported on first use, and no global style is set."""
 
+import functools
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -40,15 +42,28 @@ def _style(ax: "Axes") -> None:
         axis.label.set_fontsize(9)
 
 
+def new_figure(width: float, height: float) -> "Figure":
+    """A figure that needs no display. A notebook shows it, even before pyplot is in use."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure._repr_png_ = functools.partial(_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    image = io.BytesIO()
+    render(figure, image, "png", dpi=110)
+    return image.getvalue()
+
+
 def panels(
     count: int, columns: int, width: float = 3.4, height: float = 2.6
 ) -> tuple["Figure", list["Axes"]]:
-    """A figure that needs no display, with `count` panels of the given size in inches."""
-    from matplotlib.figure import Figure
-
+    """A figure with `count` panels of the given size in inches."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    figure = new_figure(width * columns, height * rows)
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for ax in axes:
         _style(ax)

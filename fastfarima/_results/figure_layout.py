@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.errors import InputError, option
-from .._render.figures import literal
+from .._render.figures import literal, new_figure
 from .cells import (
     COST_MEASURES,
     PLAIN,
@@ -475,8 +475,6 @@ class Canvas:
         self, plan: FigurePlan, lines: int = 0, margin: float = 0.5, least_height: float = 0
     ) -> None:
         """With `lines`, a panel lists that many names, which take `margin` inches on the left."""
-        from matplotlib.figure import Figure
-
         self.plan = plan
         self.notes = list(plan.notes)
         spec = plan.spec
@@ -492,7 +490,7 @@ class Canvas:
             self._shares = (names + 0.2) / plan.table["estimator"].nunique()
             self.panel_height += 0.3 * (down - 1)
         self._height = 0.4 + self._shares.sum() * self.panel_height
-        self.figure: Figure = Figure(figsize=(spec.width, self._height), layout="constrained")
+        self.figure = new_figure(spec.width, self._height)
         self.panels = self._make_panels(places, down, across)
 
     def _places(self, width: float, height: float) -> np.ndarray:

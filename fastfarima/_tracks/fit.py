@@ -127,7 +127,8 @@ class TracksFit:
         )
 
     def _table(self) -> str:
-        lines = [f"One fit to {self.tracks:,} track(s) with {self.steps:,} steps (95% intervals)"]
+        tracks = "one track" if self.tracks == 1 else f"{self.tracks:,} tracks"
+        lines = [f"One fit to {tracks} with {self.steps:,} steps (95% intervals)"]
         for name, value, lower, upper in self.to_frame().itertuples(index=False):
             lines.append(f"  {name:<10}{value:>10.4g}   ({lower:.4g} to {upper:.4g})")
         return "\n".join(lines)

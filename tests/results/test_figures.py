@@ -1,11 +1,14 @@
 """Figures show the summary's numbers, and fit their page."""
 
+import io
 import itertools
+import pickle
 import re
 
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import imread
 from scipy import stats
 
 import fastfarima as ff
@@ -253,3 +256,11 @@ def test_with_25_estimators_no_name_is_cut_off_or_covers_another(crowd, kind, wi
 def test_a_mistake_is_named(results, kind, options, message):
     with pytest.raises(ff.InputError, match=message):
         results.figure(kind, **options)
+
+
+def test_a_notebook_can_show_a_figure_without_pyplot(results):
+    figure = results.figure("box", width=4.0)
+    for copy in (figure, pickle.loads(pickle.dumps(figure))):
+        picture = imread(io.BytesIO(copy._repr_png_()))
+        assert picture.shape[1] == 440
+        assert picture.std() > 0.05

@@ -143,9 +143,7 @@ class Fit:
     @property
     def equation(self) -> str:
         """The model with its numbers, in the lag operator B."""
-        removed = ""
-        if abs(self.mean) >= 1e-9 * standard_deviation(np.nan_to_num(self.residuals)):
-            removed = _signed(-self.mean, 5)
+        removed = _signed(-self.mean, 5) if self._shown_parameters["mean"] else ""
         for name, coefficient in self._coefficients.items():
             symbol = _SYMBOLS.get(name, name)
             if self.data.differences:
@@ -447,6 +445,12 @@ class Fit:
             return np.array(estimator.best_interval(batch, results, level, column))[:, 0, column]
 
     @property
+    def _shown_parameters(self) -> dict[str, float]:
+        """A mean that is only rounding error, as after cycles are taken out, is shown as 0."""
+        is_zero = abs(self.mean) < 1e-9 * standard_deviation(np.nan_to_num(self.residuals))
+        return self.parameters | {"mean": 0.0 if is_zero else self.mean}
+
+    @property
     def _coefficients(self) -> dict[str, float]:
         names = self._regressors.names(self.data)
         return dict(zip(names, self._regressors.coefficients, strict=True))
@@ -468,7 +472,7 @@ class Fit:
         lines = [heading, *(f"  X is {step}" for step in self.data.steps)]
         lines += [f"  {self.equation}", f"  Z ~ {rounded(repr(self.model.noise))}"]
         width = 1 + max(map(len, self.parameters))
-        for name, value in self.parameters.items():
+        for name, value in self._shown_parameters.items():
             error = self.stderr.get(name, math.nan)
             margin = f" ± {error:.3g}" if math.isfinite(error) else ""
             lines.append(f"  {name:<{width}}{value: .5g}{margin}")

@@ -190,3 +190,9 @@ def test_a_backtest_uses_no_future_and_is_on_the_original_scale():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ff.InputError, match=re.escape(message)):
         call(ff.ARFIMA(0.2).simulate(200, rng=1))
+
+
+def test_a_mean_that_is_only_rounding_error_is_printed_as_zero():
+    x = 10 + np.sin(np.arange(600) * np.pi / 6) + ff.ARFIMA(0.2).simulate(600, rng=1)
+    assert " mean  0 ± " in repr(ff.fit(ff.prepare(x, periods=[12]), (0, 0)))
+    assert " mean  0 ± " not in repr(ff.fit(x, (0, 0)))

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from concurrent import futures
 from typing import Any
 
-from ..._core.errors import FastfarimaWarning, InputError, MissingExtraError, require, warn
-from ..._core.text import one_line
-from .stopping import in_background, stop_signals
+from .._core.errors import FastfarimaWarning, InputError, MissingExtraError, require, warn
+from .._core.text import one_line
+from .._study.running.stopping import in_background, stop_signals
 
 _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 2
