@@ -95,7 +95,9 @@ def test_a_full_disk_is_a_clear_error_that_a_rerun_recovers_from(
     words = ["run", mixed_file, "-o", out, "--no-plots"]
     for index in range(3 if all_stored else 1):
         cli(*words, "--shard", f"{index}/3")
-    failed = commands.run([*COMMAND, *words], preexec_fn=limit)
+    # Under `make coverage`, the limit would also stop the record of the lines that ran.
+    variables = {k: v for k, v in commands.environment().items() if not k.startswith("COVERAGE_")}
+    failed = commands.run([*COMMAND, *words], preexec_fn=limit, env=variables)
     assert failed.returncode == 74, failed.stderr
     assert f"cannot write {out}" in failed.stderr
     assert "Traceback" not in failed.stderr
