@@ -35,4 +35,4 @@ def test_paths_and_estimates_are_those_of_this_machine():
     machine, *found = json.loads(done.stdout)
     assert machine == "aarch64"
     for there, here in zip(found, json.loads(python(PROGRAM))[1:], strict=True):
-        np.testing.assert_allclose(there, here, rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(there, here, rtol=0, atol=1e-9)
