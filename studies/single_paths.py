@@ -63,7 +63,7 @@ def _typical_steps() -> np.ndarray:
 def original_firt() -> Figure:
     figure, (ax,) = panels(1, 1, width=4.5, height=3.2)
     _draw_firt(ax, _typical_steps()[0], "the path", COLOURS[0])
-    title(ax, "fractional stable motion, H = 0.4, alpha = 1.85")
+    title(ax, "fractional stable motion, H = 0.4, α = 1.85")
     return figure
 
 

@@ -86,7 +86,11 @@ def title(ax: "Axes", text: str) -> None:
 def render(figure: "Figure", file: BinaryIO, file_format: str, dpi: int = 200) -> None:
     import matplotlib
 
-    settings: Any = {"pdf.fonttype": 42, "svg.hashsalt": _MARK}  # journals refuse Type 3 fonts
+    settings: Any = {
+        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+        "svg.hashsalt": _MARK,
+        "axes.formatter.min_exponent": 4,  # a log axis reads 2 and 0.6, not 2×10⁰ and 6×10⁻¹
+    }
     with matplotlib.rc_context(settings):
         figure.savefig(file, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
 

@@ -65,7 +65,7 @@ def _of_h(number: str, model: str, *arguments: Any) -> Item:
 
 
 def _of_d(number: str, model: str, *arguments: Any) -> Item:
-    title = f"MSD, RS and MRS, {model}"
+    title = f"MSD, R/S and modified R/S, {model}"
     return _figure(number, title, "simulations.rivals_for_d", *arguments, study="memory-estimators")
 
 
@@ -100,7 +100,7 @@ ITEMS = (
     _of_d("5.19", "stable ARFIMA with d = 0.2", 4),
     Item(
         "monograph-section-5.4.3",
-        "Section 5.4.3: the bias and variance of MSD, RS and MRS",
+        "Section 5.4.3: the bias and variance of MSD, R/S and modified R/S",
         "simulations.bias_and_variance",
         study="memory-estimators",
     ),

@@ -174,7 +174,10 @@ def box_plot(ax: "Axes", samples: Mapping[str, Any], truth: float | None = None)
         flierprops={"marker": "+", "markersize": 3, "markeredgecolor": GREY},
     )
     if truth is not None:
-        ax.axhline(truth, color=INK, linewidth=0.8)
+        line = ax.axhline(truth, color=INK, linewidth=0.8)
+        ax.figure.legend(
+            [line], ["true value"], frameon=False, fontsize=8, loc="outside lower right"
+        )
 
 
 def mark_papers_values(ax: "Axes", values: Any) -> None:

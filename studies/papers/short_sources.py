@@ -81,6 +81,7 @@ def widths(results: ff.Results) -> Finding:
             (line,) = ax.loglog(lengths, _widths(by_d[d]), "o-", label=f"d = {d:g}")
             a, b = printed
             ax.loglog(lengths, a * lengths**-b, "--", color=line.get_color(), linewidth=0.9)
+    ax.plot([], [], "--", color=GREY, linewidth=0.9, label="the paper's table")
     ax.set(xlabel="n", ylabel="width of the 95% range")
     ax.legend(frameon=False, fontsize=8)
     text = (
@@ -193,6 +194,7 @@ def nile(minima: np.ndarray | None) -> Finding:
     left.set(xlabel="lag in years", ylabel="autocorrelation")
     left.legend(frameon=False, fontsize=8)
     ff.estimate(minima, "dfa", blocks=_BLOCKS).plot(right)
+    title(right, "DFA")
     exponents = _dfa_exponents(minima)
     why = (
         f"No range of blocks gives it: ours run from {min(exponents):.2f} to {max(exponents):.2f}."

@@ -53,7 +53,7 @@ def _density(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _figure(law: ff.Stable, stable: np.ndarray, normal: np.ndarray) -> Figure:
     figure, (ax, moment) = panels(2, 2, width=4, height=3.1)
-    label = f"stable, alpha = {law.alpha:g}, beta = {law.beta:g}"
+    label = f"stable, α = {law.alpha:g}, β = {law.beta:g}"
     ax.loglog(*_density(normal), "o", color=GREY, fillstyle="none", label="N(0, 2)")
     ax.loglog(*_density(stable), "*", color=INK, markersize=5, label=label)
     tail = np.array([4.0, 40.0])
@@ -62,9 +62,10 @@ def _figure(law: ff.Stable, stable: np.ndarray, normal: np.ndarray) -> Figure:
     ax.loglog(tail, level * tail ** -(law.alpha + 1), color=INK, linewidth=0.8, label=slope)
     ax.set(xlabel="|x|", ylabel="empirical density", xlim=(0.09, 60), ylim=(2e-6, 3))
     ax.legend(frameon=False, fontsize=8, loc="lower left")
-    moment.plot(ff.cumulative_fourth_moment(normal), color=GREY, linewidth=1)
+    moment.plot(ff.cumulative_fourth_moment(normal), color=GREY, linewidth=1, label="N(0, 2)")
     curve = ff.cumulative_fourth_moment(stable)
-    moment.plot(curve, color=INK, linewidth=1)
+    moment.plot(curve, color=INK, linewidth=1, label="stable")
+    moment.legend(frameon=False, fontsize=8, loc="upper center")
     top = 1.2 * max(curve[SAMPLE_SIZE // 25 :].max(), 20)
     moment.set(xlabel="values so far", ylabel="cumulative fourth moment", ylim=(0, top))
     return figure
@@ -286,12 +287,24 @@ def mean_squared_displacement() -> Finding:
 # Chapters 4 and 5: the box plots of estimators, from the built-in studies.
 
 
-_NAMES = {"pvar": "p-variation", "firt": "FIRT", "msd": "MSD", "rs": "RS", "mrs": "MRS"}
+_NAMES = {"pvar": "p-variation", "firt": "FIRT", "msd": "MSD", "rs": "R/S", "mrs": "modified R/S"}
 _SYMBOLS = {"d": "$d$", "ar1": r"$\phi_1$", "ma1": r"$\theta_1$"}
 _SCALES = (
     "R/S and modified R/S depend on their blocks and lags, which the paper does not print. Ours "
     "are blocks of 16 to 256, and lags of 4 to 64."
 )
+
+
+def _model_names(results: ff.Results) -> list[tuple[str, ...]]:
+    """Each scenario's, in parts that may go on lines of their own."""
+
+    def name(row: Any) -> tuple[str, ...]:
+        if row.process == "fgn":
+            return "fBm,", f"H = {row.H:g}"
+        noise = "Gaussian" if row.law == "normal" else f"{row.alpha:g}-stable"
+        return noise, "ARFIMA,", f"d = {row.d:g}".replace("-", "−")
+
+    return [name(row) for row in results.scenarios.itertuples()]
 
 
 def _range(sample: np.ndarray) -> float:
@@ -347,7 +360,8 @@ def consistency(results: ff.Results) -> Finding:
     samples = dict(zip((f"{n:,}" for n in results.n), by_length, strict=True))
     figure, (ax,) = panels(1, 1, width=5, height=3.2)
     box_plot(ax, samples, truth)
-    ax.set(xlabel="n", ylabel=f"{parameter} by {_NAMES[method]}")
+    ax.set(xlabel="length $n$", ylabel=f"estimate of ${parameter}$ by {_NAMES[method]}")
+    title(ax, " ".join(_model_names(results)[0]))
     return Finding(
         f"The first n steps of {results.replicates} paths of fractional Brownian motion.",
         [figure],
@@ -364,9 +378,9 @@ def _boxes(results: ff.Results, scenario: int, comparisons: list[Comparison]) ->
     truth = results.truth[scenario, 0]
     figure, (ax,) = panels(1, 1, width=4.2, height=3.2)
     box_plot(ax, {name: x for name, x in samples.items() if name in _NAMES.values()}, truth)
-    ax.set(xlabel="estimator", ylabel=f"estimate of {results.columns[0][1]}")
-    label = results.scenarios["label"].iloc[scenario]
-    text = f"{results.replicates} paths of {results.n[0]} steps: {label}. The line is the truth."
+    ax.set(xlabel="estimator", ylabel=f"estimate of ${results.columns[0][1]}$")
+    title(ax, " ".join(_model_names(results)[scenario]))
+    text = f"The estimates from {results.replicates} paths of {results.n[0]} steps."
     return Finding(text, [figure], [_table("estimator", samples, truth)], comparisons)
 
 
@@ -389,7 +403,7 @@ def rivals_for_d(results: ff.Results, scenario: int, side: int = 0) -> Finding:
     """Section 5.4.3 makes the same two claims of all five figures."""
     truth = results.truth[scenario, 0]
     errors = results.estimate[scenario, 0, :3] - truth
-    better, worse = ("RS", "MRS") if truth > 0 else ("MRS", "RS")
+    better, worse = ("R/S", "modified R/S") if truth > 0 else ("modified R/S", "R/S")
 
     def narrower(errors: np.ndarray) -> float:
         msd, plain, modified = map(_range, errors)
@@ -399,7 +413,7 @@ def rivals_for_d(results: ff.Results, scenario: int, side: int = 0) -> Finding:
         _, plain, modified = abs(np.nanmedian(errors, axis=1))
         return float(np.sign(truth) * (modified - plain))
 
-    what = "The interquartile range of MRS, less the larger of MSD's and RS's"
+    what = "The interquartile range of modified R/S, less the larger of those of MSD and R/S"
     comparisons = [claim(what, resampled(narrower, errors), _SCALES)]
     what = f"How much nearer the truth the median of {better} is than that of {worse}"
     comparisons.append(claim(what, resampled(nearer, errors), _SCALES))
@@ -408,16 +422,9 @@ def rivals_for_d(results: ff.Results, scenario: int, side: int = 0) -> Finding:
     return _boxes(results, scenario, comparisons)
 
 
-def _model_name(row: Any) -> str:
-    if row.process == "fgn":
-        return f"fBm\n$H = {row.H:g}$"
-    noise = "Gaussian" if row.law == "normal" else f"{row.alpha:g}-stable"
-    return f"{noise}\nARFIMA\n$d = {row.d:g}$"
-
-
 def bias_and_variance(results: ff.Results) -> Finding:
     summary = results.summary()
-    names = [_model_name(row) for row in results.scenarios.itertuples()]
+    names = ["\n".join(words) for words in _model_names(results)]
     figure, axes = panels(2, 2, width=4.2, height=3.2)
     for ax, measure in zip(axes, ("bias", "variance"), strict=True):
         for k, method in enumerate(("msd", "rs", "mrs")):

@@ -18,7 +18,7 @@ N = 1089
 # H by FIRT and d by R/S
 _ORIGINAL = (1.1424, 0.2408)
 _SHUFFLED = (0.8452, 0.0507)
-_OF_THE_DATA = {"H by FIRT": "1.1424", "d by RS": "0.2408", "alpha by quantiles": "1.21"}
+_OF_THE_DATA = {"H by FIRT": "1.1424", "d by R/S": "0.2408", "alpha by quantiles": "1.21"}
 _OF_THE_MODEL = {"d": "0.19", "φ1": "0.03", "φ2": "0.03", "Pareto index": "1.25"}
 _OTHER_DATA = "The paper does not say how it sums a day's energy, so its series may be another."
 _TERMS = np.arange(11) * 0.03
@@ -56,7 +56,7 @@ def original_and_shuffled(results: ff.Results) -> Finding:
     original, shuffled = results.estimate[:, 0]
     figure, axes = panels(2, 2, width=3.4, height=3)
     comparisons = []
-    for k, (ax, name) in enumerate(zip(axes, ("H by FIRT", "d by RS"), strict=True)):
+    for k, (ax, name) in enumerate(zip(axes, ("H by FIRT", "d by R/S"), strict=True)):
         box_plot(ax, {"original": original[k], "shuffled": shuffled[k]})
         mark_papers_values(ax, [_ORIGINAL[k], _SHUFFLED[k]])
         ax.set(xlabel="simulated series", ylabel=name)
