@@ -8,6 +8,7 @@ from scipy import integrate, optimize, special, stats
 import fastfarima as ff
 from fastfarima._core.seeds import key_from
 from fastfarima._noise.stable import attractor
+from fastfarima._series.fit.arfima import rescaled_law
 from tests.statistics import Z, characteristic_score, mean_score, stable_characteristic
 
 WITH_SCIPY = [
@@ -280,6 +281,13 @@ def test_no_nearby_nig_law_is_likelier_than_the_fit(source):
 def test_bad_input_is_named(make, message):
     with pytest.raises(ff.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("law", EVERY, ids=repr)
+def test_a_rescaled_law_gives_the_same_draws_in_another_unit(law):
+    draws = law.sample(50, rng=1)
+    for factor in 10 ** np.random.default_rng(1).uniform(-3, 3, 4):
+        np.testing.assert_allclose(rescaled_law(law, factor).sample(50, rng=1), factor * draws)
 
 
 @pytest.mark.parametrize("unit", [1e-300, 1e300])

@@ -4,7 +4,9 @@ from scipy import integrate, signal
 from statsmodels.tsa import arima_process
 
 import fastfarima as ff
+from fastfarima._compute.parallel import Workspace
 from fastfarima._core.seeds import key_from
+from fastfarima._processes.base import checked_sampler
 from tests import naive
 from tests.statistics import Z, mean_score
 
@@ -238,3 +240,14 @@ def test_to_path_starts_at_zero():
 def test_bad_input_is_named(make, message):
     with pytest.raises(ff.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("burn_in", [100, 1000, 10_000, 100_000])
+def test_the_memory_declared_for_a_burn_in_is_what_it_takes(burn_in):
+    model = ff.ARFIMA(ar=[0.5])
+    burnt = checked_sampler(model, 50, {"presample": False, "burn_in": burn_in})
+    whole = checked_sampler(model, 50 + burn_in, {"presample": False})
+    work = Workspace()
+    burnt.prepare()
+    burnt.fill(key_from(1), 0, np.empty((2_000_000 // burn_in, 50)), work)
+    assert burnt.thread_bytes - whole.thread_bytes <= work.nbytes <= burnt.thread_bytes

@@ -9,6 +9,7 @@ import pytest
 
 import fastfarima as ff
 from fastfarima._core.corrections import remote_past_changed
+from fastfarima._noise.garch import stretch_length
 from fastfarima._processes import remote_past
 from fastfarima._processes.remote_past import BlockSums
 from fastfarima._study.design.study_file import plain
@@ -195,3 +196,12 @@ def test_the_spread_of_a_sum_is_within_five_percent_of_brute_force(sampler_of, n
     sampler = sampler_of(ff.ARFIMA(d, noise=noise), 1000)
     blocks, exact, near = remote_and_brute_force(sampler, d, 15_000, 16_000)
     assert spread(np.tile(near, 4) + blocks) / spread(near + exact) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stretch_of_garch_noise_has_the_variance_of_uncorrelated_draws(seed):
+    rng = np.random.default_rng(seed)
+    law = ff.GARCH(rng.uniform(0.1, 5), rng.uniform(0.05, 0.3), rng.uniform(0.3, 0.6), df=6)
+    atoms = law._atoms()
+    variance = atoms.unit**2 * atoms.square_within[0]
+    assert variance == pytest.approx(stretch_length(law) * law.variance, rel=1e-4)

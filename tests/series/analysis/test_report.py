@@ -1,6 +1,7 @@
 """What an analysis finds, and how it says so."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -297,3 +298,13 @@ def test_ljung_box_gives_up_a_degree_of_freedom_for_each_fitted_term():
     test = report.tests["ljung_box"]
     assert test.statistic == pytest.approx(ff.ljung_box(report.fit.residuals, 22).statistic)
     assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, 20))
+
+
+@pytest.mark.parametrize("differences", [1, 2])
+def test_the_model_of_a_path_is_compared_with_the_d_of_its_steps(differences):
+    steps = MEMORY if differences == 1 else MEMORY.cumsum()
+    found = ff.analyze(steps.cumsum(), kind="path", differences=differences, order=(0, 0))
+    remarks = " ".join(json.loads(found.to_json())["remarks"])
+    assert " agrees with the interval at the top" in remarks
+    shifts = re.findall(r"so add (\S+) to it", remarks)
+    assert shifts == ([] if differences == 1 else ["1"])

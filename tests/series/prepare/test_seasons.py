@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastfarima as ff
+from fastfarima._series.prepare.cycles import EVEN, Season, _power_ratios
 
 WEEK = [5, 0, -1, 0, 2, 9, -8]
 T = np.arange(1000)
@@ -88,3 +89,38 @@ def test_the_calendar_seldom_gives_a_season_to_a_series_with_none(step):
     ]
     found = [ff.prepare(pd.Series(x, days), differences=0, scaling=None).steps for x in paths]
     assert sum(map(bool, found)) <= 3  # at a rate of 1%, more come once in 1400 times
+
+
+@pytest.mark.parametrize(("days", "has_a_year"), [(500, False), (730, False), (731, True)])
+def test_a_season_of_the_calendar_must_repeat_twice(days, has_a_year):
+    y = pd.Series(5 * wave(365.25) + NOISE, pd.date_range("2001", periods=T.size))
+    assert (365.25 in ff.prepare(y[:days], differences=0).sines.periods) == has_a_year
+
+
+@pytest.mark.parametrize("period", [2, 3, 4, 6, 12])
+def test_a_power_ratio_is_the_log_likelihood_that_the_sine_gains_in_white_noise(period):
+    x = np.random.default_rng(period).normal(size=24_000)
+    x += 0.1 * np.cos(2 * np.pi * np.arange(x.size) / period)
+    gain = x.size / 2 * np.log(x.var() / ff.fit_sines(x, [period]).error)
+    ratio = _power_ratios(x, [Season(period)], EVEN)[period]
+    assert 0.6 * gain < ratio < gain  # the noise is put high and the power low, for caution
+
+
+def test_a_resonance_at_the_calendars_period_is_seldom_taken_for_its_season():
+    days = pd.date_range("2001", periods=400)
+    resonance = ff.ARFIMA(ar=[2 * 0.97 * np.cos(2 * np.pi / 7), -(0.97**2)])
+    found = [
+        7 in ff.prepare(pd.Series(x, days), differences=0, scaling=None).sines.periods
+        for x in resonance.simulate(days.size, 40, rng=1)
+    ]
+    assert sum(found) <= 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_faint_wave_joins_a_season_as_a_harmonic_but_not_as_the_alias_of_one(seed):
+    period = np.random.default_rng(seed).uniform(7.2, 7.4)
+    third, alias = period / 3, 1 / (1 - 4 / period)  # a fourth harmonic is too fast to be seen
+    noise = np.random.default_rng(seed).normal(size=T.size)
+    noise -= ff.fit_sines(noise, [third, alias])(T)
+    x = 5 * wave(period) + 5 * wave(period / 2) + 0.19 * (wave(third) + wave(alias)) + noise
+    assert sorted(ff.find_periods(x)) == pytest.approx([third, period / 2, period], rel=1e-3)

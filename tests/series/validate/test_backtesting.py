@@ -160,3 +160,10 @@ class TestRealSeries:
         tested = ff.backtest(ff.fit(ff.prepare(y)), y.size // 5)
         assert tested.rmse < 0.9 * tested.rivals["ar"].rmse
         assert 0.85 < tested.coverage < 0.95
+
+
+@pytest.mark.parametrize("period", [50, 100, 101, 150])
+def test_a_seasonal_rival_needs_two_seasons_before_the_holdout(period):
+    data = ff.prepare(X + 3 * np.sin(2 * np.pi * T / period), periods=[period], differences=0)
+    rivals = ff.backtest(ff.fit(data, (0, 0)), 100).rivals
+    assert ("seasonal_naive" in rivals) == (period <= 100)

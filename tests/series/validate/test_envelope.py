@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import fastfarima as ff
 from tests import naive
+from tests.statistics import Z, mean_score
 
 
 def test_the_msd_envelope_holds_the_right_model_only():
@@ -37,3 +38,15 @@ def test_a_given_model_has_the_msd_of_theory_with_or_without_data():
 def test_a_mistake_is_named(first, options, message):
     with pytest.raises(ff.InputError, match=message):
         ff.msd_envelope(first, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "order"), [(ff.ARFIMA(0.2, ar=[-0.5]), (1, 0)), (ff.ARFIMA(0.2, ma=[0.5]), (0, 1))]
+)
+def test_the_p_value_allows_for_the_fitted_terms(model, order):
+    """A fit draws the model's MSD to the data's, which would push the p-values towards 1."""
+    p_values = [
+        ff.msd_envelope(ff.fit(x, order), replicates=199, rng=seed, threads=1).p_value
+        for seed, x in enumerate(model.simulate(300, 60, rng=1))
+    ]
+    assert mean_score(p_values, 0.5) < Z
