@@ -90,6 +90,17 @@ def test_a_position_keeps_the_weekday_and_the_hour():
     assert (calendar_of(hours).positions(hours) % 24).tolist() == hours.hour.tolist()
 
 
+@pytest.mark.parametrize("times", [HALF_HOURS, HALF_HOURS[::2]], ids=["half hours", "hours"])
+@pytest.mark.parametrize(("last_day", "closing"), [(4, 12), (4, 16), (5, 12)])
+def test_eight_weeks_show_a_short_friday_or_saturday(times, last_day, closing):
+    is_open = (times.hour >= 8) & (times.hour < 18)
+    times = times[is_open & (24 * times.day_of_week + times.hour < 24 * last_day + closing)]
+    week = np.count_nonzero(times < HALF_HOURS[48 * 7])
+    calendar = calendar_of(times[: 8 * week])
+    assert (calendar.missing, calendar.seasons["week"]) == (0, week)
+    assert calendar.after(week).equals(times[8 * week : 9 * week])
+
+
 JITTER = pd.to_timedelta(np.random.default_rng(0).integers(-40, 40, len(BARS)), unit="s")
 
 
@@ -143,6 +154,19 @@ def test_heartbeats_and_irregular_events_are_sequences(seed):
         assert word in said
     logged = np.delete(800 * np.arange(501) + rng.normal(0, 30, 501), 77)
     assert calendar_of(pd.Index(logged), beats).missing == 1
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+def test_a_wandering_pulse_has_no_gaps_in_any_unit_but_a_jittering_logger_has(unit):
+    rng = np.random.default_rng(6)
+    for _ in range(10):
+        errors = np.convolve(rng.normal(0, 12, 508), np.ones(8), "valid")
+        lost = rng.choice(range(5, 495, 5), 3, replace=False)
+        pulse = calendar_of(pd.Index(unit * np.delete((800 + errors).cumsum(), lost)))
+        assert (pulse.missing, pulse.is_regular) == (0, False)
+        logged = rng.normal(800 * np.arange(501), errors.std())
+        logger = calendar_of(pd.Index(unit * np.delete(logged, lost)))
+        assert np.setdiff1d(range(501), logger.slots).tolist() == sorted(lost)
 
 
 @pytest.mark.parametrize(

@@ -100,6 +100,22 @@ def test_the_table_is_found_and_what_is_left_out_is_named(text, column, word):
     assert word in said if word else not said
 
 
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_the_lines_left_out_are_counted(count):
+    more = f" and {count - 1} more" if count > 1 else ""
+    said = heard(CLEAN + "Mean,20.1\n" * count)[1]
+    assert f"line 62 ('Mean 20.1'){more} left out, as a footer" in said
+
+
+def test_a_title_and_a_header_start_a_table_but_one_spoilt_row_does_not():
+    first, second = (lines("", DAYS.date[part], VALUES[part]) for part in np.split(np.r_[:60], 2))
+    series, said = heard(f"date,v\n{first}Another gauge\nday,level\n{second}")
+    assert series.tolist() == VALUES[:30].tolist()
+    assert "more than one table" in said
+    with pytest.raises(ff.InputError, match="line 32: 'fault' in column 'v' is not a number"):
+        heard(f"date,v\n{first}sensor,fault\n{second}", "v")
+
+
 def test_the_second_table_can_be_had():
     text = CLEAN + "\nYearly\ndate,v\n2001,7.5\n2002,9.5\n"
     assert heard(text, header=64)[0].tolist() == [7.5, 9.5]

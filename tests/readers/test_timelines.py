@@ -130,6 +130,17 @@ def test_holidays_nights_and_summer_time_are_no_gaps():
         assert word in said
 
 
+@pytest.mark.parametrize("options", [{}, {"time": "time"}])
+def test_times_of_day_run_on_past_midnight(options):
+    rng = np.random.default_rng(2)
+    for minutes in (10, 45, 60, 180):
+        elapsed = pd.to_timedelta(rng.integers(1000, 1400) + minutes * np.arange(60), unit="min")
+        cells = (DAYS[0] + elapsed).strftime("%H:%M:%S")
+        for way in (slice(None), slice(None, None, -1)):
+            series, _ = heard(lines("time,v", cells[way], VALUES[way]), index=True, **options)
+            assert list(series.items()) == list(zip(elapsed, VALUES, strict=True))
+
+
 def test_uneven_or_unreadable_times_are_stated():
     uneven = np.cumsum(np.random.default_rng(1).exponential(size=60)).round(3)
     spoilt = ["2021-03-99" if k == 9 else day.date() for k, day in enumerate(DAYS)]
@@ -148,6 +159,17 @@ def test_repeated_times_are_a_question(rows):
     assert heard(text, duplicates="drop")[0].tolist() == VALUES[first].tolist()
     assert heard(text, duplicates="keep")[0].tolist() == VALUES.tolist()
     assert heard(text, time=False)[0].tolist() == VALUES.tolist()
+
+
+@pytest.mark.parametrize("last", [1, 2, 3])
+def test_three_rows_to_a_time_are_one_series_even_if_the_last_time_has_fewer(last):
+    rows = np.repeat(range(20), 3)[: 57 + last]
+    values = VALUES[: rows.size]
+    series, said = heard(lines("date,v", DAYS[rows].date, values))
+    assert series.tolist() == values.tolist()
+    assert "several rows for each time" in said
+    with pytest.raises(ff.InputError, match="repeats"):
+        heard(lines("date,v", DAYS[np.append(rows[:56], 19)].date, VALUES[:57]))
 
 
 def test_a_year_beside_monthly_values_only_gives_the_direction():

@@ -31,20 +31,22 @@ def test_a_ranking_is_paired_and_knows_ties():
 
 
 def stored(folder, **estimates):
-    """Ten estimates of zero by each estimator."""
+    """Estimates of zero by each estimator."""
     columns = [made_up.column(label) for label in estimates]
-    layout = made_up.layout_of(columns, [{"truth": [0.0] * len(columns)}], 10)
     values = np.array(list(estimates.values()))
+    layout = made_up.layout_of(columns, [{"truth": [0.0] * len(columns)}], values.shape[1])
     return made_up.results_of(folder / "out.h5", layout, estimate=values[None, None])
 
 
 SIGNS = np.tile([1.0, -1.0], 5)  # their mean has a standard error of 1/3
 
 
+@pytest.mark.parametrize("failed", [0, 30])
 @pytest.mark.parametrize(("t", "of_two", "of_three"), [(2.2, 1, 1), (2.5, 2, 1), (2.75, 2, 2)])
-def test_more_rivals_need_a_clearer_lead(t, of_two, of_three, tmp_path):
+def test_more_rivals_need_a_clearer_lead(t, of_two, of_three, failed, tmp_path):
     """With 9 degrees of freedom, Student's t is 2.262 at 0.025 and 2.685 at half of that."""
-    results = stored(tmp_path, best=np.ones(10), close=1 + t / 3 + SIGNS, far=100 + SIGNS)
+    signs = np.append(SIGNS, np.full(failed, np.nan))  # a failure adds no degree of freedom
+    results = stored(tmp_path, best=abs(signs), close=1 + t / 3 + signs, far=100 + signs)
     pair = results.ranking("bias", where={"estimator": ["best", "close"]})
     assert pair["rank"].tolist() == [1, of_two]
     assert results.ranking("bias")["rank"].tolist() == [1, of_three, 3]

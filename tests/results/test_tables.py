@@ -44,6 +44,20 @@ def test_an_axis_that_is_not_named_goes_down_the_side(results):
     assert lines[8] == ""
 
 
+@pytest.mark.parametrize(
+    ("rows", "columns", "blocks"),
+    [
+        (["d"], ["n", "estimator"], [2]),
+        (["d", "estimator"], ["n"], [3, 3]),
+        (["d", "n", "estimator"], [], [3, 3, 3, 3]),
+    ],
+)
+def test_latex_leaves_a_space_where_an_outer_key_changes(results, rows, columns, blocks):
+    text = results.table("rmse", "latex", rows=rows, columns=columns, style="booktabs")
+    body = text.split(r"\midrule")[1].split(r"\bottomrule")[0]
+    assert [block.count("\\\\\n") for block in body.split(r"\addlinespace")] == blocks
+
+
 def test_the_best_is_bold(results):
     text = results.table("rmse", rows="d", where={"n": 32}, bold=True, format="markdown")
     for line in text.splitlines()[2:4]:

@@ -66,6 +66,17 @@ def test_a_block_holds_the_series_and_truths_of_each_rows_own_model(seed, monkey
         np.testing.assert_allclose(np.broadcast_to(block.truth(name), 20), expected, atol=1e-13)
 
 
+@pytest.mark.parametrize(("alpha", "inverse"), [(2, 0.5), (1.6, 0.625), (1.25, 0.8)])
+def test_a_truth_that_is_a_draw_plus_a_round_number_has_no_rounding_of_its_own(alpha, inverse):
+    rng = np.random.default_rng(0)
+    model = {"process": "arfima", "noise": {"law": "stable", "alpha": alpha}}
+    for low, high in np.sort(rng.uniform(-0.45, 1 - inverse, (30, 2))).tolist():
+        block = block_of(ff.Study(models=model | {"d": uniform(low, high)}, n=37), 0, 20)
+        (d,) = block.values.values()
+        assert block.truth("d").tolist() == d.tolist()
+        assert block.truth("H").tolist() == (d + inverse).tolist()
+
+
 def test_each_replicate_is_scored_against_its_own_truth(tmp_path):
     model = {"process": "fgn", "H": uniform(0.05, 0.95)}
     study = ff.Study(models=model, estimators="whittle_fgn", n=[100, 400], replicates=500)
