@@ -11,7 +11,7 @@ import fastfarima as ff
 from fastfarima._compute.parallel import block_rows
 from fastfarima._diagnostics.base import over_shuffles
 from fastfarima._diagnostics.goodness import JarqueBera
-from fastfarima._diagnostics.variance import ScaleChange
+from fastfarima._diagnostics.variance import WINDOW, ScaleChange, unevenness
 from tests import naive
 from tests.statistics import rate_score
 
@@ -142,3 +142,17 @@ def test_the_p_value_of_a_change_of_scale_holds_its_level_in_short_series():
     rows = np.random.default_rng(1).normal(size=(4000, 40))
     p_values = ScaleChange().scores_at(40)(rows)[1]
     assert rate_score(p_values <= 0.1, 0.1) < 4 < rate_score(p_values <= 0.1, 0.15)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_unevenness_is_the_analysis_of_variance_of_moods_scores(seed):
+    rng = np.random.default_rng(seed)
+    count = 2 * int(rng.integers(20, 40)) + 1  # odd, so that no two distances tie at the median
+    scales = np.exp(0.1 * seed * rng.normal(size=(count, 1)))
+    x = scales * rng.standard_t(2, (count, WINDOW))
+    scores = stats.rankdata(abs(x - np.median(x))).reshape(x.shape) ** 2
+    share = 1 - scores.var(axis=1).mean() / scores.var()
+    excess, p_value = unevenness(np.append(x, rng.normal(size=rng.integers(WINDOW))))
+    assert p_value == pytest.approx(stats.chi2.sf(x.size * share, count - 1), rel=1e-6, abs=0)
+    by_chance = (count - 1) / (x.size - 1)  # the mean share over all shuffles
+    assert excess == pytest.approx(share - by_chance, abs=1 / x.size)

@@ -56,6 +56,33 @@ def test_the_estimate_and_its_limits_are_those_of_dense_matrices(options, untest
         assert rise == pytest.approx((1.2816 * fit._widening[name]) ** 2, rel=0.04)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_error_is_reported_only_if_it_fits_better_than_none(seed, untested):
+    """Error is added or taken away until the estimate is about to leave zero."""
+    rng = np.random.default_rng(seed)
+    steps = rng.normal(size=(10, 61, 2))
+
+    def tracks(ma):
+        return (steps[:, 1:] + ma * steps[:, :-1]).cumsum(axis=1)
+
+    def noise(ma):
+        return module.quiet_fit(tracks(ma), drift=False)[0].noise
+
+    with_error, without = -0.5, 0.5
+    assert noise(with_error) > 0 == noise(without)
+    for _ in range(14):
+        middle = (with_error + without) / 2
+        with_error, without = (middle, without) if noise(middle) else (with_error, middle)
+
+    def deviance(point):
+        return naive.pooled_deviance(tracks(with_error), *point)[0]
+
+    fit = module.quiet_fit(tracks(with_error), drift=False)[0]
+    start = [fit.H, fit.diffusion]
+    exact = minimize(lambda point: deviance([*point, 0]), start, bounds=[(0.01, 0.99)] * 2)
+    assert exact.fun - deviance([*start, fit.noise]) == pytest.approx(1e-3, abs=3e-4)
+
+
 def test_tracks_of_five_points_give_their_exponent_where_the_mean_of_estimates_fails():
     tracks = simulated(np.random.default_rng(2), 2000, 0.2, noise=0, points=(5, 5))
     fit = ff.fit_tracks(tracks)

@@ -465,8 +465,8 @@ def daubechies(moments: int) -> np.ndarray:
     """The smoothing filter with this many vanishing moments, by spectral factorisation."""
     polynomial = [math.comb(moments - 1 + k, k) for k in reversed(range(moments))]
     middle = 1 - 2 * np.roots(polynomial).astype(complex)
-    roots = middle - np.sqrt(middle**2 - 1)
-    taps = np.poly([*[-1] * moments, *np.where(abs(roots) < 1, roots, 1 / roots)]).real
+    roots = middle - np.sqrt(middle**2 - 1)  # inside the unit circle, since Re(middle) > 0
+    taps = np.poly([*[-1] * moments, *roots]).real
     return taps * (math.sqrt(2) / taps.sum())
 
 

@@ -158,3 +158,16 @@ def test_it_warns_of_a_second_minimum_where_the_plain_criterion_has_one():
         expected.append(any(abs(end.x[0] - found.d) > 0.1 and end.fun < own + 2 for end in ends))
     assert 0 < sum(warned) < len(rows)
     assert warned == expected
+
+
+def test_a_second_minimum_that_fits_far_worse_gives_no_warning():
+    poor = 0
+    for x in ff.ARFIMA(0.2, ar=[0.3], noise=ff.Stable(1.5)).simulate(200, 8, rng=1):
+        criterion = RobustCriterion(x, 1, 0)
+        first, second = (criterion.descend(start) for start in ([0.4, 0], [-0.4, 0.9]))
+        if abs(first.fun - second.fun) > 2:
+            poor += 1
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                ff.estimate(x, "m_estimator", p=1)
+            assert not any("second optimum" in str(one.message) for one in caught)
+    assert poor

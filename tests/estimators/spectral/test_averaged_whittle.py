@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import freqz
 from scipy.stats import norm
 
 import fastfarima as ff
@@ -94,6 +95,22 @@ def test_a_seasonal_ar_term_is_named_and_not_taken_for_memory(d, lag):
     assert assess_memory(x[0]).season == lag
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_seasons_gains_are_its_spectrum_with_and_without_the_roots_at_zero(seed):
+    rng = np.random.default_rng(seed)
+    n, period = 6000, int(rng.integers(7, 30))
+    terms = prior._SEASONAL_TERMS
+    term = rng.choice(terms[(terms > 0.3) & (terms < 0.9)])
+    power = 1 if seed % 2 else -1  # an MA term or an AR term
+    angles = np.pi * np.arange(1, n) / n
+    seasonal = abs(freqz([1, *[0] * (period - 1), -term], worN=angles)[1]) ** (2 * power)
+    # Without its root at zero, 1 - term B^period is a moving sum whose weights decay.
+    moving_sum = abs(freqz(term ** (np.arange(period) / period), worN=angles)[1]) ** (2 * power)
+    gains = list(prior.seasonal_gains(seasonal))
+    assert [gain.season for gain in gains] == [period, period]
+    assert_allclose([np.exp(gain.logs) for gain in gains], [seasonal, moving_sum], rtol=1e-9)
+
+
 def test_an_oscillation_is_named_whether_or_not_its_phase_drifts():
     fixed = assess_memory(NOISE + np.sin(2 * np.pi * np.arange(1000) / 17.3))
     assert fixed.cycles == pytest.approx([17.3], rel=0.01)
@@ -125,6 +142,19 @@ def test_wrong_values_are_named_and_leave_d_as_it_was(size):
     assert found.d == pytest.approx(assess_memory(MEMORY).d, abs=0.02)
     assert found.interval[0] > 0.2
     assert ff.estimate(x, "whittle").d < 0.3
+
+
+@pytest.mark.parametrize("length", range(2, 12))
+def test_a_brief_excursion_is_outliers_and_a_long_one_is_two_steps(length):
+    rng = np.random.default_rng(length)
+    start, size = int(rng.integers(100, 800)), rng.choice([-1, 1]) * rng.uniform(20, 300)
+    brief, long = start + length, start + int(rng.integers(12, 100))
+    since = np.arange(NOISE.size) >= np.array([[start], [brief], [long]])
+    patch = assess_memory(NOISE + size * (since[0] & ~since[1]))
+    assert (sorted(patch.outliers), patch.shape) == (list(range(start, brief)), None)
+    level = assess_memory(NOISE + size * (since[0] & ~since[2]))
+    assert (list(level.outliers), level.shape.steps) == ([], (start, long))
+    assert_allclose([patch.d, level.d], assess_memory(NOISE).d, atol=0.02)
 
 
 def test_uneven_volatility_widens_the_interval_as_theory_says():
