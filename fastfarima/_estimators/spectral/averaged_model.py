@@ -1,6 +1,7 @@
 """The model of `averaged_whittle`: its prior over spectra, and gaps, outliers, steps and trends."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -345,6 +346,10 @@ def quantile(values: np.ndarray, share: float) -> float:
     return float(np.partition(values, rank)[rank])
 
 
+def _median(values: np.ndarray) -> float:
+    return (quantile(values, 0.5) - quantile(-values, 0.5)) / 2
+
+
 def _regress(y: np.ndarray, rows: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
     """The coefficients. It uses no BLAS, whose rounding depends on its threads."""
     weighted = rows * weights
@@ -426,17 +431,18 @@ class OutlierModel:
     def clean(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """x without its outliers, its residuals, and their places, the largest first."""
         order = self._order
-        x = x - (quantile(x, 0.5) - quantile(-x, 0.5)) / 2  # the median
+        added = self._first_steps(x)
+        x = x - _median(x - added)
         rows = np.vstack([_lagged(x, order), np.ones(x.size)])[:, order:]
         residuals = np.zeros(x.size)
         residuals[order:] = x[order:] - _combined(_regress(x[order:], rows), rows)
-        is_high = abs(x[:order]) > self._reach * self._scale(x)
+        is_high = abs(x[:order]) > self._reach * self._scale(x - added)
         starts_high = bool(is_high[-2:].all())
         largest = abs(residuals[self._seen]).max()
         if not is_high.any() and largest < self._reach * self._scale(residuals):
             return x, residuals, np.empty(0, int)
 
-        residuals, added, shocks = x, np.zeros(x.size), np.zeros(x.size)
+        residuals, shocks = x - added, np.zeros(x.size)
         for _ in range(4):
             residuals, past = self._fit(x - added, residuals + shocks, starts_high)
             scale = self._scale(residuals)
@@ -458,6 +464,25 @@ class OutlierModel:
         # Many shocks of one sign would leave a trend. The largest two say little of their mean.
         shocks -= sum(sorted(shocks[order:][shocks[order:] != 0], key=abs)[:-2]) / x.size
         return x - errors - self._response(shocks + past), residuals.clip(-limit, limit), places
+
+    def _first_steps(self, x: np.ndarray) -> np.ndarray:
+        """The levels between sudden jumps, if they make most of the series' spread; or zeros.
+
+        A fit that ignored them would have a unit root, under which a step looks like a shock.
+        """
+        jumps = np.diff(x, prepend=x[0])
+        edges = np.flatnonzero(abs(jumps) > self._reach * self._scale(jumps)).tolist()
+        levels = np.zeros(x.size)
+        stretches = itertools.pairwise([0, *edges, x.size])
+        lasting = [(start, stop) for start, stop in stretches if stop - start >= _SHORTEST_LEVEL]
+        if len(lasting) < 2:
+            return levels
+        starts = [0, *(start for start, _ in lasting[1:])]
+        medians = [_median(x[start:stop]) for start, stop in lasting]
+        levels = np.repeat(medians, np.diff([*starts, x.size]))
+        share = 1 - _SHORTEST_LEVEL / x.size
+        explains_most = quantile(abs(x - _median(x)), share) > 3 * quantile(abs(x - levels), share)
+        return (levels - levels[0]) * explains_most
 
     def _design(self, x: np.ndarray, starts_high: bool) -> tuple[np.ndarray, np.ndarray]:
         """x differenced; and its lags, its mean, and the decays from a shock before its start."""
@@ -523,7 +548,7 @@ class OutlierModel:
                 residuals[time:] -= sizes[kind] * step_weights[: n - time]
         times = np.flatnonzero(steps)
         for start, stop in zip(times, times[1:], strict=False):
-            if stop - start < _SHORTEST_LEVEL and steps[start] * steps[stop] < 0:
+            if stop - start < _SHORTEST_LEVEL:
                 errors[start:stop] += steps[start]
                 steps[[start, stop]] = 0.0, steps[start] + steps[stop]
         return errors, steps, shocks

@@ -1,5 +1,7 @@
 """The estimator that averages over a wide prior. tests/calibration judges its interval."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -189,3 +191,21 @@ def test_no_single_day_decides_the_flares_memory(data_folder):
     fluence = fluence[fluence > 0]
     found = [assess_memory(np.delete(fluence, day)).d for day in np.argsort(fluence)[-4:]]
     assert min(found) > 0.2 and max(*found, assess_memory(fluence).d) < 0.35
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_steps_of_any_size_leave_d_where_it_was(seed):
+    """A step that dwarfs the series looks like one shock to a random walk, whose d is 1."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([300, 1000]))
+    d = rng.uniform(-0.3, 0.4)
+    clean = ff.ARFIMA(d).simulate(n, rng=seed)
+    x = clean.copy()
+    for start in rng.choice(np.arange(30, n - 20, 40), rng.integers(1, 4), replace=False):
+        x[start:] += rng.choice([-1, 1]) * 10 ** rng.uniform(1.5, 5)
+    with warnings.catch_warnings(action="ignore", category=ff.KindWarning):
+        found = ff.estimate(x, "averaged_whittle")
+    without = ff.estimate(clean, "averaged_whittle")
+    lower, upper = found.interval()
+    assert lower < d < upper
+    assert abs(found.d - without.d) < without.stderr["d"]
