@@ -3,7 +3,7 @@
 `python -m bench.cores SECONDS [STUDY ...]` times studies that take so long on one core.
 """
 
-import functools
+import itertools
 import os
 import sys
 import time
@@ -32,12 +32,17 @@ def _peak_megabytes(x: np.ndarray) -> float:
 
 
 _OUTLIERS = [{"kind": "outliers", "rate": 0.01, "scale": 10}]
+_OWN = "your own function"
 STUDIES: dict[str, dict[str, Any]] = {
-    "function": {"estimators": batched.variance_ratio},
-    "built-ins": {"estimators": ["msd", "pvar", "rs"]},
-    "contamination": {"models": {"process": "fgn", "H": 0.7, "add": _OUTLIERS}},
-    "mle": {"estimators": {"method": "mle", "p": 1}, "models": ff.ARFIMA(0.2), "n": 200},
-    "stable_fit": {"estimators": "stable_fit"},
+    _OWN: {"estimators": batched.variance_ratio},
+    "MSD, p-variation and R/S": {"estimators": ["msd", "pvar", "rs"]},
+    "GPH on fGn with outliers": {"models": {"process": "fgn", "H": 0.7, "add": _OUTLIERS}},
+    "the exact likelihood": {
+        "estimators": {"method": "mle", "p": 1},
+        "models": ff.ARFIMA(0.2),
+        "n": 200,
+    },
+    "the stable law's fit": {"estimators": "stable_fit"},
 }
 
 
@@ -95,13 +100,13 @@ def _beside_joblib(seconds: float) -> Iterator[Sequence[str]]:
     """Both sides start their own workers."""
     from joblib import Parallel, delayed
 
-    jobs = _replicates_lasting("function", seconds) // _ROWS_A_JOB
-    ours_took = seconds_of("function", jobs * _ROWS_A_JOB, _CORES)
+    jobs = _replicates_lasting(_OWN, seconds) // _ROWS_A_JOB
+    ours_took = seconds_of(_OWN, jobs * _ROWS_A_JOB, _CORES)
     began = time.perf_counter()
     Parallel(_CORES)(delayed(batched.own_study)(_ROWS_A_JOB, seed) for seed in range(jobs))
     ratio = (time.perf_counter() - began) / ours_took
     yield (
-        "The tutorial's estimator: NumPy with joblib over ours",
+        "Your own function: the time of NumPy with joblib, over ours",
         against(number(ratio), ratio > 1),
     )
     if sys.platform == "linux":
@@ -110,14 +115,15 @@ def _beside_joblib(seconds: float) -> Iterator[Sequence[str]]:
         yield "The peak memory of a worker", f"{peak:.0f} MB"
 
 
-def gains(seconds: float, names: Sequence[str]) -> str:
+def gains(runs: Sequence[tuple[str, float]]) -> str:
+    """Of each study, with the seconds that it should take on one core."""
     heads = ["Study", "On one core", f"Gain from {_CORES}", "Independent processes", "Coordinator"]
-    return table(heads, map(functools.partial(_gains, seconds=seconds), names))
+    return table(heads, itertools.starmap(_gains, runs))
 
 
 def section() -> str:
-    tables = [gains(15, list(STUDIES)), gains(60, ["function"])]
-    return "\n\n".join([*tables, table(["Measure", "Figure"], _beside_joblib(5))])
+    runs = [(_OWN, 60), *((name, 15) for name in STUDIES)]
+    return "\n\n".join([gains(runs), table(["Measure", "Figure"], _beside_joblib(5))])
 
 
 if __name__ == "__main__":
@@ -125,4 +131,4 @@ if __name__ == "__main__":
     if names == ["joblib"]:
         table(["Measure", "Figure"], _beside_joblib(float(seconds)))
     else:
-        gains(float(seconds), names or list(STUDIES))
+        gains([(name, float(seconds)) for name in names or STUDIES])

@@ -1,8 +1,9 @@
 """The exact likelihood against the last release and against R, in CPU time on one thread.
 
-Run it as `python -m bench.likelihood`. R's columns are filled where its packages are installed.
+Run it as `python -m bench.likelihood`. R's packages get a column where they are installed.
 """
 
+import itertools
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ import numpy as np
 
 import fastfarima as ff
 
-from .markdown import against, number, table
+from .markdown import against, number, ratio, table
 from .release import _unpack
 from .worker import Worker
 
@@ -27,6 +28,7 @@ IN_R = {
     "forecast": "forecast::arfima(x, max.p = p, max.q = q, start.p = p, start.q = q)",
     "arfima": "arfima::arfima(x, c(p, 0, q), numeach = c(1, 1), quiet = TRUE)",
 }
+_CASES = [(order, n) for order in MODELS for n in (100, 1000, 10_000)]
 _SECONDS = 0.25  # for each figure of R's
 
 
@@ -51,10 +53,10 @@ def seconds_of_a_long_fit() -> float:
     return time.process_time() - began
 
 
-def _seconds_in_r(cases: list[tuple[tuple[int, int], int]], folder: Path) -> np.ndarray:
+def _seconds_in_r(folder: Path) -> np.ndarray:
     """By (case, package); NaN for a package that is missing."""
     if not shutil.which("Rscript"):
-        return np.full((len(cases), len(IN_R)), np.nan)
+        return np.full((len(_CASES), len(IN_R)), np.nan)
     lines = [
         "seconds <- function(package, call, rows) {",
         "  if (!requireNamespace(package, quietly = TRUE)) return(NaN)",
@@ -63,7 +65,7 @@ def _seconds_in_r(cases: list[tuple[tuple[int, int], int]], folder: Path) -> np.
         "    call(rows[k %% nrow(rows) + 1, ]); k <- k + 1 }",
         "  (proc.time()[1] - began) / k }",
     ]
-    for k, ((p, q), n) in enumerate(cases):
+    for k, ((p, q), n) in enumerate(_CASES):
         series((p, q), n, 20).tofile(folder / f"{k}.bin")
         lines.append(f"rows <- matrix(readBin('{k}.bin', 'double', {20 * n}), 20, byrow = TRUE)")
         lines.append(f"p <- {p}; q <- {q}")
@@ -72,15 +74,13 @@ def _seconds_in_r(cases: list[tuple[tuple[int, int], int]], folder: Path) -> np.
         ]
     (folder / "race.R").write_text("\n".join(lines))
     done = subprocess.run(["Rscript", "race.R"], cwd=folder, capture_output=True, check=True)
-    return np.array(done.stdout.split(), float).reshape(len(cases), -1)
+    return np.array(done.stdout.split(), float).reshape(len(_CASES), -1)
 
 
-def _rows(folder: Path) -> Iterator[list[str]]:
-    cases = [(order, n) for order in MODELS for n in (100, 1000, 10_000)]
-    in_r = _seconds_in_r(cases, folder)
+def _rows(folder: Path, in_r: np.ndarray) -> Iterator[list[str]]:
     timer = "bench.likelihood.seconds_each"
     with Worker(sys.executable) as new, Worker(sys.executable, folder) as old:
-        for (order, n), theirs in zip(cases, in_r, strict=True):
+        for (order, n), theirs in zip(_CASES, in_r, strict=True):
             count = 10**6 // (n + 500) // (1 + 3 * sum(order))
             ours, estimates = new.call(timer, order, n, count)[0]
             release = ""
@@ -89,27 +89,22 @@ def _rows(folder: Path) -> Iterator[list[str]]:
                 if not np.median(abs(released - estimates[: released.size])) < 1e-4:
                     raise RuntimeError(f"the estimates of order {order} differ from the release's")
                 release = against(number(before / ours), before / ours >= TARGETS[order])
-            ratios = [
-                "" if np.isnan(one) else against(number(one / ours), one > ours) for one in theirs
-            ]
+            ratios = [ratio(one / ours) for one in theirs]
             yield [str(order), f"{n:,}", number(1e6 * ours), release, *ratios]
         seconds = new.call("bench.likelihood.seconds_of_a_long_fit")[0]
         cost = against(number(1e6 * seconds), seconds < 60)
-        yield ["(1, 1), by `fit`", "1,000,000", cost, "", *[""] * len(IN_R)]
+        yield ["(1, 1), by `fit`", "1,000,000", cost, "", *[""] * in_r.shape[1]]
 
 
 def section() -> str:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         _unpack(folder)
-        heads = ["Order", "n", "µs a series", "Release 0.2", *(f"R's `{name}`" for name in IN_R)]
-        rows = table(heads, _rows(folder))
-    return (
-        "## The exact likelihood\n\n"
-        "`mle` on one thread, and how many times as long the others take. The `forecast` package's "
-        "`arfima` also chooses its order, up to the one shown. It and `fracdiff` are approximate. "
-        f"A blank was not measured.\n\n{rows}"
-    )
+        in_r = _seconds_in_r(folder)
+        is_installed = ~np.isnan(in_r[0])
+        peers = [f"R's `{name}`" for name in itertools.compress(IN_R, is_installed)]
+        heads = ["Order", "n", "µs a series", "Release 0.2", *peers]
+        return table(heads, _rows(folder, in_r[:, is_installed]))
 
 
 if __name__ == "__main__":
