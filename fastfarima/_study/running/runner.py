@@ -6,6 +6,7 @@ import math
 import shutil
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from dataclasses import dataclass, field
@@ -435,7 +436,10 @@ class Progress:
         self._paced_from: tuple[float, int] | None = None
         self._compiled = compile_count()
         if self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules):
-            from tqdm.auto import tqdm
+            # A notebook without ipywidgets gets a bar of text, which is no cause for a warning.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "IProgress not found")
+                from tqdm.auto import tqdm
 
             style: Any = {"unit": " paths", "unit_scale": True, "smoothing": 0.05}
             self._bar = tqdm(total=total, desc=self._study, **style)

@@ -1,6 +1,7 @@
 """Threads, shards and resuming: the same bits, and nothing lost."""
 
 import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +13,7 @@ import fastfarima as ff
 from fastfarima._store import layout
 from fastfarima._store.merge import merge
 from fastfarima._study.design import design
+from tests import commands
 from tests.commands import stored_bits, work_pieces
 
 QUIET = {"progress": False}
@@ -196,3 +198,21 @@ def test_merges_that_remove_each_others_drafts_do_so_only_once(mixed, mixed_bits
 
     assert stored_bits(merge(path, checkpoint=rival_merge).path) == mixed_bits
     assert all(seen)
+
+
+def test_a_notebook_without_widgets_gets_a_bar_of_text_and_no_warning():
+    program = """
+import sys, types
+import fastfarima as ff
+
+study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
+shell = types.SimpleNamespace(config={"IPKernelApp": {}})
+sys.modules["ipykernel"] = types.SimpleNamespace()
+sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell)
+sys.modules["ipywidgets"] = None
+study.run()
+"""
+    done = commands.run([sys.executable, "-c", program])
+    assert done.returncode == 0, done.stderr
+    assert "100%|" in done.stderr
+    assert "Warning" not in done.stderr
