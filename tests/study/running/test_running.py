@@ -207,7 +207,7 @@ import fastfarima as ff
 
 study = ff.Study(models=ff.FGN(0.7), estimators="msd", n=100, replicates=20)
 shell = types.SimpleNamespace(config={"IPKernelApp": {}})
-sys.modules["ipykernel"] = types.SimpleNamespace()
+sys.modules["ipykernel"] = sys.modules["ipykernel.zmqshell"] = types.SimpleNamespace()
 sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell)
 sys.modules["ipywidgets"] = None
 study.run()
