@@ -39,6 +39,7 @@ from .runtime.lanes import (
 from .runtime.options import inline, kernel, lean_kernel
 from .runtime.tiles import rows_to_tile, tile_to_rows
 from .runtime.vector_math import complex_product, cos_pi, nearest_integer, sin_pi_wide
+from .series import dot
 
 # Arithmetic on quads of complex numbers, and the shortest Fourier transforms.
 #
@@ -459,14 +460,6 @@ def _any_below(values: np.ndarray, floor: float) -> bool:
 
 
 @inline
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = broadcast(0.0)
-    for i in range(0, a.size, WIDTH):
-        total += load(a, i, 0.0) * load(b, i, 0.0)
-    return lane_sum(total)
-
-
-@inline
 def _rescue_row(
     x: np.ndarray, reversed_weights: np.ndarray, start: int, floor: float, out: np.ndarray
 ) -> bool:
@@ -488,7 +481,7 @@ def _rescue_row(
             budget -= terms
             if budget < 0:
                 return False
-            part[k] = _dot(x[stop - terms : stop], reversed_weights[-terms:])
+            part[k] = dot(x[stop - terms : stop], reversed_weights[-terms:])
     return True
 
 

@@ -13,7 +13,7 @@ from .._core.errors import DataWarning, InputError, option, warn
 from .._core.public import public
 from .._data.arrays import numeric
 from .._data.collection import COORDINATES
-from .._tracks.track import Track, frame_counts, unchecked_track
+from .._tracks.track import Track, frame_counts, unchecked_track, with_missing_frames
 from .columns import Column, Table, is_each, is_missing, selections
 from .formats import read_table, stacked_tracks
 from .sources import ReadOptions
@@ -340,7 +340,7 @@ class _SpotTable:
         for start, stop in itertools.pairwise(edges):
             own = slice(start, stop)
             part = tracks[-1].part + 1 if start and codes[start] == codes[start - 1] else 0
-            filled = _with_gaps(positions[own], frames[own], slots[own])
+            filled = with_missing_frames(positions[own], frames[own], slots[own] - slots[start])
             tracks.append(unchecked_track(*filled, self.names[codes[start]], part))
         return tracks
 
@@ -380,15 +380,3 @@ def _identifiers(table: Table, track: Column | None, size: int) -> tuple[np.ndar
     names = sorted(label for label in labels if not is_missing(str(label)))
     places = {name: place for place, name in enumerate(names)}
     return np.array([*(places.get(label, -1) for label in labels), -1])[codes], names
-
-
-def _with_gaps(
-    positions: np.ndarray, frames: np.ndarray, slots: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    count = slots[-1] - slots[0] + 1
-    if count == slots.size:
-        return positions, frames
-    filled = np.full((count, positions.shape[1]), np.nan)
-    filled[slots - slots[0]] = positions
-    every = np.interp(np.arange(count), slots - slots[0], frames)
-    return filled, every.round().astype(int) if frames.dtype.kind == "i" else every

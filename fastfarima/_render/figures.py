@@ -47,13 +47,13 @@ def new_figure(width: float, height: float) -> "Figure":
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(width, height), layout="constrained")
-    figure._repr_png_ = functools.partial(_png, figure)  # type: ignore[attr-defined]
+    figure._repr_png_ = functools.partial(as_png, figure, dpi=110)  # type: ignore[attr-defined]
     return figure
 
 
-def _png(figure: "Figure") -> bytes:
+def as_png(figure: "Figure", dpi: int) -> bytes:
     image = io.BytesIO()
-    render(figure, image, "png", dpi=110)
+    render(figure, image, "png", dpi)
     return image.getvalue()
 
 

@@ -2,10 +2,9 @@
 
 import base64
 import html
-import io
 from typing import TYPE_CHECKING
 
-from .figures import render
+from .figures import as_png
 from .tables import TextTable
 
 if TYPE_CHECKING:
@@ -74,13 +73,11 @@ class Page:
         )
 
     def figure(self, figure: "Figure", description: str) -> None:
-        image = io.BytesIO()
         figure.set_dpi(_DPI)
         if engine := figure.get_layout_engine():  # savefig would draw it twice for the layout
             engine.execute(figure)
             figure.set_layout_engine(None)
-        render(figure, image, "png", dpi=_DPI)
-        self.picture(image.getvalue(), figure.get_figwidth(), description)
+        self.picture(as_png(figure, _DPI), figure.get_figwidth(), description)
 
     def picture(self, png: bytes, inches: float, description: str) -> None:
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"

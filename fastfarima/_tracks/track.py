@@ -168,7 +168,15 @@ def _on_even_frames(positions: np.ndarray, frames: np.ndarray) -> tuple[np.ndarr
         return positions, frames
     if counts.sum(dtype=float) > _MOST_GAPS + counts.size:
         raise InputError(f"more than {_MOST_GAPS:,} frames are missing; check the frames")
-    rows = np.concatenate([[0], np.cumsum(counts)])
+    return with_missing_frames(positions, frames, np.concatenate([[0], np.cumsum(counts)]))
+
+
+def with_missing_frames(
+    positions: np.ndarray, frames: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions put in these rows, which rise from 0, with NaN between; and every frame."""
+    if rows[-1] + 1 == rows.size:
+        return positions, frames
     filled = np.full((rows[-1] + 1, positions.shape[1]), np.nan)
     filled[rows] = positions
     every = np.interp(np.arange(len(filled)), rows, frames)
